@@ -1,0 +1,161 @@
+#pragma once
+
+#include "samplets/basis/basis.hpp"
+
+// The fast transforms take and give one column per point or coefficient. A cluster's scaling
+// coefficients wait for its parent in the place of its first points, so no other storage is needed.
+namespace samplets::detail {
+
+/// coefficients = T values, for values in the tree's order, which it overwrites.
+inline void transform_columns(const Basis& basis, MatrixMap values, MatrixMap coefficients) {
+  const Tree& tree = basis.tree();
+  const Index k = values.rows();
+  tree.ascend([&](Index c) {
+    static thread_local Buffer scratch;
+    basis.prefetch_after(c);
+    const Index size = basis.n_inputs(c);
+    const Index passed = basis.n_passed(c);
+    double* own = &values(0, tree.begin(c));
+    if (!tree.is_leaf(c)) {
+      const Index right = Tree::right(c);
+      std::memmove(own + k * basis.input_offset(right), &values(0, tree.begin(right)),
+                   sizeof(double) * k * basis.n_scaling(right));
+    }
+    auto out = scratch.matrix(k, size);
+    multiply(out, MatrixMap(own, k, size), basis.q(c));
+    std::copy_n(out.data(), k * passed, own);
+    std::copy_n(out.data() + k * passed, k * (size - passed),
+                coefficients.data() + k * basis.first(c));
+  });
+}
+
+/// values = Tᵀ coefficients, in the tree's order.
+inline void inverse_transform_columns(const Basis& basis, ConstMatrixMap coefficients,
+                                      MatrixMap values) {
+  const Tree& tree = basis.tree();
+  const Index k = values.rows();
+  tree.descend([&](Index c) {
+    static thread_local Buffer scratch;
+    basis.prefetch_after(c);
+    const Index size = basis.n_inputs(c);
+    const Index passed = basis.n_passed(c);
+    double* own = &values(0, tree.begin(c));
+    auto in = scratch.matrix(k, size);
+    std::copy_n(own, k * passed, in.data());
+    std::copy_n(coefficients.data() + k * basis.first(c), k * (size - passed),
+                in.data() + k * passed);
+    multiply(MatrixMap(own, k, size), in, basis.q(c).transpose());
+    if (!tree.is_leaf(c)) {
+      const Index right = Tree::right(c);
+      std::memmove(&values(0, tree.begin(right)), own + k * basis.input_offset(right),
+                   sizeof(double) * k * basis.n_scaling(right));
+    }
+  });
+}
+
+inline Matrix transform_columns(const Basis& basis, Matrix values) {
+  Matrix coefficients(values.rows(), values.cols());
+  transform_columns(basis, map(values), map(coefficients));
+  return coefficients;
+}
+
+inline Matrix inverse_transform_columns(const Basis& basis, const Matrix& coefficients) {
+  Matrix values(coefficients.rows(), coefficients.cols());
+  inverse_transform_columns(basis, map(coefficients), map(values));
+  return values;
+}
+
+/// Right-hand sides are transformed this many at a time, which bounds the work space.
+inline constexpr Index transform_batch = 24;
+inline constexpr Index copy_grain = 1 << 14;
+
+/// T values, for the caller's n × k layout and order.
+inline Matrix transform(const Basis& basis, const MatrixRef& values) {
+  const Index n = basis.size();
+  const Index* order = basis.tree().order().data();
+  Matrix result(n, values.cols());
+  Buffer sorted;
+  Buffer transposed;
+  for (Index first = 0; first < values.cols(); first += transform_batch) {
+    const Index k = std::min(transform_batch, values.cols() - first);
+    auto in = sorted.matrix(k, n);
+    parallel_ranges(n, copy_grain / k, [&](Index begin, Index size) {
+      for (Index j = 0; j < k; ++j) {
+        for (Index i = begin; i < begin + size; ++i) in(j, i) = values(order[i], first + j);
+      }
+    });
+    auto out = k == 1 ? MatrixMap(&result(0, first), 1, n) : transposed.matrix(k, n);
+    transform_columns(basis, in, out);
+    if (k == 1) continue;
+    parallel_ranges(n, copy_grain / k, [&](Index begin, Index size) {
+      result.block(begin, first, size, k) = out.middleCols(begin, size).transpose();
+    });
+  }
+  return result;
+}
+
+/// Tᵀ coefficients, for the caller's n × k layout and order.
+inline Matrix inverse_transform(const Basis& basis, const MatrixRef& coefficients) {
+  const Index n = basis.size();
+  const Index* order = basis.tree().order().data();
+  Matrix result(n, coefficients.cols());
+  Buffer transposed;
+  Buffer sorted;
+  for (Index first = 0; first < coefficients.cols(); first += transform_batch) {
+    const Index k = std::min(transform_batch, coefficients.cols() - first);
+    auto in = transposed.matrix(k, n);
+    auto out = sorted.matrix(k, n);
+    parallel_ranges(n, copy_grain / k, [&](Index begin, Index size) {
+      in.middleCols(begin, size) = coefficients.block(begin, first, size, k).transpose();
+    });
+    inverse_transform_columns(basis, {in.data(), k, n}, out);
+    parallel_ranges(n, copy_grain / k, [&](Index begin, Index size) {
+      for (Index j = 0; j < k; ++j) {
+        for (Index i = begin; i < begin + size; ++i) result(order[i], first + j) = out(j, i);
+      }
+    });
+  }
+  return result;
+}
+
+/// T with a column per point in the caller's order. The column of a point holds the elements of
+/// the clusters on the path from the root to its leaf.
+inline SparseMatrix transform_matrix(const Basis& basis) {
+  const Tree& tree = basis.tree();
+  std::vector<Index> path_count(tree.n_clusters(), basis.count(0));
+  for (Index c = 1; c < tree.n_clusters(); ++c) {
+    path_count[c] = path_count[Tree::parent(c)] + basis.count(c);
+  }
+  SparseMatrix t(basis.size(), basis.size());
+  Index* starts = t.outerIndexPtr();
+  for (Index c = tree.first_leaf(); c < tree.n_clusters(); ++c) {
+    for (Index i = 0; i < tree.size(c); ++i) {
+      starts[tree.order()[tree.begin(c) + i] + 1] = path_count[c];
+    }
+  }
+  std::partial_sum(starts, starts + basis.size() + 1, starts);
+  require_memory(16 * real(starts[basis.size()]), "the sparse transform matrix",
+                 "use transform and inverse_transform instead");
+  t.resizeNonZeros(starts[basis.size()]);
+
+  parallel_for(tree.n_clusters() - tree.first_leaf(), [&](Index i) {
+    const Index leaf = tree.first_leaf() + i;
+    Matrix weights = basis.q(leaf).transpose();  // the functions of c at the leaf's points
+    for (Index c = leaf;; c = Tree::parent(c)) {
+      for (Index j = 0; j < weights.cols(); ++j) {
+        const Index at = starts[tree.order()[tree.begin(leaf) + j]] + path_count[c] - basis.count(c);
+        Vector::Map(t.valuePtr() + at, basis.count(c)) = weights.col(j).tail(basis.count(c));
+        std::iota(t.innerIndexPtr() + at, t.innerIndexPtr() + at + basis.count(c), basis.first(c));
+      }
+      if (c == 0) break;
+      const auto q = basis.q(Tree::parent(c));
+      Matrix above(q.cols(), weights.cols());
+      multiply(above, q.middleRows(basis.input_offset(c), basis.n_scaling(c)).transpose(),
+               weights.topRows(basis.n_scaling(c)));
+      weights = std::move(above);
+    }
+  });
+  return t;
+}
+
+}  // namespace samplets::detail

@@ -1,0 +1,124 @@
+#pragma once
+
+#include <cassert>
+
+#include "samplets/core/simd.hpp"
+
+// Single-threaded dense linear algebra on Eigen blocks, through the run-time vectorised routines.
+// Outputs have contiguous columns; factors may have any strides.
+namespace samplets::detail {
+
+using Block = Eigen::Ref<Matrix>;
+using ConstBlock = Eigen::Ref<const Matrix>;
+
+template <class Dense>
+simd::Operand operand(const Dense& x) {
+  return {x.data(), x.rowStride(), x.colStride()};
+}
+
+/// c = a b
+template <class A, class B>
+void multiply(Block c, const A& a, const B& b) {
+  assert(c.rows() == a.rows() && c.cols() == b.cols() && a.cols() == b.rows());
+  simd::active().product(
+      {c.rows(), c.cols(), a.cols(), 1.0, operand(a), operand(b), false, c.data(), c.outerStride()});
+}
+
+template <class A, class B>
+Matrix product(const A& a, const B& b) {
+  Matrix c(a.rows(), b.cols());
+  multiply(c, a, b);
+  return c;
+}
+
+/// c += alpha a b
+template <class A, class B>
+void multiply_add(Block c, const A& a, const B& b, double alpha = 1.0) {
+  assert(c.rows() == a.rows() && c.cols() == b.cols() && a.cols() == b.rows());
+  simd::active().product(
+      {c.rows(), c.cols(), a.cols(), alpha, operand(a), operand(b), true, c.data(), c.outerStride()});
+}
+
+/// Rounds a row count up to whole vectors.
+constexpr Index padded(Index rows) { return 8 * ceil_div(rows, 8); }
+
+/// Splits a recursion on multiples of the tile width.
+constexpr Index split_point(Index size) { return size > 8 ? ceil_div(size, 16) * 8 : size / 2; }
+
+/// x = x L⁻ᵀ for the lower triangle L of `lower`.
+inline void divide_by_transpose(Block x, const ConstBlock& lower) {
+  const Index size = lower.rows();
+  if (size == 1) {
+    x.col(0) *= 1 / lower(0, 0);
+    return;
+  }
+  const Index head = split_point(size);
+  const Index tail = size - head;
+  divide_by_transpose(x.leftCols(head), lower.topLeftCorner(head, head));
+  multiply_add(x.rightCols(tail), x.leftCols(head), lower.bottomLeftCorner(tail, head).transpose(),
+               -1);
+  divide_by_transpose(x.rightCols(tail), lower.bottomRightCorner(tail, tail));
+}
+
+/// x = x L⁻¹ for the lower triangle L of `lower`.
+inline void divide(Block x, const ConstBlock& lower) {
+  const Index size = lower.rows();
+  if (size == 1) {
+    x.col(0) *= 1 / lower(0, 0);
+    return;
+  }
+  const Index head = split_point(size);
+  const Index tail = size - head;
+  divide(x.rightCols(tail), lower.bottomRightCorner(tail, tail));
+  multiply_add(x.leftCols(head), x.rightCols(tail), lower.bottomLeftCorner(tail, head), -1);
+  divide(x.leftCols(head), lower.topLeftCorner(head, head));
+}
+
+/// Replaces the lower triangle by its Cholesky factor, and spoils the upper one. Returns false if
+/// the matrix is not positive definite.
+inline bool cholesky_in_place(Block a) {
+  const Index size = a.rows();
+  if (size == 1) {
+    if (!(a(0, 0) > 0)) return false;
+    a(0, 0) = std::sqrt(a(0, 0));
+    return true;
+  }
+  const Index head = split_point(size);
+  const Index tail = size - head;
+  if (!cholesky_in_place(a.topLeftCorner(head, head))) return false;
+  auto below = a.bottomLeftCorner(tail, head);
+  divide_by_transpose(below, a.topLeftCorner(head, head));
+  multiply_add(a.bottomRightCorner(tail, tail), below, below.transpose(), -1);
+  return cholesky_in_place(a.bottomRightCorner(tail, tail));
+}
+
+/// The given rows of x, in that order.
+template <class Dense, class Indices>
+Matrix select_rows(const Dense& x, const Indices& rows) {
+  Matrix selected(length(rows), x.cols());
+  for (Index j = 0; j < x.cols(); ++j) {
+    for (Index i = 0; i < length(rows); ++i) selected(i, j) = x(rows[i], j);
+  }
+  return selected;
+}
+
+/// Inside the library, k right-hand sides are a k × n matrix, so that the entries of one point
+/// are adjacent. This takes row order[i] of the caller's n × k matrix to column i.
+inline Matrix to_columns(const MatrixRef& values, const std::vector<Index>& order) {
+  Matrix columns(values.cols(), length(order));
+  for (Index i = 0; i < columns.cols(); ++i) {
+    for (Index j = 0; j < columns.rows(); ++j) columns(j, i) = values(order[i], j);
+  }
+  return columns;
+}
+
+/// The inverse of `to_columns`.
+inline Matrix from_columns(const Matrix& columns, const std::vector<Index>& order) {
+  Matrix values(columns.cols(), columns.rows());
+  for (Index i = 0; i < columns.cols(); ++i) {
+    for (Index j = 0; j < columns.rows(); ++j) values(order[i], j) = columns(j, i);
+  }
+  return values;
+}
+
+}  // namespace samplets::detail

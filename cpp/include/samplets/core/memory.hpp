@@ -1,0 +1,88 @@
+#pragma once
+
+#include <algorithm>
+#include <cstdint>
+#include <fstream>
+#include <memory>
+#include <new>
+
+#include "samplets/core/errors.hpp"
+
+#if defined(__unix__) || defined(__APPLE__)
+#include <sys/mman.h>
+#include <sys/resource.h>
+#include <unistd.h>
+#endif
+
+namespace samplets::detail {
+
+/// Bytes that this process may use at most: the machine's, its container's and its own limit.
+inline double memory_limit() {
+  double limit = infinity;
+#if defined(__unix__) || defined(__APPLE__)
+  limit = real(sysconf(_SC_PHYS_PAGES)) * real(sysconf(_SC_PAGESIZE));
+  rlimit address_space{};
+  if (getrlimit(RLIMIT_AS, &address_space) == 0 && address_space.rlim_cur != RLIM_INFINITY) {
+    limit = std::min(limit, static_cast<double>(address_space.rlim_cur));
+  }
+  double container = 0;
+  if (std::ifstream("/sys/fs/cgroup/memory.max") >> container) limit = std::min(limit, container);
+#endif
+  return limit;
+}
+
+/// Refuses a job beforehand: where memory is overcommitted, the system would kill the process.
+inline void require_memory(double bytes, const char* what, const char* remedy) {
+  if (bytes < 1e8) return;  // not worth the system calls
+  const double usable = 0.85 * memory_limit();
+  if (bytes <= usable) return;
+  throw OutOfMemory(message(what, " needs at least ", bytes / 1e9, " GB of memory, but ",
+                            usable / 1e9, " GB are usable; ", remedy));
+}
+
+/// Starts loading `count` doubles that will be read soon.
+inline void prefetch([[maybe_unused]] const double* data, [[maybe_unused]] Index count) {
+#ifdef __GNUC__
+  for (Index i = 0; i < count; i += 8) __builtin_prefetch(data + i, 0, 2);
+#endif
+}
+
+/// Uninitialised, aligned doubles. Large buffers ask for huge pages, which spares most page faults.
+class Buffer {
+ public:
+  Buffer() = default;
+  explicit Buffer(Index size) { reserve(size); }
+
+  /// Makes room for `size` doubles. The contents are lost if the buffer grows.
+  double* reserve(Index size) {
+    if (size <= capacity_) return data();
+    const auto bytes = static_cast<std::size_t>(size) * sizeof(double);
+    data_.reset();
+    capacity_ = 0;
+    data_.reset(static_cast<double*>(::operator new(bytes, alignment)));
+    capacity_ = size;
+#ifdef MADV_HUGEPAGE
+    constexpr std::size_t huge_page = std::size_t{1} << 21U;
+    void* start = data();
+    std::size_t space = bytes;
+    if (std::align(huge_page, huge_page, start, space) != nullptr) {
+      madvise(start, space - space % huge_page, MADV_HUGEPAGE);
+    }
+#endif
+    return data();
+  }
+
+  MatrixMap matrix(Index rows, Index cols) { return {reserve(rows * cols), rows, cols}; }
+  double* data() { return data_.get(); }
+  const double* data() const { return data_.get(); }
+
+ private:
+  static constexpr std::align_val_t alignment{64};
+  struct Free {
+    void operator()(double* data) const { ::operator delete(data, alignment); }
+  };
+  std::unique_ptr<double, Free> data_;
+  Index capacity_ = 0;
+};
+
+}  // namespace samplets::detail

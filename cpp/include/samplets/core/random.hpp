@@ -1,0 +1,39 @@
+#pragma once
+
+#include <cstdint>
+
+#include "samplets/core/types.hpp"
+
+namespace samplets::detail {
+
+/// SplitMix64 from a fixed seed: the library's own spot checks repeat on every platform.
+class Random {
+ public:
+  explicit Random(std::uint64_t seed = 0) : state_(seed) {}
+
+  /// Uniform on [0, 1).
+  double uniform() {
+    std::uint64_t z = state_ += 0x9e3779b97f4a7c15ULL;
+    z = (z ^ (z >> 30U)) * 0xbf58476d1ce4e5b9ULL;
+    z = (z ^ (z >> 27U)) * 0x94d049bb133111ebULL;
+    return static_cast<double>((z ^ (z >> 31U)) >> 11U) * 0x1p-53;
+  }
+
+  double sign() { return uniform() < 0.5 ? -1.0 : 1.0; }
+
+  /// One index from each of `count` equal parts of [0, size); every index if there are too few.
+  std::vector<Index> stratified(Index size, Index count) {
+    count = std::min(count, size);
+    std::vector<Index> sample(count);
+    for (Index i = 0; i < count; ++i) {
+      const Index begin = i * size / count;
+      sample[i] = begin + static_cast<Index>(uniform() * real((i + 1) * size / count - begin));
+    }
+    return sample;
+  }
+
+ private:
+  std::uint64_t state_;
+};
+
+}  // namespace samplets::detail

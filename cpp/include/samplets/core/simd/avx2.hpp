@@ -1,0 +1,47 @@
+#pragma once
+
+#include <immintrin.h>
+
+#include "samplets/core/simd/routines.hpp"
+
+#define SAMPLETS_TARGET __attribute__((target("avx2,fma")))
+#define SAMPLETS_OP SAMPLETS_TARGET SAMPLETS_ALWAYS_INLINE
+
+namespace samplets::detail::simd::avx2 {
+
+inline constexpr const char* name = "avx2";
+inline constexpr Index lanes = 4;
+inline constexpr int tile_cols = 4;
+
+using Pack = __m256d;
+using Mask = __m256i;
+
+SAMPLETS_OP Mask first(Index count) {
+  return _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3));
+}
+SAMPLETS_OP Pack broadcast(double x) { return _mm256_set1_pd(x); }
+SAMPLETS_OP Pack load(const double* p) { return _mm256_loadu_pd(p); }
+SAMPLETS_OP Pack load(const double* p, Mask mask) { return _mm256_maskload_pd(p, mask); }
+SAMPLETS_OP void store(double* p, Pack x) { _mm256_storeu_pd(p, x); }
+SAMPLETS_OP void store(double* p, Pack x, Mask mask) { _mm256_maskstore_pd(p, mask, x); }
+SAMPLETS_OP void prefetch(const double* p) { __builtin_prefetch(p); }
+SAMPLETS_OP Pack fma(Pack a, Pack b, Pack c) { return _mm256_fmadd_pd(a, b, c); }
+SAMPLETS_OP Pack min(Pack a, Pack b) { return _mm256_min_pd(a, b); }
+SAMPLETS_OP Pack max(Pack a, Pack b) { return _mm256_max_pd(a, b); }
+SAMPLETS_OP Pack sqrt(Pack x) { return _mm256_sqrt_pd(x); }
+SAMPLETS_OP double sum(Pack x) { return (x[0] + x[2]) + (x[1] + x[3]); }
+
+/// x 2ⁿ for x near 1, given n + rounding_shift; zero for n < -1021.
+SAMPLETS_OP Pack scale(Pack x, Pack shifted) {
+  const __m256i exponent = _mm256_slli_epi64(_mm256_castpd_si256(shifted), 52);
+  const Pack scaled = _mm256_castsi256_pd(_mm256_add_epi64(_mm256_castpd_si256(x), exponent));
+  return _mm256_and_pd(scaled,
+                       _mm256_cmp_pd(shifted, broadcast(rounding_shift - 1021), _CMP_GE_OQ));
+}
+
+#include "samplets/core/simd/all_routines.inl"
+
+}  // namespace samplets::detail::simd::avx2
+
+#undef SAMPLETS_OP
+#undef SAMPLETS_TARGET

@@ -1,0 +1,64 @@
+#pragma once
+
+#include <immintrin.h>
+
+#include "samplets/core/simd/routines.hpp"
+
+#define SAMPLETS_TARGET __attribute__((target("avx512f,avx2,fma")))
+#define SAMPLETS_OP SAMPLETS_TARGET SAMPLETS_ALWAYS_INLINE
+
+namespace samplets::detail::simd::avx512 {
+
+inline constexpr const char* name = "avx512";
+inline constexpr Index lanes = 8;
+inline constexpr int tile_cols = 8;
+
+using Pack = __m512d;
+using Mask = __mmask8;
+
+// Zero-masked forms stand in for the plain ones, in which GCC 12 sees uninitialised variables.
+inline constexpr Mask all = 0xFF;
+
+SAMPLETS_OP Mask first(Index count) {
+  return count >= lanes ? all : static_cast<Mask>((1U << static_cast<unsigned>(count)) - 1);
+}
+SAMPLETS_OP Pack broadcast(double x) { return _mm512_set1_pd(x); }
+SAMPLETS_OP Pack load(const double* p) { return _mm512_loadu_pd(p); }
+SAMPLETS_OP Pack load(const double* p, Mask mask) { return _mm512_maskz_loadu_pd(mask, p); }
+SAMPLETS_OP void store(double* p, Pack x) { _mm512_storeu_pd(p, x); }
+SAMPLETS_OP void store(double* p, Pack x, Mask mask) { _mm512_mask_storeu_pd(p, mask, x); }
+SAMPLETS_OP void prefetch(const double* p) { __builtin_prefetch(p); }
+SAMPLETS_OP Pack fma(Pack a, Pack b, Pack c) { return _mm512_fmadd_pd(a, b, c); }
+SAMPLETS_OP Pack min(Pack a, Pack b) { return _mm512_maskz_min_pd(all, a, b); }
+SAMPLETS_OP Pack max(Pack a, Pack b) { return _mm512_maskz_max_pd(all, a, b); }
+
+SAMPLETS_OP double sum(Pack x) {
+  const __m256d four =
+      _mm512_maskz_extractf64x4_pd(all, x, 0) + _mm512_maskz_extractf64x4_pd(all, x, 1);
+  const __m128d two = _mm256_castpd256_pd128(four) + _mm256_extractf128_pd(four, 1);
+  return two[0] + two[1];
+}
+
+/// For finite x. Refining the 14-bit reciprocal estimate is four times as fast as the instruction.
+SAMPLETS_OP Pack sqrt(Pack x) {
+  const Pack estimate = _mm512_maskz_rsqrt14_pd(all, max(x, broadcast(1e-300)));
+  Pack root = x * estimate;
+  Pack half_inverse = estimate * broadcast(0.5);
+  const Pack defect = _mm512_fnmadd_pd(root, half_inverse, broadcast(0.5));
+  root = fma(root, defect, root);
+  half_inverse = fma(half_inverse, defect, half_inverse);
+  return fma(_mm512_fnmadd_pd(root, root, x), half_inverse, root);
+}
+
+/// x 2ⁿ, given n + rounding_shift; zero for n < -1021.
+SAMPLETS_OP Pack scale(Pack x, Pack shifted) {
+  const Pack n = shifted - broadcast(rounding_shift);
+  return _mm512_maskz_scalef_pd(_mm512_cmp_pd_mask(n, broadcast(-1021), _CMP_GE_OQ), x, n);
+}
+
+#include "samplets/core/simd/all_routines.inl"
+
+}  // namespace samplets::detail::simd::avx512
+
+#undef SAMPLETS_OP
+#undef SAMPLETS_TARGET

@@ -1,0 +1,162 @@
+// In-place combinations of the columns of a matrix, vectorised down the rows.
+
+/// Several packs of rows, the last one masked if `Ragged`. A masked load stalls behind any masked
+/// store near it, so hot callers pad their rows.
+template <int Packs, bool Ragged>
+struct Strip {
+  Mask mask;
+
+  SAMPLETS_OP Pack get(const double* p, int i) const {
+    return Ragged && i == Packs - 1 ? load(p + i * lanes, mask) : load(p + i * lanes);
+  }
+  SAMPLETS_OP void put(double* p, int i, const Pack& value) const {
+    if (Ragged && i == Packs - 1) {
+      store(p + i * lanes, value, mask);
+    } else {
+      store(p + i * lanes, value);
+    }
+  }
+};
+
+template <int Packs, bool Ragged>
+SAMPLETS_OP void pull_rows(const Sweep& s, double* x, Strip<Packs, Ragged> strip) {
+  for (Index c = s.cols - 1; c > 0; --c) {
+    if (s.exponent[c] == 0) continue;
+    const double* factor = s.factor + s.exponent[c] * s.factor_stride;
+    Pack total[Packs];
+    SAMPLETS_UNROLL
+    for (int i = 0; i < Packs; ++i) total[i] = broadcast(0);
+    for (Index j = s.exponent[c], from = c; j >= 0; --j, from = s.below[from]) {
+      SAMPLETS_UNROLL
+      for (int i = 0; i < Packs; ++i) {
+        total[i] = fma(broadcast(factor[j]), strip.get(x + from * s.x_stride, i), total[i]);
+      }
+    }
+    SAMPLETS_UNROLL
+    for (int i = 0; i < Packs; ++i) strip.put(x + c * s.x_stride, i, total[i]);
+  }
+}
+
+template <int Packs, bool Ragged>
+SAMPLETS_OP void push_rows(const Sweep& s, double* x, Strip<Packs, Ragged> strip) {
+  for (Index c = 1; c < s.cols; ++c) {
+    if (s.exponent[c] == 0) continue;
+    const double* factor = s.factor + s.exponent[c] * s.factor_stride;
+    Pack value[Packs];
+    SAMPLETS_UNROLL
+    for (int i = 0; i < Packs; ++i) {
+      value[i] = strip.get(x + c * s.x_stride, i);
+      strip.put(x + c * s.x_stride, i, value[i] * broadcast(factor[s.exponent[c]]));
+    }
+    for (Index j = s.exponent[c] - 1, to = s.below[c]; j >= 0; --j, to = s.below[to]) {
+      const Pack weight = broadcast(factor[j]);
+      double* out = x + to * s.x_stride;
+      SAMPLETS_UNROLL
+      for (int i = 0; i < Packs; ++i) strip.put(out, i, fma(weight, value[i], strip.get(out, i)));
+    }
+  }
+}
+
+template <bool Pull, int Packs, bool Ragged>
+SAMPLETS_TARGET void sweep_rows(const Sweep s, Index row) {
+  const Strip<Packs, Ragged> strip{first(s.rows - row - (Packs - 1) * lanes)};
+  if constexpr (Pull) {
+    pull_rows(s, s.x + row, strip);
+  } else {
+    push_rows(s, s.x + row, strip);
+  }
+}
+
+template <bool Pull>
+SAMPLETS_OP void sweep(const Sweep& s) {
+  Index row = 0;
+  for (; row + 6 * lanes <= s.rows; row += 6 * lanes) sweep_rows<Pull, 6, false>(s, row);
+  for (; row + 3 * lanes <= s.rows; row += 3 * lanes) sweep_rows<Pull, 3, false>(s, row);
+  const Index rest = s.rows - row;
+  if (rest > 2 * lanes) {
+    sweep_rows<Pull, 3, true>(s, row);
+  } else if (rest == 2 * lanes) {
+    sweep_rows<Pull, 2, false>(s, row);
+  } else if (rest > lanes) {
+    sweep_rows<Pull, 2, true>(s, row);
+  } else if (rest == lanes) {
+    sweep_rows<Pull, 1, false>(s, row);
+  } else if (rest > 0) {
+    sweep_rows<Pull, 1, true>(s, row);
+  }
+}
+
+// A single row is quicker without vectors.
+
+SAMPLETS_TARGET inline void pull(const Sweep& s) {
+  if (s.rows != 1) {
+    sweep<true>(s);
+    return;
+  }
+  for (Index c = s.cols - 1; c > 0; --c) {
+    const double* factor = s.factor + s.exponent[c] * s.factor_stride;
+    double total = 0;
+    for (Index j = s.exponent[c], from = c; j >= 0; --j, from = s.below[from]) {
+      total += factor[j] * s.x[from * s.x_stride];
+    }
+    s.x[c * s.x_stride] = total;
+  }
+}
+
+SAMPLETS_TARGET inline void push(const Sweep& s) {
+  if (s.rows != 1) {
+    sweep<false>(s);
+    return;
+  }
+  for (Index c = 1; c < s.cols; ++c) {
+    const double* factor = s.factor + s.exponent[c] * s.factor_stride;
+    const double value = s.x[c * s.x_stride];
+    s.x[c * s.x_stride] = 0;
+    for (Index j = s.exponent[c], to = c; j >= 0; --j, to = s.below[to]) {
+      s.x[to * s.x_stride] += factor[j] * value;
+    }
+  }
+}
+
+template <int Packs>
+SAMPLETS_OP void reflect_rows(double* x, Index cols, Index stride, const double* v) {
+  Pack along[Packs];
+  SAMPLETS_UNROLL
+  for (int i = 0; i < Packs; ++i) along[i] = broadcast(0);
+  for (Index j = 0; j < cols; ++j) {
+    SAMPLETS_UNROLL
+    for (int i = 0; i < Packs; ++i) {
+      along[i] = fma(load(x + j * stride + i * lanes), broadcast(-v[j]), along[i]);
+    }
+  }
+  for (Index j = 0; j < cols; ++j) {
+    const Pack factor = broadcast(v[j]);
+    SAMPLETS_UNROLL
+    for (int i = 0; i < Packs; ++i) {
+      double* entry = x + j * stride + i * lanes;
+      store(entry, fma(along[i], factor, load(entry)));
+    }
+  }
+}
+
+SAMPLETS_TARGET inline void squared_column_norms(const double* x, Index rows, Index cols,
+                                                 double* out) {
+  const Index whole = (rows - 1) / lanes * lanes;
+  const Mask mask = first(rows - whole);
+  for (Index j = 0; j < cols; ++j, x += rows) {
+    const Pack last = load(x + whole, mask);
+    Pack total = last * last;
+    for (Index i = 0; i < whole; i += lanes) total = fma(load(x + i), load(x + i), total);
+    out[j] = sum(total);
+  }
+}
+
+/// `rows` is a multiple of 8.
+SAMPLETS_TARGET inline void reflect(double* x, Index rows, Index cols, Index stride,
+                                    const double* v) {
+  Index i = 0;
+  for (; i + 4 * lanes <= rows; i += 4 * lanes) reflect_rows<4>(x + i, cols, stride, v);
+  if (rows - i == 3 * lanes) reflect_rows<3>(x + i, cols, stride, v);
+  if (rows - i == 2 * lanes) reflect_rows<2>(x + i, cols, stride, v);
+  if (rows - i == lanes) reflect_rows<1>(x + i, cols, stride, v);
+}

@@ -1,0 +1,50 @@
+#pragma once
+
+#include "samplets/core/simd/routines.hpp"
+
+#define SAMPLETS_TARGET
+#define SAMPLETS_OP SAMPLETS_ALWAYS_INLINE
+
+/// Two lanes through Eigen, which maps them to SSE2 or NEON.
+namespace samplets::detail::simd::portable {
+
+inline constexpr const char* name = "portable";
+inline constexpr Index lanes = 2;
+inline constexpr int tile_cols = 4;
+
+using Pack = Eigen::Array2d;
+using Mask = bool;  ///< whether the second lane takes part
+
+SAMPLETS_OP Mask first(Index count) { return count >= lanes; }
+SAMPLETS_OP Pack broadcast(double x) { return Pack::Constant(x); }
+SAMPLETS_OP Pack load(const double* p) { return Pack::Map(p); }
+SAMPLETS_OP Pack load(const double* p, Mask mask) { return mask ? load(p) : Pack(*p, 0.0); }
+SAMPLETS_OP void store(double* p, const Pack& x) { Pack::Map(p) = x; }
+SAMPLETS_OP void store(double* p, const Pack& x, Mask mask) {
+  p[0] = x[0];
+  if (mask) p[1] = x[1];
+}
+SAMPLETS_OP void prefetch(const double* /*unused*/) {}
+SAMPLETS_OP Pack fma(const Pack& a, const Pack& b, const Pack& c) { return a * b + c; }
+SAMPLETS_OP Pack min(const Pack& a, const Pack& b) { return a.min(b); }
+SAMPLETS_OP Pack max(const Pack& a, const Pack& b) { return a.max(b); }
+SAMPLETS_OP Pack sqrt(const Pack& x) { return x.sqrt(); }
+SAMPLETS_OP double sum(const Pack& x) { return x[0] + x[1]; }
+
+/// x 2ⁿ, given n + rounding_shift; zero for n < -1021.
+SAMPLETS_OP Pack scale(const Pack& x, const Pack& shifted) {
+  Pack power;
+  for (Index i = 0; i < lanes; ++i) {
+    const auto n = static_cast<std::int64_t>(shifted[i] - rounding_shift);
+    const std::uint64_t bits = n < -1021 ? 0 : static_cast<std::uint64_t>(n + 1023) << 52U;
+    std::memcpy(&power[i], &bits, sizeof(bits));
+  }
+  return x * power;
+}
+
+#include "samplets/core/simd/all_routines.inl"
+
+}  // namespace samplets::detail::simd::portable
+
+#undef SAMPLETS_OP
+#undef SAMPLETS_TARGET

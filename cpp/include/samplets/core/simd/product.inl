@@ -1,0 +1,194 @@
+// Matrix products. Small ones, the bulk of samplet work, run on the operands where they lie;
+// large ones are packed into blocks that stay in cache.
+
+inline constexpr int tile_packs = 3;
+inline constexpr Index tile_rows = tile_packs * lanes;
+
+/// One tile of C, held in registers. A has contiguous columns. `Ragged` masks the last pack.
+template <int Packs, int Cols, bool Ragged>
+SAMPLETS_TARGET void product_tile(const Product& p) {
+  const Mask mask = first(p.m - (Packs - 1) * lanes);
+  const Index a_step = p.a.col_stride;
+  const Index b_step = p.b.row_stride;
+  const Index b_stride = p.b.col_stride;
+  const Index c_stride = p.c_stride;
+  const bool accumulate = p.accumulate;
+  const double* a = p.a.data;
+  const double* b = p.b.data;
+  double* c = p.c;
+
+  Pack total[Cols][Packs];
+  SAMPLETS_UNROLL
+  for (int j = 0; j < Cols; ++j) {
+    SAMPLETS_UNROLL
+    for (int i = 0; i < Packs; ++i) {
+      total[j][i] = broadcast(0);
+      if (!Ragged) prefetch(c + j * c_stride + i * lanes);
+    }
+  }
+  for (Index l = p.k; l > 0; --l, a += a_step, b += b_step) {
+    Pack column[Packs];
+    SAMPLETS_UNROLL
+    for (int i = 0; i < Packs; ++i) {
+      column[i] = Ragged && i == Packs - 1 ? load(a + i * lanes, mask) : load(a + i * lanes);
+    }
+    SAMPLETS_UNROLL
+    for (int j = 0; j < Cols; ++j) {
+      const Pack factor = broadcast(b[j * b_stride]);
+      SAMPLETS_UNROLL
+      for (int i = 0; i < Packs; ++i) total[j][i] = fma(column[i], factor, total[j][i]);
+    }
+  }
+  const Pack alpha = broadcast(p.alpha);
+  SAMPLETS_UNROLL
+  for (int j = 0; j < Cols; ++j) {
+    SAMPLETS_UNROLL
+    for (int i = 0; i < Packs; ++i) {
+      double* out = c + j * c_stride + i * lanes;
+      if (Ragged && i == Packs - 1) {
+        store(out, fma(alpha, total[j][i], accumulate ? load(out, mask) : broadcast(0)), mask);
+      } else {
+        store(out, fma(alpha, total[j][i], accumulate ? load(out) : broadcast(0)));
+      }
+    }
+  }
+}
+
+/// For m <= tile_rows and n <= Cols.
+template <int Cols = tile_cols>
+SAMPLETS_OP void any_tile(const Product& p) {
+  if constexpr (Cols > 1) {
+    if (p.n < Cols) {
+      any_tile<Cols - 1>(p);
+      return;
+    }
+  }
+  if (Cols == tile_cols && p.m == tile_rows) {
+    product_tile<tile_packs, tile_cols, false>(p);
+  } else if (p.m > 2 * lanes) {
+    product_tile<3, Cols, true>(p);
+  } else if (p.m > lanes) {
+    product_tile<2, Cols, true>(p);
+  } else {
+    product_tile<1, Cols, true>(p);
+  }
+}
+
+/// Covers C with tiles; successive strips of A and of B lie `a_jump` and `b_jump` apart.
+SAMPLETS_TARGET inline void product_tiles(const Product& p, Index a_jump, Index b_jump) {
+  Product tile = p;
+  for (Index j = 0; j < p.n; j += tile_cols) {
+    tile.n = std::min<Index>(tile_cols, p.n - j);
+    tile.b.data = p.b.data + j / tile_cols * b_jump;
+    for (Index i = 0; i < p.m; i += tile_rows) {
+      tile.m = std::min(tile_rows, p.m - i);
+      tile.a.data = p.a.data + i / tile_rows * a_jump;
+      tile.c = p.c + i + j * p.c_stride;
+      any_tile(tile);
+    }
+  }
+}
+
+/// Copies x (rows × depth) into strips of `Width` rows, each strip column-major.
+template <Index Width>
+SAMPLETS_TARGET void pack(Operand x, Index rows, Index depth, double* out) {
+  const Index whole = x.row_stride == 1 ? rows - rows % Width : 0;
+  for (Index l = 0; l < depth && whole > 0; ++l) {
+    const double* column = x.at(0, l);
+    for (Index i = 0; i < whole; i += Width) {
+      SAMPLETS_UNROLL
+      for (Index v = 0; v < Width; v += lanes) {
+        store(out + i * depth + l * Width + v, load(column + i + v));
+      }
+    }
+  }
+  for (Index i = whole; i < rows; ++i) {
+    const double* row = x.at(i, 0);
+    double* to = out + (i - i % Width) * depth + i % Width;
+    for (Index l = 0; l < depth; ++l) to[l * Width] = row[l * x.col_stride];
+  }
+}
+
+SAMPLETS_TARGET inline void packed_product(const Product& p) {
+  constexpr Index block_rows = 24 * lanes;
+  constexpr Index block_depth = 256;
+  constexpr Index block_cols = 512;
+  double* a = packing_buffer().reserve((block_rows + block_cols) * block_depth);
+  double* b = a + block_rows * block_depth;
+  const bool pack_b = p.m > 2 * tile_rows;  // else B is read too few times to repay the copy
+  Product block = p;
+  block.a = {a, 1, tile_rows};
+  for (Index j = 0; j < p.n; j += block_cols) {
+    block.n = std::min(block_cols, p.n - j);
+    for (Index l = 0; l < p.k; l += block_depth) {
+      block.k = std::min(block_depth, p.k - l);
+      block.accumulate = p.accumulate || l > 0;
+      block.b = pack_b ? Operand{b, tile_cols, 1} : p.b.from(l, j);
+      if (pack_b) pack<tile_cols>(p.b.from(l, j).transposed(), block.n, block.k, b);
+      for (Index i = 0; i < p.m; i += block_rows) {
+        block.m = std::min(block_rows, p.m - i);
+        block.c = p.c + i + j * p.c_stride;
+        pack<tile_rows>(p.a.from(i, l), block.m, block.k, a);
+        product_tiles(block, tile_rows * block.k, tile_cols * (pack_b ? block.k : p.b.col_stride));
+      }
+    }
+  }
+}
+
+/// `Count` entries of y = alpha A x from row i on, where the rows of A and x are contiguous.
+template <int Count>
+SAMPLETS_OP void dot_rows(const Product& p, Index i, Index y_stride) {
+  Pack total[Count];
+  SAMPLETS_UNROLL
+  for (int r = 0; r < Count; ++r) total[r] = broadcast(0);
+  for (Index l = 0; l < p.k; l += lanes) {
+    const Mask mask = first(p.k - l);
+    const Pack x = load(p.b.data + l, mask);
+    SAMPLETS_UNROLL
+    for (int r = 0; r < Count; ++r) {
+      total[r] = fma(load(p.a.data + (i + r) * p.a.row_stride + l, mask), x, total[r]);
+    }
+  }
+  SAMPLETS_UNROLL
+  for (int r = 0; r < Count; ++r) {
+    double& y = p.c[(i + r) * y_stride];
+    y = p.alpha * sum(total[r]) + (p.accumulate ? y : 0.0);
+  }
+}
+
+/// y = alpha A x, with the entries of y `y_stride` apart. Returns false if no layout fits.
+SAMPLETS_TARGET inline bool vector_product(const Product& p, Index y_stride) {
+  if (p.a.col_stride == 1 && p.b.row_stride == 1) {
+    Index i = 0;
+    for (; i + 4 <= p.m; i += 4) dot_rows<4>(p, i, y_stride);
+    for (; i < p.m; ++i) dot_rows<1>(p, i, y_stride);
+    return true;
+  }
+  if (p.a.row_stride != 1 || y_stride != 1) return false;
+  // A tall matrix streams from memory, and the prefetcher follows only a few columns at once.
+  const Index depth = p.m > 256 ? 8 : p.k;
+  Product part = p;
+  for (Index l = 0; l < p.k; l += depth) {
+    part.k = std::min(depth, p.k - l);
+    part.a = p.a.from(0, l);
+    part.b = p.b.from(l, 0);
+    product_tiles(part, tile_rows, 0);
+    part.accumulate = true;
+  }
+  return true;
+}
+
+SAMPLETS_TARGET inline void product(const Product& p) {
+  if (p.k > 0 && p.n == 1 && vector_product(p, 1)) return;
+  if (p.k > 0 && p.m == 1 &&
+      vector_product({p.n, 1, p.k, p.alpha, p.b.transposed(), p.a.transposed(), p.accumulate, p.c, 1},
+                     p.c_stride)) {
+    return;
+  }
+  const bool small = p.a.col_stride * p.k <= 8192 || p.n <= tile_cols;
+  if (p.k == 0 || (p.a.row_stride == 1 && small && p.b.row_stride * p.k <= 32768)) {
+    product_tiles(p, tile_rows, tile_cols * p.b.col_stride);
+  } else {
+    packed_product(p);
+  }
+}

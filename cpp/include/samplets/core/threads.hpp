@@ -1,0 +1,85 @@
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <cstdlib>
+#include <exception>
+
+#include "samplets/core/errors.hpp"
+#include "samplets/core/thread_pool.hpp"
+
+#ifdef __linux__
+#include <sched.h>
+#endif
+
+namespace samplets {
+namespace detail {
+
+inline constexpr int max_threads = 1024;
+
+inline int default_thread_count() {
+  if (const char* text = std::getenv("OMP_NUM_THREADS")) {
+    const long count = std::strtol(text, nullptr, 10);
+    if (count > 0) return static_cast<int>(std::min<long>(count, max_threads));
+  }
+#ifdef __linux__
+  cpu_set_t cpus;
+  if (sched_getaffinity(0, sizeof(cpus), &cpus) == 0) return CPU_COUNT(&cpus);
+#endif
+  return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
+}
+
+inline std::atomic<int>& thread_count() {
+  static std::atomic<int> count{default_thread_count()};
+  return count;
+}
+
+}  // namespace detail
+
+/// The number of threads in use: at first `OMP_NUM_THREADS`, else the CPUs open to this process.
+inline int get_num_threads() { return detail::thread_count(); }
+
+inline void set_num_threads(Index count) {
+  detail::require(count >= 1 && count <= detail::max_threads, "count must be between 1 and ",
+                  detail::max_threads, " threads, got ", count);
+  detail::thread_count() = static_cast<int>(count);
+}
+
+namespace detail {
+
+/// Set by a host program on its calling thread; it throws to abandon the work.
+inline thread_local void (*interrupt_hook)() = nullptr;
+
+inline void poll_interrupt() {
+  if (interrupt_hook != nullptr) interrupt_hook();
+}
+
+/// Calls `task(i)` for 0 <= i < count, handed out in order. The first exception ends the loop and
+/// is rethrown here.
+inline void parallel_for(Index count, const std::function<void(Index)>& task) {
+  std::atomic<Index> next{0};
+  std::atomic<bool> failed{false};
+  std::exception_ptr error;
+  const auto helpers = static_cast<int>(std::min<Index>(get_num_threads(), count) - 1);
+  ThreadPool::instance().run(helpers, [&] {
+    try {
+      for (Index i = next++; i < count && !failed; i = next++) {
+        poll_interrupt();
+        task(i);
+      }
+    } catch (...) {
+      if (!failed.exchange(true)) error = std::current_exception();
+    }
+  });
+  if (error) std::rethrow_exception(error);
+}
+
+/// Calls `task(begin, size)` for consecutive ranges of at most `grain` that cover [0, count).
+template <class Task>
+void parallel_ranges(Index count, Index grain, const Task& task) {
+  parallel_for(ceil_div(count, grain),
+               [&](Index i) { task(i * grain, std::min(grain, count - i * grain)); });
+}
+
+}  // namespace detail
+}  // namespace samplets

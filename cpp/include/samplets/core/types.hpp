@@ -1,0 +1,70 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <Eigen/SparseCore>
+#include <cstdint>
+#include <cstring>
+#include <limits>
+#include <utility>
+#include <vector>
+
+namespace samplets {
+
+using Index = Eigen::Index;
+using Matrix = Eigen::MatrixXd;
+using Vector = Eigen::VectorXd;
+using IndexVector = Eigen::Matrix<Index, Eigen::Dynamic, 1>;
+using SparseMatrix = Eigen::SparseMatrix<double, Eigen::ColMajor, Index>;
+
+/// Read-only view of a dense matrix or vector with any strides. Points are its rows.
+using MatrixRef = Eigen::Ref<const Matrix, 0, Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>>;
+
+namespace detail {
+
+using MatrixMap = Eigen::Map<Matrix>;
+using ConstMatrixMap = Eigen::Map<const Matrix>;
+
+inline MatrixMap map(Matrix& x) { return {x.data(), x.rows(), x.cols()}; }
+inline ConstMatrixMap map(const Matrix& x) { return {x.data(), x.rows(), x.cols()}; }
+
+/// Points as rows, each coordinate contiguous, so that loops over points vectorise.
+using Points = Eigen::Ref<const Matrix>;
+
+inline constexpr double infinity = std::numeric_limits<double>::infinity();
+inline constexpr double epsilon = std::numeric_limits<double>::epsilon();
+inline constexpr double pi = 3.141592653589793238;
+
+template <class Container>
+Index length(const Container& container) {
+  return static_cast<Index>(container.size());
+}
+
+constexpr double square(double x) { return x * x; }
+constexpr double real(Index n) { return static_cast<double>(n); }
+constexpr Index ceil_div(Index a, Index b) { return (a + b - 1) / b; }
+
+/// For positive x these rise with x, nearly as its logarithm does.
+inline std::uint64_t bits(double x) {
+  std::uint64_t word = 0;
+  std::memcpy(&word, &x, sizeof(x));
+  return word;
+}
+
+/// The library's own way to the state of a public class.
+struct Access {
+  template <class Public>
+  static const auto& state(const Public& object) {
+    return *object.state_;
+  }
+  template <class Public>
+  static auto shared(const Public& object) {
+    return object.state_;
+  }
+  template <class Public, class State>
+  static Public wrap(State state) {
+    return Public(std::move(state));
+  }
+};
+
+}  // namespace detail
+}  // namespace samplets

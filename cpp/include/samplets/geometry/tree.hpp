@@ -1,0 +1,140 @@
+#pragma once
+
+#include <numeric>
+
+#include "samplets/core/memory.hpp"
+#include "samplets/core/threads.hpp"
+#include "samplets/geometry/box.hpp"
+#include "samplets/geometry/median.hpp"
+
+namespace samplets::detail {
+
+/// A perfect binary tree over points, which it keeps sorted so that each cluster is a range.
+/// Clusters are numbered level by level: the children of c are 2c + 1 and 2c + 2.
+class Tree {
+ public:
+  /// Halves clusters at the median of the edge that is longest in `metric` until none has more
+  /// than `leaf_size` >= 2 points. Ties go by the caller's order.
+  Tree(const MatrixRef& points, Index leaf_size, const Vector& metric)
+      : points_(points), order_(points.rows()) {
+    while (ceil_div(n_points(), Index{1} << depth_) > leaf_size) ++depth_;
+    std::iota(order_.begin(), order_.end(), Index{0});
+    begin_.assign(n_clusters(), 0);
+    size_.assign(n_clusters(), n_points());
+    lower_.resize(dimension(), n_clusters());
+    upper_.resize(dimension(), n_clusters());
+    Buffer work(2 * n_points());
+    std::vector<Index> moves(2 * n_points());
+    descend([&](Index c) {
+      lower_.col(c) = this->points(c).colwise().minCoeff().transpose();
+      upper_.col(c) = this->points(c).colwise().maxCoeff().transpose();
+      if (!is_leaf(c)) split(c, metric, work.data() + 2 * begin(c), moves.data() + 2 * begin(c));
+    });
+  }
+
+  Index n_points() const { return points_.rows(); }
+  Index dimension() const { return points_.cols(); }
+  int depth() const { return depth_; }
+  Index n_clusters() const { return first_on_level(depth_ + 1); }
+  Index first_leaf() const { return first_on_level(depth_); }
+  bool is_leaf(Index c) const { return c >= first_leaf(); }
+
+  static Index first_on_level(int level) { return (Index{1} << level) - 1; }
+  static Index left(Index c) { return 2 * c + 1; }
+  static Index right(Index c) { return 2 * c + 2; }
+  static Index parent(Index c) { return (c - 1) / 2; }
+  static bool is_right(Index c) { return c % 2 == 0; }
+  static int level(Index c) {
+    int level = 0;
+    while (c >= first_on_level(level + 1)) ++level;
+    return level;
+  }
+
+  Index begin(Index c) const { return begin_[c]; }
+  Index size(Index c) const { return size_[c]; }
+  Box box(Index c) const { return {&lower_(0, c), &upper_(0, c), dimension()}; }
+  const Matrix& lower() const { return lower_; }
+  const Matrix& upper() const { return upper_; }
+  const Matrix& points() const { return points_; }
+  Points points(Index c) const { return points_.middleRows(begin(c), size(c)); }
+
+  /// Point i of the tree is the caller's point order()[i].
+  const std::vector<Index>& order() const { return order_; }
+
+  /// Calls `enter(c)` before and `leave(c)` after those of its children, on all threads. Subtrees
+  /// run depth first, so little is open between the two at any time.
+  template <class Enter, class Leave>
+  void traverse(const Enter& enter, const Leave& leave) const {
+    int top = 0;
+    while (top < depth_ && (1 << top) < 16 * get_num_threads()) ++top;
+    const auto on_level = [](int level, const auto& visit) {
+      parallel_for(Index{1} << level, [&](Index i) { visit(first_on_level(level) + i); });
+    };
+    for (int level = 0; level < top; ++level) on_level(level, enter);
+    on_level(top, [&](Index c) { depth_first(c, enter, leave); });
+    for (int level = top - 1; level >= 0; --level) on_level(level, leave);
+  }
+
+  template <class Visit>
+  void descend(const Visit& visit) const {
+    traverse(visit, [](Index) {});
+  }
+
+  template <class Visit>
+  void ascend(const Visit& visit) const {
+    traverse([](Index) {}, visit);
+  }
+
+ private:
+  template <class Enter, class Leave>
+  void depth_first(Index c, const Enter& enter, const Leave& leave) const {
+    if (size(c) > 512) poll_interrupt();
+    enter(c);
+    if (!is_leaf(c)) {
+      depth_first(left(c), enter, leave);
+      depth_first(right(c), enter, leave);
+    }
+    leave(c);
+  }
+
+  void split(Index c, const Vector& metric, double* work, Index* moves) {
+    const Index count = size(c);
+    const Index half = count / 2;
+    Index axis = 0;
+    (upper_.col(c) - lower_.col(c)).cwiseProduct(metric).maxCoeff(&axis);
+    const double* keys = &points_(begin(c), axis);
+    const double median = select_rank(keys, count, half, work);
+
+    Index ties = half - std::count_if(keys, keys + count, [=](double x) { return x < median; });
+    Index to_left = 0;
+    for (Index i = 0; i < count; ++i) {
+      const Index tie = static_cast<Index>(keys[i] == median) & static_cast<Index>(ties > 0);
+      const Index goes_left = static_cast<Index>(keys[i] < median) | tie;
+      const Index to_right = half + i - to_left;
+      moves[i] = to_right + goes_left * (to_left - to_right);
+      to_left += goes_left;
+      ties -= tie;
+    }
+    const auto permute = [&](auto* data, auto* spare) {
+      for (Index i = 0; i < count; ++i) spare[moves[i]] = data[i];
+      std::copy_n(spare, count, data);
+    };
+    for (Index a = 0; a < dimension(); ++a) permute(&points_(begin(c), a), work);
+    permute(&order_[begin(c)], moves + count);
+
+    begin_[left(c)] = begin(c);
+    size_[left(c)] = half;
+    begin_[right(c)] = begin(c) + half;
+    size_[right(c)] = count - half;
+  }
+
+  Matrix points_;
+  std::vector<Index> order_;
+  int depth_ = 0;
+  std::vector<Index> begin_;
+  std::vector<Index> size_;
+  Matrix lower_;
+  Matrix upper_;
+};
+
+}  // namespace samplets::detail

@@ -1,0 +1,99 @@
+#pragma once
+
+#include "samplets/core/random.hpp"
+#include "samplets/core/threads.hpp"
+#include "samplets/kernels/kernel_function.hpp"
+
+// Exact work on a few rows of a kernel matrix, which the fast methods are checked against.
+namespace samplets::detail {
+
+/// Calls `use(first_row, first_column, block)` for blocks that cover K(x, y). Different threads
+/// get different rows.
+template <class Use>
+void for_each_block(const KernelFunction& kernel, const Points& x, const Points& y, const Use& use) {
+  const Index height = std::clamp<Index>(8 * ceil_div(x.rows(), Index{8} * get_num_threads()), 8, 64);
+  parallel_ranges(x.rows(), height, [&](Index first_row, Index rows) {
+    const Index width = 16384 / height;
+    Buffer scratch;
+    for (Index first = 0; first < y.rows(); first += width) {
+      poll_interrupt();
+      auto block = scratch.matrix(rows, std::min(width, y.rows() - first));
+      kernel.evaluate(x.middleRows(first_row, rows), y.middleRows(first, block.cols()), block);
+      use(first_row, first, block);
+    }
+  });
+}
+
+/// K(x, y) times the weights, with a column per point of y; the result has one per point of x.
+inline Matrix direct_product(const KernelFunction& kernel, const Points& x, const Points& y,
+                             const Matrix& weights) {
+  Matrix result = Matrix::Zero(weights.rows(), x.rows());
+  for_each_block(kernel, x, y, [&](Index row, Index column, const MatrixMap& block) {
+    multiply_add(result.middleCols(row, block.rows()), weights.middleCols(column, block.cols()),
+                 block.transpose());
+  });
+  return result;
+}
+
+/// Estimates ‖K(x, y) w - product‖₂ for each row w of weights, from exact sums at a sample of x.
+inline Vector sampled_error(const KernelFunction& kernel, const Points& x, const Points& y,
+                            const Matrix& weights, const Matrix& product) {
+  const auto rows = Random(1).stratified(x.rows(), 256);
+  Matrix error = direct_product(kernel, select_rows(x, rows), y, weights);
+  for (Index i = 0; i < length(rows); ++i) error.col(i) -= product.col(rows[i]);
+  require_finite_kernel(error);
+  return error.rowwise().stableNorm() * std::sqrt(real(x.rows()) / real(length(rows)));
+}
+
+/// Estimates the Frobenius distance between K(x, y) and the linear map `apply`, by random signs.
+template <class Apply>
+double frobenius_error(const KernelFunction& kernel, const Points& x, const Points& y,
+                       const Apply& apply) {
+  constexpr Index probes = 8;
+  Random random(2);
+  Matrix signs(probes, y.rows());
+  std::generate_n(signs.data(), signs.size(), [&] { return random.sign(); });
+  const Matrix product = apply(signs);
+  require_finite_kernel(product);
+  return sampled_error(kernel, x, y, signs, product).norm() / std::sqrt(real(probes));
+}
+
+inline std::string missed_tolerance(double error, double rtol) {
+  return message("the relative error is about ", error, ", above rtol = ", rtol, ": ",
+                 error < 1e-12 ? "rounding in double precision allows no better; loosen rtol"
+                               : "the kernel is noisy or not smooth away from x = y; loosen rtol");
+}
+
+/// Estimates the root mean square of the entries of K(x, y), rather too low than too high: a
+/// median of means, so that one lucky row cannot inflate it and loosen every tolerance.
+inline double typical_entry(const KernelFunction& kernel, const Points& x, const Points& y) {
+  constexpr Index groups = 3;
+  const Matrix sample = select_rows(x, Random().stratified(x.rows(), 16 * groups));
+  Vector squares = Vector::Zero(sample.rows());
+  for_each_block(kernel, sample, y, [&](Index row, Index, const MatrixMap& block) {
+    for (Index j = 0; j < block.cols(); ++j) {
+      squares.segment(row, block.rows()) += block.col(j).cwiseAbs2();
+    }
+  });
+  require(all_finite(squares), "kernel gives NaN, infinity or values beyond 1e150 on these points");
+  if (sample.rows() == x.rows()) return std::sqrt(squares.mean() / real(y.rows()));
+  Eigen::Matrix<double, groups, 1> means = squares.reshaped(groups, 16).rowwise().mean();
+  std::sort(means.begin(), means.end());
+  return std::sqrt(means[groups / 2] / real(y.rows()));
+}
+
+/// Spot-checks k(x, y) = k(y, x), on spread points and on neighbours in the given order.
+inline void require_symmetric(const KernelFunction& kernel, const Points& points) {
+  if (kernel.symmetric()) return;
+  std::vector<Index> rows;
+  for (const Index i : Random().stratified(points.rows(), 32)) {
+    rows.insert(rows.end(), {i, (i + 1) % points.rows()});
+  }
+  const Matrix sample = select_rows(points, rows);
+  const Matrix block = kernel_block(kernel, sample, sample);
+  require_finite_kernel(block);
+  require((block - block.transpose()).norm() <= 1e-7 * block.norm(),
+          "kernel must be symmetric, but k(x, y) differs from k(y, x)");
+}
+
+}  // namespace samplets::detail

@@ -1,0 +1,116 @@
+#pragma once
+
+#include "samplets/matrix/column_pass.hpp"
+#include "samplets/matrix/far_field.hpp"
+
+namespace samplets::detail {
+
+/// Computes T (K + D) Tᵀ for a diagonal D, one cluster's columns at a time, depth first.
+///
+/// A cluster's block with a near partner is Qᵀ B Q, where B pairs their inputs: kernel values for
+/// leaves, and otherwise the children's blocks between scaling distributions, near or interpolated.
+/// Each panel is thinned at once and only one path per thread is open, so the unthinned matrix
+/// never exists.
+class Assembly {
+ public:
+  /// `diagonal` is D in the tree's order, or empty.
+  Assembly(const KernelFunction& kernel, std::shared_ptr<const Basis> basis,
+           const ErrorBudget& budget, const Vector& diagonal)
+      : kernel_(kernel),
+        basis_(*basis),
+        tree_(basis_.tree()),
+        budget_(budget),
+        diagonal_(diagonal),
+        pattern_(kernel, basis_, budget),
+        far_field_(kernel, basis_, pattern_),
+        open_(tree_.n_clusters()),
+        dropped_(tree_.n_clusters()),
+        matrix_{std::move(basis), std::vector<Panel>(tree_.n_clusters())} {
+    tick("pattern", real(pattern_.bases().common().size()));
+    tree_.traverse([&](Index c) { enter(c); }, [&](Index c) { leave(c); });
+    tick("assembled");
+  }
+
+  PanelMatrix take_matrix() { return std::move(matrix_); }
+
+  /// The Frobenius norm of the computed entries that were dropped.
+  double dropped() const { return std::sqrt(std::accumulate(dropped_.begin(), dropped_.end(), 0.0)); }
+
+ private:
+  void enter(Index c) {
+    open_[c] = std::make_unique<OpenCluster>();
+    OpenCluster& open = *open_[c];
+    open.cluster = c;
+    open.near = pattern_.near(c);
+    open.offset.push_back(0);
+    for (const Index other : open.near) open.offset.push_back(open.offset.back() + basis_.n_inputs(other));
+    if (tree_.is_leaf(c)) {
+      evaluate_inputs(open);
+    } else {
+      open.inputs.setZero(basis_.n_inputs(c), open.offset.back());
+    }
+    if (c == 0) return;
+    open.parent = open_[Tree::parent(c)].get();
+    open.far = far_field_.descend(c, open.parent->far, [&](Index partner, const ConstBlock& block) {
+      open.scaling_block(basis_, partner) = block;
+    });
+  }
+
+  void evaluate_inputs(OpenCluster& leaf) const {
+    const Index size = tree_.size(leaf.cluster);
+    Matrix others(leaf.offset.back(), tree_.dimension());
+    for (Index i = 0; i < length(leaf.near); ++i) {
+      others.middleRows(leaf.offset[i], tree_.size(leaf.near[i])) = tree_.points(leaf.near[i]);
+    }
+    leaf.inputs.resize(size, others.rows());
+    const Index slice = ceil_div(16384, size);  // stays in cache between the kernel's passes
+    for (Index first = 0; first < others.rows(); first += slice) {
+      const Index count = std::min(slice, others.rows() - first);
+      kernel_.evaluate(tree_.points(leaf.cluster), others.middleRows(first, count),
+                       {&leaf.inputs(0, first), size, count});
+    }
+    if (diagonal_.size() == 0) return;
+    const Index own = std::find(leaf.near.begin(), leaf.near.end(), leaf.cluster) - leaf.near.begin();
+    leaf.inputs.middleCols(leaf.offset[own], size).diagonal() +=
+        diagonal_.segment(tree_.begin(leaf.cluster), size);
+  }
+
+  void leave(Index c) {
+    std::unique_ptr<ColumnPass> pass = borrow_pass();
+    matrix_.panels[c] = pass->run(*open_[c], far_field_.samplet_values(c, open_[c]->far));
+    dropped_[c] = pass->dropped();
+    open_[c].reset();
+
+    const std::lock_guard<std::mutex> lock(mutex_);
+    idle_passes_.push_back(std::move(pass));
+    bytes_ += 8 * real(matrix_.panels[c].values.size() + length(matrix_.panels[c].rows));
+    if (bytes_ < 1.05 * checked_bytes_) return;
+    checked_bytes_ = bytes_;
+    require_memory(1.2 * bytes_, "the compressed matrix", "loosen rtol");
+  }
+
+  std::unique_ptr<ColumnPass> borrow_pass() {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    if (idle_passes_.empty()) return std::make_unique<ColumnPass>(basis_, budget_, pattern_.bases().metric());
+    std::unique_ptr<ColumnPass> pass = std::move(idle_passes_.back());
+    idle_passes_.pop_back();
+    return pass;
+  }
+
+  const KernelFunction& kernel_;
+  const Basis& basis_;
+  const Tree& tree_;
+  const ErrorBudget& budget_;
+  const Vector& diagonal_;
+  BlockPattern pattern_;
+  FarField far_field_;
+  std::vector<std::unique_ptr<OpenCluster>> open_;
+  std::vector<double> dropped_;
+  PanelMatrix matrix_;
+  std::mutex mutex_;
+  std::vector<std::unique_ptr<ColumnPass>> idle_passes_;
+  double bytes_ = 0;
+  double checked_bytes_ = 0;
+};
+
+}  // namespace samplets::detail

@@ -1,0 +1,117 @@
+#pragma once
+
+#include "samplets/matrix/block_pattern.hpp"
+#include "samplets/matrix/far_rows.hpp"
+
+namespace samplets::detail {
+
+/// Interpolates the far blocks of a pattern. The interpolation bases are carried up the tree into
+/// samplet coordinates, so a block costs the same whatever the size of its clusters.
+class FarField {
+ public:
+  FarField(const KernelFunction& kernel, const Basis& basis, const BlockPattern& pattern)
+      : kernel_(kernel),
+        basis_(basis),
+        pattern_(pattern),
+        bases_(pattern.bases()),
+        visible_(bases_.common().size()),
+        scaling_moments_(basis.tree().n_clusters()),
+        newton_moments_(basis.tree().n_clusters()),
+        pending_(basis.tree().n_clusters()) {
+    for (Index i = 0; i < visible_.size(); ++i) visible_[i] = basis.visible_share(bases_.common()[i]);
+    basis.tree().ascend([&](Index c) {
+      moments(c);
+      if (bases_.rank(c) == 0) return;
+      scaling_moments_[c] = pending_[c].leftCols(bases_.own_width(c));
+      newton_moments_[c].setZero(padded(basis.n_scaling(c)), bases_.rank(c));
+      bases_.newton_moments(c, scaling_moments_[c], newton_moments_[c]);
+    });
+  }
+
+  /// The far rows of c, from those of its parent and from its own far partners. For each of those,
+  /// calls `deliver(partner, block)` with the block between their scaling distributions.
+  template <class Deliver>
+  FarRows descend(Index c, FarRows inherited, const Deliver& deliver) const {
+    const Tree& tree = basis_.tree();
+    coefficients_to_child(bases_.common(), tree.box(Tree::parent(c)), tree.box(c),
+                          inherited.coefficients);
+    const FarRows own = interpolate(c);
+    if (!own.rows.empty()) {
+      Matrix blocks(basis_.n_scaling(c), own.coefficients.rows());
+      multiply(blocks, scaling_moments_[c], own.coefficients.transpose());
+      Index row = 0;
+      for (const Partner& p : pattern_.far(c)) {
+        deliver(p.cluster, blocks.middleCols(row, basis_.n_scaling(p.cluster)));
+        row += basis_.n_scaling(p.cluster);
+      }
+    }
+    return inherited.merged(own, visible_);
+  }
+
+  /// Pairs the samplets of c with its far rows, a column for each. Children come before parents.
+  Matrix samplet_values(Index c, const FarRows& far) {
+    const Matrix all = moments(c);
+    Matrix values(basis_.count(c), length(far.rows));
+    multiply(values, all.bottomLeftCorner(values.rows(), far.coefficients.cols()),
+             far.coefficients.topRows(values.cols()).transpose());
+    return values;
+  }
+
+ private:
+  /// The moments of all the functions of c. They are computed twice rather than stored.
+  Matrix moments(Index c) {
+    const Matrix inputs = basis_.input_moments(c, bases_.common(), bases_.width(c), pending_);
+    Matrix own(inputs.rows(), inputs.cols());
+    multiply(own, basis_.q(c).transpose(), inputs);
+    pending_[c] = own.topRows(basis_.n_scaling(c));
+    return own;
+  }
+
+  FarRows interpolate(Index c) const {
+    FarRows far;
+    const auto& partners = pattern_.far(c);
+    if (partners.empty()) return far;
+    for (const Partner& p : partners) {
+      const Index count = basis_.n_scaling(p.cluster);
+      const double tolerance =
+          square(TUNE(ROW, 1.0) * p.own.tolerance) * real(basis_.tree().size(p.cluster)) / real(count);
+      for (Index i = 0; i < count; ++i) far.rows.push_back({p.cluster, i, tolerance});
+    }
+    const Matrix nodes = bases_.nodes(c, bases_.rank(c));
+    Matrix values = Matrix::Zero(padded(length(far.rows)), nodes.rows());
+    Buffer weight_scratch;
+    Buffer block_scratch;
+    Index row = 0;
+    for (const Partner& p : partners) {
+      const Index count = basis_.n_scaling(p.cluster);
+      auto weights = weight_scratch.matrix(padded(count), p.other_rank);
+      std::copy_n(newton_moments_[p.cluster].data(), weights.size(), weights.data());
+      bases_.interpolation(p.cluster).newton_to_weights(weights);
+      auto block = block_scratch.matrix(p.other_rank, p.own.rank);
+      kernel_.evaluate(bases_.nodes(p.cluster, p.other_rank), nodes.topRows(p.own.rank), block);
+      multiply(values.block(row, 0, count, p.own.rank), weights.topRows(count), block);
+      row += count;
+    }
+    // All partners go through the sweeps together; each is cut back to its rank in between.
+    bases_.interpolation(c).values_to_newton(values);
+    row = 0;
+    for (const Partner& p : partners) {
+      values.block(row, p.own.rank, basis_.n_scaling(p.cluster), values.cols() - p.own.rank).setZero();
+      row += basis_.n_scaling(p.cluster);
+    }
+    far.coefficients.setZero(values.rows(), bases_.own_width(c));
+    bases_.add_newton(c, values, far.coefficients);
+    return far;
+  }
+
+  const KernelFunction& kernel_;
+  const Basis& basis_;
+  const BlockPattern& pattern_;
+  const ClusterBases& bases_;
+  Vector visible_;
+  std::vector<Matrix> scaling_moments_;  ///< of clusters with far partners, in the common space
+  std::vector<Matrix> newton_moments_;   ///< the same against their Newton polynomials, padded
+  std::vector<Matrix> pending_;          ///< scaling moments that the parent has yet to use
+};
+
+}  // namespace samplets::detail

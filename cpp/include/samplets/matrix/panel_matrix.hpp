@@ -1,0 +1,96 @@
+#pragma once
+
+#include "samplets/basis/basis.hpp"
+
+namespace samplets::detail {
+
+/// The columns of one cluster's basis elements, down to and including their diagonal block.
+/// Rows are kept or dropped whole, so the rest is dense and products are matrix products.
+struct Panel {
+  std::vector<Index> rows;  ///< ascending
+  Matrix values;            ///< transposed: column i is row rows[i]
+
+  Index n_off_diagonal() const { return values.cols() - values.rows(); }
+};
+
+/// A symmetric matrix in samplet coordinates, with a panel per cluster.
+struct PanelMatrix {
+  std::shared_ptr<const Basis> basis;
+  std::vector<Panel> panels;
+
+  Index size() const { return basis->size(); }
+
+  /// The sum of `measure(block)` over both triangles.
+  template <class Measure>
+  auto total(const Measure& measure) const {
+    decltype(measure(panels[0].values.leftCols(0))) sum = 0;
+    for (const Panel& p : panels) {
+      sum += 2 * measure(p.values.leftCols(p.n_off_diagonal())) +
+             measure(p.values.rightCols(p.values.rows()));
+    }
+    return sum;
+  }
+
+  double norm() const {
+    return std::sqrt(total([](const auto& block) { return block.squaredNorm(); }));
+  }
+  Index nnz() const {
+    return total([](const auto& block) { return (block.array() != 0).count(); });
+  }
+
+  /// The product with x, which has a column per basis element.
+  Matrix apply(const Matrix& x) const {
+    // The mirrored half scatters, so each part of the panels adds into an array of its own.
+    const Index parts = std::min(get_num_threads(), 8);
+    std::vector<Matrix> sums(parts);
+    parallel_for(parts, [&](Index part) {
+      Matrix& y = sums[part];
+      y.setZero(x.rows(), x.cols());
+      Buffer scratch;
+      for (Index c = part; c < length(panels); c += parts) {
+        const Panel& p = panels[c];
+        if (p.rows.empty()) continue;
+        auto rows = scratch.matrix(x.rows(), length(p.rows));
+        for (Index i = 0; i < rows.cols(); ++i) rows.col(i) = x.col(p.rows[i]);
+        multiply_add(y.middleCols(basis->first(c), basis->count(c)), rows, p.values.transpose());
+        multiply(rows, x.middleCols(basis->first(c), basis->count(c)), p.values);
+        for (Index i = 0; i < p.n_off_diagonal(); ++i) y.col(p.rows[i]) += rows.col(i);
+      }
+    });
+    for (Index part = 1; part < parts; ++part) sums[0] += sums[part];
+    return std::move(sums[0]);
+  }
+
+  /// Calls `visit(row, column, value)` for the non-zeros of both triangles; within each column
+  /// the rows ascend.
+  template <class Visit>
+  void for_each_entry(const Visit& visit) const {
+    for (Index c = 0; c < length(panels); ++c) {
+      const Panel& p = panels[c];
+      for (Index i = 0; i < length(p.rows); ++i) {
+        for (Index j = 0; j < p.values.rows(); ++j) {
+          if (p.values(j, i) == 0) continue;
+          visit(p.rows[i], basis->first(c) + j, p.values(j, i));
+          if (i < p.n_off_diagonal()) visit(basis->first(c) + j, p.rows[i], p.values(j, i));
+        }
+      }
+    }
+  }
+
+  SparseMatrix to_sparse() const {
+    require_memory(16 * real(nnz()), "the sparse matrix", "loosen rtol");
+    SparseMatrix a(size(), size());
+    Index* starts = a.outerIndexPtr();
+    for_each_entry([&](Index, Index column, double) { ++starts[column + 1]; });
+    std::partial_sum(starts, starts + size() + 1, starts);
+    a.resizeNonZeros(starts[size()]);
+    std::vector<Index> next(starts, starts + size());
+    for_each_entry([&](Index row, Index column, double value) {
+      a.innerIndexPtr()[next[column]] = row;
+      a.valuePtr()[next[column]++] = value;
+    });
+    return a;
+  }
+};
+
+}  // namespace samplets::detail

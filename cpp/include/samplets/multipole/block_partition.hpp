@@ -1,0 +1,131 @@
+#pragma once
+
+#include <array>
+
+#include "samplets/multipole/rank_probe.hpp"
+
+namespace samplets::detail {
+
+/// A cluster, represented by its first `rank` nodes, or by its points if `rank` is 0.
+struct Side {
+  Index cluster;
+  Index rank;
+
+  bool operator<(const Side& other) const {
+    return std::tie(cluster, rank) < std::tie(other.cluster, other.rank);
+  }
+  bool operator==(const Side& other) const { return cluster == other.cluster && rank == other.rank; }
+};
+
+/// A block of a kernel matrix: its targets, then its sources.
+using Interaction = std::array<Side, 2>;
+
+/// Covers a kernel matrix with blocks, by descending both trees until each side of a pair is
+/// either interpolated to the tolerance or small enough to be summed directly.
+class BlockPartition {
+ public:
+  /// With `mirrored`, both trees are one, and of two mirror images only one is listed.
+  BlockPartition(const KernelFunction& kernel, ClusterBases& targets, ClusterBases& sources,
+                 bool mirrored, double tolerance)
+      : kernel_(kernel), bases_{&targets, &sources}, mirrored_(mirrored), tolerance_(tolerance) {}
+
+  std::vector<Interaction> run() {
+    add(0, 0);
+    while (!next_.empty()) {
+      require_memory(real(length(next_)) * 4 * sizeof(Pair), "the multipole operator",
+                     "the kernel does not compress on these points; loosen rtol");
+      std::vector<Pair> pairs = std::exchange(next_, {});
+      for (const int side : {0, 1}) probe(pairs, side);
+      for (const Pair& pair : pairs) decide(pair);
+    }
+    return std::move(blocks_);
+  }
+
+ private:
+  struct Pair {
+    std::array<Index, 2> cluster;
+    std::array<bool, 2> separated;
+    std::array<RankQuery, 2> query;
+  };
+
+  const Tree& tree(int side) const { return bases_[side]->tree(); }
+  double extent(int side, Index c) const { return diameter(tree(side).box(c), bases_[0]->metric()); }
+
+  /// Queues a pair for probing, or splits it at once if geometry rules it out.
+  void add(Index target, Index source) {
+    const double gap = distance(tree(0).box(target), tree(1).box(source), bases_[0]->metric());
+    Pair pair{{target, source}, {}, {{{source, tolerance_}, {target, tolerance_}}}};
+    std::array<bool, 2> failed{};
+    for (const int side : {0, 1}) {
+      pair.separated[side] = gap >= TUNE(OPETA, 0.5) * extent(side, pair.cluster[side]);
+      failed[side] = !pair.separated[side] && !tree(side).is_leaf(pair.cluster[side]);
+    }
+    if (failed[0] || failed[1]) {
+      split(pair, failed);
+    } else {
+      next_.push_back(pair);
+    }
+  }
+
+  void split(const Pair& pair, std::array<bool, 2> failed) {
+    const auto [t, s] = pair.cluster;
+    if (mirrored_ && t == s) {
+      add(Tree::left(t), Tree::left(t));
+      add(Tree::left(t), Tree::right(t));
+      add(Tree::right(t), Tree::right(t));
+    } else if (failed[0] && (!failed[1] || extent(0, t) >= extent(1, s))) {
+      add(Tree::left(t), s);
+      add(Tree::right(t), s);
+    } else {
+      add(t, Tree::left(s));
+      add(t, Tree::right(s));
+    }
+  }
+
+  void probe(std::vector<Pair>& pairs, int side) {
+    std::vector<std::vector<RankQuery*>> queries(tree(side).n_clusters());
+    std::vector<Index> asked;
+    for (Pair& pair : pairs) {
+      if (!pair.separated[side]) continue;
+      auto& list = queries[pair.cluster[side]];
+      if (list.empty()) asked.push_back(pair.cluster[side]);
+      list.push_back(&pair.query[side]);
+    }
+    parallel_for(length(asked), [&](Index i) {
+      const Index c = asked[i];
+      RankProbe(kernel_, *bases_[side], c, tree(1 - side), side == 0)
+          .resolve(std::move(queries[c]), tree(side).size(c));
+    });
+  }
+
+  void decide(const Pair& pair) {
+    Interaction block{};
+    std::array<bool, 2> failed{};
+    bool negligible = pair.separated[0] || pair.separated[1];
+    for (const int side : {0, 1}) {
+      const Index c = pair.cluster[side];
+      const Index rank = pair.query[side].rank;
+      if (pair.separated[side] && rank != 0) negligible = false;
+      block[side] = {c, rank == RankQuery::unresolved ? 0 : std::max<Index>(rank, 1)};
+      // Up to this size, the smaller ranks of the halves would not make up for their number.
+      failed[side] = block[side].rank == 0 && tree(side).size(c) > TUNE(DIRECT, 256) && !tree(side).is_leaf(c);
+    }
+    if (negligible) return;
+    if (failed[0] || failed[1]) {
+      split(pair, failed);
+      return;
+    }
+    if (mirrored_ && block[0].cluster == block[1].cluster) block[1] = block[0];
+    for (const int side : {0, 1}) bases_[side]->reserve(block[side].cluster, block[side].rank);
+    blocks_.push_back(block);
+  }
+
+  const KernelFunction& kernel_;
+  std::array<ClusterBases*, 2> bases_;
+  bool mirrored_;
+  double tolerance_;
+  std::vector<Pair> next_;
+  std::vector<Interaction> blocks_;
+};
+
+}  // namespace samplets::detail

@@ -1,0 +1,120 @@
+#pragma once
+
+#include "samplets/multipole/block_partition.hpp"
+
+namespace samplets::detail {
+
+/// The columns that carry one tree's share of a multipole product: first one per point, then one
+/// per node for each pair of cluster and rank in use. Rows are right-hand sides.
+class Expansions {
+ public:
+  Expansions(const Tree& tree, const Vector& metric)
+      : bases_(tree, metric), ranks_(tree.n_clusters()), first_(tree.n_clusters() + 1) {}
+
+  ClusterBases& bases() { return bases_; }
+
+  void use(Side side) {
+    auto& ranks = ranks_[side.cluster];
+    if (side.rank > 0 && std::find(ranks.begin(), ranks.end(), side.rank) == ranks.end()) {
+      ranks.push_back(side.rank);
+    }
+  }
+
+  void finish() {
+    bases_.finish();
+    nodes_.resize(tree().n_clusters());
+    first_[0] = tree().n_points();
+    for (Index c = 0; c < tree().n_clusters(); ++c) {
+      first_[c + 1] = std::accumulate(ranks_[c].begin(), ranks_[c].end(), first_[c]);
+      if (bases_.rank(c) > 0) nodes_[c] = bases_.nodes(c, bases_.rank(c));
+    }
+  }
+
+  const Tree& tree() const { return bases_.tree(); }
+  Index n_columns() const { return first_.back(); }
+  Index size(Side side) const { return side.rank > 0 ? side.rank : tree().size(side.cluster); }
+
+  Index first_column(Side side) const {
+    if (side.rank == 0) return tree().begin(side.cluster);
+    const auto& ranks = ranks_[side.cluster];
+    return std::accumulate(ranks.begin(), std::find(ranks.begin(), ranks.end(), side.rank),
+                           first_[side.cluster]);
+  }
+
+  Points places(Side side) const {
+    return side.rank > 0 ? Points(nodes_[side.cluster].topRows(side.rank))
+                         : tree().points(side.cluster);
+  }
+
+  /// The upward pass: from weights at the points, fills in the weights at the nodes.
+  void gather(Matrix& weights) const {
+    std::vector<Matrix> moments(tree().n_clusters());
+    tree().ascend([&](Index c) {
+      const Index width = bases_.width(c);
+      moments[c].setZero(weights.rows(), width);
+      if (tree().is_leaf(c)) {
+        if (width > 0) multiply(moments[c], points_of(weights, c), polynomials(c));
+      } else {
+        for (const Index child : {Tree::left(c), Tree::right(c)}) {
+          Matrix below = std::move(moments[child]);
+          if (width == 0) continue;
+          moments_to_parent(bases_.common(), tree().box(c), tree().box(child), below.leftCols(width));
+          moments[c] += below.leftCols(width);
+        }
+      }
+      if (ranks_[c].empty()) return;
+      Matrix newton(weights.rows(), bases_.rank(c));
+      bases_.newton_moments(c, moments[c], newton);
+      for (const Index rank : ranks_[c]) {
+        auto at_nodes = weights.middleCols(first_column({c, rank}), rank);
+        at_nodes = newton.leftCols(rank);
+        bases_.interpolation(c).newton_to_weights(at_nodes);
+      }
+    });
+  }
+
+  /// The downward pass: interpolates the values at the nodes and adds them at the points.
+  void scatter(Matrix& values) const {
+    std::vector<Matrix> coefficients(tree().n_clusters());
+    const auto enter = [&](Index c) {
+      Matrix& own = coefficients[c];
+      own.setZero(values.rows(), bases_.width(c));
+      if (own.size() == 0) return;
+      if (c > 0) {
+        const Index parent = Tree::parent(c);
+        auto inherited = own.leftCols(bases_.width(parent));
+        inherited = coefficients[parent];
+        coefficients_to_child(bases_.common(), tree().box(parent), tree().box(c), inherited);
+      }
+      Matrix newton = Matrix::Zero(values.rows(), bases_.rank(c));
+      for (const Index rank : ranks_[c]) {
+        auto at_nodes = values.middleCols(first_column({c, rank}), rank);
+        bases_.interpolation(c).values_to_newton(at_nodes);
+        newton.leftCols(rank) += at_nodes;
+      }
+      if (!ranks_[c].empty()) bases_.add_newton(c, newton, own);
+      if (tree().is_leaf(c)) multiply_add(points_of(values, c), own, polynomials(c).transpose());
+    };
+    tree().traverse(enter, [&](Index c) { coefficients[c] = Matrix(); });
+  }
+
+ private:
+  Block points_of(Matrix& columns, Index c) const {
+    return columns.middleCols(tree().begin(c), tree().size(c));
+  }
+
+  /// The polynomials of a leaf at its points. Valid until the next call.
+  MatrixMap polynomials(Index leaf) const {
+    static thread_local Buffer scratch;
+    auto values = scratch.matrix(tree().size(leaf), bases_.width(leaf));
+    evaluate_chebyshev(bases_.common(), tree().box(leaf), tree().points(leaf), values);
+    return values;
+  }
+
+  ClusterBases bases_;
+  std::vector<std::vector<Index>> ranks_;
+  std::vector<Index> first_;
+  std::vector<Matrix> nodes_;
+};
+
+}  // namespace samplets::detail

@@ -1,0 +1,90 @@
+#pragma once
+
+#include "samplets/kernels/direct_sums.hpp"
+#include "samplets/kernels/kernel.hpp"
+#include "samplets/multipole/multipole_product.hpp"
+
+namespace samplets {
+
+/// The kernel matrix K(targets, sources) as a fast multipole operator.
+///
+/// Its relative Frobenius error is at most `rtol`. Construction checks that against exact sums;
+/// `warning()` is not empty if it could not be met.
+///
+///     samplets::KernelOperator op(samplets::kernels::Exponential(0.1), sources, targets);
+///     samplets::Vector field = op * weights;
+class KernelOperator {
+ public:
+  KernelOperator(const Kernel& kernel, const MatrixRef& sources, const MatrixRef& targets,
+                 double rtol = 1e-6)
+      : state_(build(kernel, sources, &targets, rtol)) {}
+
+  /// The targets are the sources, which halves the work for the built-in kernels.
+  KernelOperator(const Kernel& kernel, const MatrixRef& sources, double rtol = 1e-6)
+      : state_(build(kernel, sources, nullptr, rtol)) {}
+
+  Index rows() const { return state_->product->targets().n_points(); }
+  Index cols() const { return state_->product->sources().n_points(); }
+
+  /// The measured relative Frobenius error.
+  double error_estimate() const { return state_->error; }
+  const std::string& warning() const { return state_->warning; }
+
+  /// K weights, for one column or many.
+  Matrix apply(const MatrixRef& weights) const { return product(weights, false); }
+  Matrix operator*(const MatrixRef& weights) const { return apply(weights); }
+
+  /// Kᵀ weights.
+  Matrix apply_transpose(const MatrixRef& weights) const { return product(weights, true); }
+
+ private:
+  friend detail::Access;
+
+  struct State {
+    std::unique_ptr<const detail::MultipoleProduct> product;
+    double error = 0;
+    std::string warning;
+  };
+
+  static std::shared_ptr<const State> build(const Kernel& kernel, const MatrixRef& sources,
+                                            const MatrixRef* targets, double rtol) {
+    detail::require_points(sources, "sources");
+    if (targets != nullptr) {
+      detail::require_points(*targets, "targets");
+      detail::require_dimension(*targets, sources.cols(), "targets");
+    }
+    detail::require_tolerance(rtol);
+    const detail::KernelPointer function = detail::Access::shared(kernel);
+    const Vector metric = function->metric(sources.cols());
+    const auto y = detail::multipole_tree(sources, metric);
+    const auto x = targets != nullptr ? detail::multipole_tree(*targets, metric) : y;
+    const double entry = detail::typical_entry(*function, x->points(), y->points());
+    const double norm = entry * std::sqrt(detail::real(x->n_points() * y->n_points()));
+
+    auto state = std::make_shared<State>();
+    for (const double share : {TUNE(OPSHARE, 0.5), 1e-2, 1e-5}) {
+      state->product = std::make_unique<detail::MultipoleProduct>(function, x, y, share * rtol * entry);
+      const double error = detail::frobenius_error(
+          *function, x->points(), y->points(),
+          [&](const Matrix& weights) { return state->product->apply(weights); });
+      state->error = error == 0 ? 0 : error / norm;
+      tick("checked", state->error);
+      if (state->error <= 0.7 * rtol) return state;
+    }
+    if (state->error > rtol) state->warning = detail::missed_tolerance(state->error, rtol);
+    return state;
+  }
+
+  Matrix product(const MatrixRef& weights, bool transposed) const {
+    const detail::MultipoleProduct& fast = *state_->product;
+    const detail::Tree& from = transposed ? fast.targets() : fast.sources();
+    const detail::Tree& to = transposed ? fast.sources() : fast.targets();
+    detail::require_values(weights, from.n_points(), "weights");
+    const Matrix sorted = fast.apply(detail::to_columns(weights, from.order()), transposed);
+    return detail::checked_result(detail::from_columns(sorted, to.order()), weights, "weights");
+  }
+
+  std::shared_ptr<const State> state_;
+};
+
+}  // namespace samplets

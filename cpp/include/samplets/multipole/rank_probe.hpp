@@ -1,0 +1,167 @@
+#pragma once
+
+#include "samplets/core/random.hpp"
+#include "samplets/kernels/kernel_function.hpp"
+#include "samplets/multipole/cluster_bases.hpp"
+
+namespace samplets::detail {
+
+/// Asks how many nodes one cluster needs in its block with a partner.
+struct RankQuery {
+  static constexpr Index unresolved = -1;
+
+  Index partner;
+  double tolerance;         ///< root mean square error per entry
+  Index rank = unresolved;  ///< the answer; 0 if the block is negligible
+};
+
+/// Finds interpolation ranks by measuring errors, so that it needs no theory of the kernel.
+///
+/// The kernel is interpolated on the cluster with its other argument at three probes in the
+/// partner, and compared with its true values at witnesses: corners and face centres of the box,
+/// where errors peak, and some of the cluster's points.
+class RankProbe {
+ public:
+  /// `own_first` tells whether the cluster supplies the kernel's first argument.
+  RankProbe(const KernelFunction& kernel, ClusterBases& bases, Index cluster, const Tree& partners,
+            bool own_first)
+      : kernel_(kernel),
+        tree_(bases.tree()),
+        partners_(partners),
+        metric_(bases.metric()),
+        interpolation_(bases.prepare(cluster)),
+        cluster_(cluster),
+        transposed_(own_first && !kernel.symmetric()),
+        random_(static_cast<std::uint64_t>(cluster)) {
+    place_witnesses();
+  }
+
+  /// Answers the queries that a rank of at most `max_rank` satisfies.
+  void resolve(std::vector<RankQuery*> open, Index max_rank) {
+    const Box box = tree_.box(cluster_);
+    const Vector resolution = kernel_.resolution(box.dimension);
+    for (Index a = 0; a < box.dimension; ++a) {
+      if (2 * box.radius(a) > resolution[a]) return;
+    }
+    max_rank = std::min(max_rank, interpolation_.space().size());
+    for (Index limit = 64; !open.empty(); limit *= 3) {
+      try_ranks(open, std::min(limit, max_rank));
+      if (limit >= max_rank) return;
+      open.erase(std::remove_if(open.begin(), open.end(),
+                                [](const RankQuery* q) { return q->rank != RankQuery::unresolved; }),
+                 open.end());
+    }
+  }
+
+ private:
+  static constexpr Index probes_each = 3;
+  static constexpr Index inner_witnesses = 8;
+
+  void place_witnesses() {
+    const Box box = tree_.box(cluster_);
+    std::vector<Index> axes(box.dimension);
+    std::iota(axes.begin(), axes.end(), Index{0});
+    std::stable_sort(axes.begin(), axes.end(), [&](Index a, Index b) {
+      return box.radius(a) * metric_[a] > box.radius(b) * metric_[b];
+    });
+    const Index main_axes = std::min<Index>(box.dimension, 3);
+    const Index corners = Index{1} << main_axes;
+    outer_witnesses_ = corners + 2 * main_axes;
+    const auto inner = random_.stratified(tree_.size(cluster_), inner_witnesses);
+    witnesses_.resize(outer_witnesses_ + length(inner), box.dimension);
+    for (Index i = 0; i < box.dimension; ++i) {
+      const Index a = axes[i];
+      for (Index w = 0; w < corners; ++w) {
+        const bool high = i < main_axes ? (w >> i) % 2 == 1 : random_.sign() > 0;
+        witnesses_(w, a) = high ? box.upper[a] : box.lower[a];
+      }
+      witnesses_.col(a).segment(corners, 2 * main_axes).setConstant(box.centre(a));
+      if (i >= main_axes) continue;
+      witnesses_(corners + 2 * i, a) = box.lower[a];
+      witnesses_(corners + 2 * i + 1, a) = box.upper[a];
+    }
+    witnesses_.bottomRows(length(inner)) = select_rows(tree_.points(cluster_), inner);
+  }
+
+  /// Rows 3i to 3i + 2: the partner's places nearest to the box's centre, which exposes kinks
+  /// along axes, and nearest to a witness, which exposes narrow peaks; and one of its points.
+  Matrix place_probes(const std::vector<RankQuery*>& queries) {
+    const Box own = tree_.box(cluster_);
+    Matrix probes(probes_each * length(queries), own.dimension);
+    for (Index i = 0; i < length(queries); ++i) {
+      const Index partner = queries[i]->partner;
+      const Box box = partners_.box(partner);
+      const Index point = partners_.begin(partner) +
+                          static_cast<Index>(random_.uniform() * real(partners_.size(partner)));
+      for (Index a = 0; a < own.dimension; ++a) {
+        const double corner = box.centre(a) > own.centre(a) ? own.upper[a] : own.lower[a];
+        probes(probes_each * i, a) = std::clamp(own.centre(a), box.lower[a], box.upper[a]);
+        probes(probes_each * i + 1, a) = std::clamp(corner, box.lower[a], box.upper[a]);
+        probes(probes_each * i + 2, a) = partners_.points()(point, a);
+      }
+    }
+    return probes;
+  }
+
+  Matrix sample(const Matrix& probes, const Matrix& own) const {
+    if (transposed_) return kernel_block(kernel_, own, probes).transpose();
+    return kernel_block(kernel_, probes, own);
+  }
+
+  /// For each query, an estimate of the mean square over the block. The worst places count in part.
+  Vector mean_squares(const Matrix& values) const {
+    const double worst = TUNE(WORST, 0.1);
+    const Index inner = values.cols() - outer_witnesses_;
+    Vector sums = Vector::Zero(values.rows());
+    for (Index w = 0; w < values.cols(); ++w) {
+      const double weight = w < outer_witnesses_ ? worst / real(outer_witnesses_) : 1 / real(inner);
+      sums += weight * values.col(w).cwiseAbs2();
+    }
+    const ConstMatrixMap by_query(sums.data(), probes_each, sums.size() / probes_each);
+    return (worst * (by_query.row(0) + by_query.row(1)) + by_query.row(2)).transpose();
+  }
+
+  void try_ranks(const std::vector<RankQuery*>& queries, Index limit) {
+    const Box box = tree_.box(cluster_);
+    const Matrix probes = place_probes(queries);
+    Matrix error = sample(probes, witnesses_);
+    Matrix coefficients = sample(probes, interpolation_.nodes(box, limit));
+    interpolation_.values_to_newton(coefficients);
+    Matrix newton(witnesses_.rows(), limit);
+    evaluate_chebyshev(interpolation_.space(), box, witnesses_, newton);
+    interpolation_.moments_to_newton(newton);
+
+    // Rounding bars any better accuracy. A NaN, where the kernel is undefined, accepts nothing.
+    const Vector rounding = mean_squares(error) * square(100 * epsilon);
+    Index rank = 0;
+    Index open = length(queries);
+    for (auto next = interpolation_.ranks().begin();; ++next) {
+      const Vector errors = mean_squares(error);
+      for (Index i = 0; i < length(queries); ++i) {
+        RankQuery& query = *queries[i];
+        if (query.rank == RankQuery::unresolved && std::isfinite(errors[i]) &&
+            errors[i] <= square(query.tolerance) + rounding[i]) {
+          query.rank = rank;
+          --open;
+        }
+      }
+      if (open == 0 || next == interpolation_.ranks().end() || *next > limit) return;
+      multiply_add(error, coefficients.middleCols(rank, *next - rank),
+                   newton.middleCols(rank, *next - rank).transpose(), -1);
+      rank = *next;
+    }
+  }
+
+  const KernelFunction& kernel_;
+  const Tree& tree_;
+  const Tree& partners_;
+  const Vector& metric_;
+  const InterpolationNodes& interpolation_;
+  Index cluster_;
+  bool transposed_;
+  Random random_;
+  Matrix witnesses_;
+  Index outer_witnesses_ = 0;
+};
+
+}  // namespace samplets::detail

@@ -1,0 +1,14 @@
+#pragma once
+
+// The whole public interface. Everything in `samplets::detail`, and the layout of the other
+// headers, is private and may change.
+
+#include "samplets/basis/samplet_basis.hpp"
+#include "samplets/geometry/cluster_tree.hpp"
+#include "samplets/kernels/custom.hpp"
+#include "samplets/kernels/matern.hpp"
+#include "samplets/kernels/periodic.hpp"
+#include "samplets/matrix/compress_kernel.hpp"
+#include "samplets/models/interpolator.hpp"
+#include "samplets/multipole/kernel_operator.hpp"
+#include "samplets/solvers/cholesky_factor.hpp"

@@ -1,0 +1,80 @@
+#pragma once
+
+#include "samplets/kernels/kernel_function.hpp"
+#include "samplets/solvers/dissection.hpp"
+#include "samplets/solvers/supernodal_factor.hpp"
+
+// Both factorisations return null if the matrix is not positive definite.
+namespace samplets::detail {
+
+inline FactorStructure analyse(const PanelMatrix& a) {
+  tick("start");
+  const SampletGraph graph(a);
+  tick("graph", real(graph.size()));
+  const Dissection dissection(graph);
+  tick("dissection");
+  return SymbolicAnalysis(graph, dissection.order()).run();
+}
+
+/// Adds one panel of a matrix to the lower triangle of its permuted copy.
+inline void load_panel(const Panel& panel, Index first, const std::vector<Index>& new_index,
+                       SupernodalFactor& factor) {
+  // Most samplets of a cluster stay neighbours, so the last search usually tells the next place.
+  for (Index i = 0; i < length(panel.rows); ++i) {
+    Index s = -1;
+    Index at = 0;
+    for (Index j = std::max<Index>(0, i - panel.n_off_diagonal()); j < panel.values.rows(); ++j) {
+      if (panel.values(j, i) == 0) continue;
+      const Index column = std::min(new_index[panel.rows[i]], new_index[first + j]);
+      const Index row = std::max(new_index[panel.rows[i]], new_index[first + j]);
+      const Supernode& node = factor.node(factor.owner(column));
+      if (std::exchange(s, factor.owner(column)) != factor.owner(column)) {
+        at = factor.position(s, row);
+      } else if (node.rows[at] != row) {
+        at = at + 1 < node.height() && node.rows[at + 1] == row ? at + 1 : factor.position(s, row);
+      }
+      factor.block(s)(at, column - node.first) = panel.values(j, i);
+    }
+  }
+}
+
+/// The factor of a + diag(shift).
+inline std::unique_ptr<SupernodalFactor> factorise(const PanelMatrix& a, FactorStructure structure,
+                                                   const Vector& shift) {
+  tick("symbolic", real(structure.nnz()) / real(a.size()), structure.flops() / 1e9);
+  if (TUNE(NOFACTOR, 0)) std::exit(0);
+  auto factor = std::make_unique<SupernodalFactor>(std::move(structure));
+  std::vector<Index> new_index(a.size());
+  for (Index i = 0; i < a.size(); ++i) new_index[factor->structure().permutation[i]] = i;
+  parallel_for(length(a.panels),
+               [&](Index c) { load_panel(a.panels[c], a.basis->first(c), new_index, *factor); });
+  for (Index i = 0; i < a.size(); ++i) {
+    const Index s = factor->owner(new_index[i]);
+    factor->block(s).diagonal()[new_index[i] - factor->node(s).first] += shift[i];
+  }
+  tick("loaded", real(factor->n_supernodes()));
+  if (!factor->factor()) factor.reset();
+  tick("factored");
+  return factor;
+}
+
+/// The factor of the dense matrix K + diag(diagonal).
+inline std::unique_ptr<SupernodalFactor> factorise(const KernelFunction& kernel, const Matrix& points,
+                                                   const Vector& diagonal) {
+  auto factor = std::make_unique<SupernodalFactor>(dense_structure(points.rows()));
+  parallel_for(factor->n_supernodes(), [&](Index s) {
+    const Supernode& node = factor->node(s);
+    MatrixMap block = factor->block(s);
+    for (Index j = 0; j < node.width; j += 16) {
+      const Index count = std::min<Index>(16, node.width - j);
+      kernel.evaluate(points.bottomRows(node.height()), points.middleRows(node.first + j, count),
+                      {&block(0, j), node.height(), count});
+    }
+    require_finite_kernel(block);
+    block.diagonal() += diagonal.segment(node.first, node.width);
+  });
+  if (!factor->factor()) factor.reset();
+  return factor;
+}
+
+}  // namespace samplets::detail

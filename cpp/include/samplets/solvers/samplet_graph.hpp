@@ -1,0 +1,57 @@
+#pragma once
+
+#include "samplets/core/tune.hpp"
+#include "samplets/matrix/panel_matrix.hpp"
+
+namespace samplets::detail {
+
+/// The sparsity of a matrix between groups of consecutive samplets of one cluster.
+///
+/// That graph is far smaller than the graph of entries. Whole clusters would be too coarse: their
+/// later samplets have more vanishing moments and reach less far.
+struct SampletGraph {
+  std::vector<Index> first;  ///< vertex v has the elements from first[v] up to first[v + 1]
+  std::vector<std::vector<int>> neighbours;
+  Matrix places;  ///< a row per vertex: its position along the tree, then its box's centre
+
+  Index size() const { return length(neighbours); }
+  Index weight(Index v) const { return first[v + 1] - first[v]; }
+
+  explicit SampletGraph(const PanelMatrix& a) {
+    const Basis& basis = *a.basis;
+    const Tree& tree = basis.tree();
+    const Index group_size = std::max<Index>(3, ceil_div(basis.n_scaling(0), 4));
+    std::vector<Index> cluster_start{0};
+    std::vector<int> vertex_of(a.size());
+    for (Index c = 0; c < tree.n_clusters(); ++c) {
+      const Index groups = ceil_div(basis.count(c), group_size);
+      for (Index g = 0; g < groups; ++g) first.push_back(basis.first(c) + g * basis.count(c) / groups);
+      cluster_start.push_back(length(first));
+    }
+    first.push_back(a.size());
+    neighbours.resize(first.size() - 1);
+    for (int v = 0; v < size(); ++v) std::fill_n(&vertex_of[first[v]], weight(v), v);
+
+    places.resize(size(), 1 + tree.dimension());
+    parallel_for(tree.n_clusters(), [&](Index c) {
+      const Panel& panel = a.panels[c];
+      for (Index v = cluster_start[c]; v < cluster_start[c + 1]; ++v) {
+        places(v, 0) = real(tree.begin(c)) + 0.5 * real(tree.size(c));
+        places.row(v).tail(tree.dimension()) = 0.5 * (tree.lower().col(c) + tree.upper().col(c));
+        auto& earlier = neighbours[v];
+        for (Index i = 0; panel.rows[i] < first[v]; ++i) {
+          const int u = vertex_of[panel.rows[i]];
+          if (!earlier.empty() && earlier.back() == u) continue;
+          if ((panel.values.col(i).segment(first[v] - basis.first(c), weight(v)).array() != 0).any()) {
+            earlier.push_back(u);
+          }
+        }
+      }
+    });
+    for (int v = 0; v < size(); ++v) {
+      for (const int u : neighbours[v]) neighbours[u].push_back(v);
+    }
+  }
+};
+
+}  // namespace samplets::detail
