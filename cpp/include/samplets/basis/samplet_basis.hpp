@@ -27,6 +27,7 @@ class SampletBasis {
 
   Index size() const { return state_->size(); }
   Index n_scaling() const { return state_->n_scaling(0); }
+  Index vanishing_moments() const { return state_->vanishing_moments(); }
   ClusterTree tree() const { return detail::Access::wrap<ClusterTree>(state_->shared_tree()); }
 
   /// T values, for one column or many.

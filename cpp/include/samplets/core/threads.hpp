@@ -50,7 +50,14 @@ namespace detail {
 /// Set by a host program on its calling thread; it throws to abandon the work.
 inline thread_local void (*interrupt_hook)() = nullptr;
 
+/// While this thread works in a parallel loop: whether another thread has thrown in it.
+inline thread_local const std::atomic<bool>* loop_failed = nullptr;
+
+/// Unwinds a task whose loop has failed. The loop rethrows the first exception instead.
+struct Abandoned : std::exception {};
+
 inline void poll_interrupt() {
+  if (loop_failed != nullptr && *loop_failed) throw Abandoned();
   if (interrupt_hook != nullptr) interrupt_hook();
 }
 
@@ -62,6 +69,8 @@ inline void parallel_for(Index count, const std::function<void(Index)>& task) {
   std::exception_ptr error;
   const auto helpers = static_cast<int>(std::min<Index>(get_num_threads(), count) - 1);
   ThreadPool::instance().run(helpers, [&] {
+    const std::atomic<bool>* outer = loop_failed;
+    if (outer == nullptr) loop_failed = &failed;
     try {
       for (Index i = next++; i < count && !failed; i = next++) {
         poll_interrupt();
@@ -70,6 +79,7 @@ inline void parallel_for(Index count, const std::function<void(Index)>& task) {
     } catch (...) {
       if (!failed.exchange(true)) error = std::current_exception();
     }
+    loop_failed = outer;
   });
   if (error) std::rethrow_exception(error);
 }

@@ -34,6 +34,9 @@ class ClusterTree {
   Matrix lower() const { return state_->lower().transpose(); }
   Matrix upper() const { return state_->upper().transpose(); }
 
+  /// The points, in the caller's order.
+  Matrix points() const { return state_->unsorted_points(); }
+
   /// The cluster's points, as ascending row numbers of the caller's points.
   IndexVector indices(Index cluster) const {
     const Index count = size(cluster);

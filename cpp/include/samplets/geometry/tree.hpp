@@ -61,12 +61,19 @@ class Tree {
   /// Point i of the tree is the caller's point order()[i].
   const std::vector<Index>& order() const { return order_; }
 
+  Matrix unsorted_points() const {
+    Matrix unsorted(n_points(), dimension());
+    for (Index i = 0; i < n_points(); ++i) unsorted.row(order_[i]) = points_.row(i);
+    return unsorted;
+  }
+
   /// Calls `enter(c)` before and `leave(c)` after those of its children, on all threads. Subtrees
   /// run depth first, so little is open between the two at any time.
   template <class Enter, class Leave>
   void traverse(const Enter& enter, const Leave& leave) const {
     int top = 0;
-    while (top < depth_ && (1 << top) < 16 * get_num_threads()) ++top;
+    const Index subtrees = std::max<Index>(Index{16} * get_num_threads(), n_points() / 4096);
+    while (top < depth_ && (1 << top) < subtrees) ++top;
     const auto on_level = [](int level, const auto& visit) {
       parallel_for(Index{1} << level, [&](Index i) { visit(first_on_level(level) + i); });
     };

@@ -1,0 +1,14 @@
+find_package(pybind11 3.0 CONFIG REQUIRED)
+
+pybind11_add_module(_core NO_EXTRAS module.cpp kernels.cpp basis.cpp multipole.cpp matrix.cpp
+                    solvers.cpp models.cpp)
+target_link_libraries(_core PRIVATE samplets::samplets)
+target_compile_definitions(_core PRIVATE SAMPLETS_VERSION="${PROJECT_VERSION}")
+samplets_warnings(_core)
+
+# As one unit, the inline algorithms compile once rather than once a file.
+if(NOT DEFINED CMAKE_UNITY_BUILD)
+  set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endif()
+
+install(TARGETS _core DESTINATION samplets)

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <pybind11/eigen.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include "samplets/core/threads.hpp"
+
+namespace samplets::bindings {
+
+namespace py = pybind11;
+
+/// Lets Ctrl-C through. Taking the GIL is dear, so it looks only now and then.
+inline void check_signals() {
+  using Clock = std::chrono::steady_clock;
+  static thread_local Clock::time_point next;
+  if (Clock::now() < next) return;
+  const py::gil_scoped_acquire gil;
+  next = Clock::now() + std::chrono::milliseconds(100);
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+/// The scope of a long call: other Python threads run, and signals are heard.
+class LongCall {
+ public:
+  LongCall() : outer_(std::exchange(detail::interrupt_hook, check_signals)) {}
+  LongCall(const LongCall&) = delete;
+  LongCall& operator=(const LongCall&) = delete;
+  ~LongCall() { detail::interrupt_hook = outer_; }
+
+ private:
+  py::gil_scoped_release release_;
+  void (*outer_)();
+};
+
+inline constexpr py::call_guard<LongCall> long_call{};
+
+/// A constructor as a long call. `long_call` would also cover pybind11's own bookkeeping.
+template <class Class, class... Arguments>
+auto construct() {
+  return py::init([](Arguments... arguments) {
+    const LongCall scope;
+    return Class(arguments...);
+  });
+}
+
+/// A Python object that any thread may copy and drop without the GIL.
+inline std::shared_ptr<py::object> share(py::object object) {
+  return {new py::object(std::move(object)), [](const py::object* owned) {
+            const py::gil_scoped_acquire gil;
+            delete owned;
+          }};
+}
+
+/// The arrays (data, indices, indptr) of `object.to_sparse()`, without a copy.
+template <class Object>
+py::tuple sparse_arrays(const Object& object) {
+  std::unique_ptr<SparseMatrix> owned;
+  {
+    const LongCall scope;
+    owned.reset(new SparseMatrix(object.to_sparse()));  // make_unique would copy under Eigen 3.4
+  }
+  const SparseMatrix& a = *owned;
+  const py::capsule owner(owned.release(), [](void* p) { delete static_cast<SparseMatrix*>(p); });
+  return py::make_tuple(py::array(a.nonZeros(), a.valuePtr(), owner),
+                        py::array(a.nonZeros(), a.innerIndexPtr(), owner),
+                        py::array(a.cols() + 1, a.outerIndexPtr(), owner));
+}
+
+void bind_kernels(py::module_& module);
+void bind_basis(py::module_& module);
+void bind_multipole(py::module_& module);
+void bind_matrix(py::module_& module);
+void bind_solvers(py::module_& module);
+void bind_models(py::module_& module);
+
+}  // namespace samplets::bindings

@@ -1,0 +1,23 @@
+#include "common.hpp"
+#include "samplets/matrix/compress_kernel.hpp"
+
+namespace samplets::bindings {
+
+void bind_matrix(py::module_& module) {
+  py::class_<SampletMatrix>(module, "SampletMatrix")
+      .def("nnz", &SampletMatrix::nnz, long_call)
+      .def("error_estimate", &SampletMatrix::error_estimate)
+      .def("warning", &SampletMatrix::warning)
+      .def("apply", &SampletMatrix::apply, long_call)
+      .def("to_sparse", sparse_arrays<SampletMatrix>);
+
+  module.def(
+      "compress_kernel",
+      [](const Kernel& kernel, const SampletBasis& basis, std::optional<double> rtol,
+         std::optional<double> eta, std::optional<double> threshold) {
+        return compress_kernel(kernel, basis, {rtol, eta, threshold});
+      },
+      long_call);
+}
+
+}  // namespace samplets::bindings

@@ -1,0 +1,33 @@
+#include "common.hpp"
+#include "samplets/core/simd.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  using namespace samplets;
+  using namespace samplets::bindings;
+
+  module.attr("version") = SAMPLETS_VERSION;
+  module.def("get_num_threads", get_num_threads);
+  module.def("set_num_threads", set_num_threads);
+  module.def("instruction_set", instruction_set);
+
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): the signature is pybind11's
+  py::register_local_exception_translator([](std::exception_ptr error) {
+    try {
+      if (error) std::rethrow_exception(error);
+    } catch (const NotPositiveDefinite& cause) {
+      py::set_error(py::module_::import("samplets._errors").attr("NotPositiveDefiniteError"),
+                    cause.what());
+    } catch (const OutOfMemory& cause) {
+      py::set_error(PyExc_MemoryError, cause.what());
+    } catch (const std::bad_alloc&) {
+      py::set_error(PyExc_MemoryError, "the job ran out of memory; use fewer points or loosen rtol");
+    }
+  });
+
+  bind_kernels(module);
+  bind_basis(module);
+  bind_multipole(module);
+  bind_matrix(module);
+  bind_solvers(module);
+  bind_models(module);
+}

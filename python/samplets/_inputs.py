@@ -1,0 +1,136 @@
+"""The input layer: every public entry point turns what it is given into plain doubles here.
+
+Sizes, ranges and finiteness are checked in C++, so that both languages get the same messages.
+"""
+
+import numbers
+from typing import Any, TypeAlias
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+
+
+def as_array(given: Any, name: str, *, masked_as_nan: bool = False) -> Array:
+    """Native, aligned, contiguous doubles; a copy only where that takes one."""
+    if given is None or scipy.sparse.issparse(given):
+        raise ValueError(f"{name} must be a dense array of numbers, got {type(given).__name__}")
+    try:
+        # Rows that are masked arrays would lose their masks in `asarray`.
+        nested = isinstance(given, list | tuple) and any(map(np.ma.isMaskedArray, given[:1]))
+        array = np.ma.asarray(given) if nested or np.ma.isMaskedArray(given) else np.asarray(given)
+        if array.dtype == object and hasattr(given, "isna"):  # the nullable types of pandas
+            array = np.where(given.isna(), np.nan, array)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"got type {array.dtype}")
+        doubles = np.asarray(np.ma.getdata(array), dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
+    if np.ma.is_masked(array):
+        mask = np.atleast_1d(np.ma.getmaskarray(array))
+        if not masked_as_nan:
+            first = np.argwhere(mask)[0, 0]
+            raise ValueError(f"{name} has {mask.sum()} masked entries, the first in row {first}")
+        doubles = np.where(mask, np.nan, doubles)
+    return doubles if doubles.flags.forc and doubles.flags.aligned else doubles.copy()
+
+
+def as_points(given: ArrayLike, name: str, *, masked_as_nan: bool = False) -> Array:
+    """Shape (n, d), from that or from (n,)."""
+    points = as_array(given, name, masked_as_nan=masked_as_nan)
+    if points.ndim not in (1, 2):
+        raise ValueError(f"{name} must have shape (n, d) or (n,), got {points.shape}")
+    return points[:, None] if points.ndim == 1 else points
+
+
+def as_sites(given: ArrayLike, name: str) -> Array:
+    """Points that come without values to tell which way round they are."""
+    points = as_points(given, name)
+    if 1 <= len(points) <= 4 and points.shape[1] > 20:
+        raise transposed(points, name)
+    return points
+
+
+def transposed(points: Array, name: str) -> ValueError:
+    return ValueError(
+        f"{name} has shape {points.shape} and looks transposed: each row is one point, "
+        f"so pass {name}.T"
+    )
+
+
+def as_targets(given: ArrayLike, dimension: int, name: str = "x") -> Array:
+    """Points of a known dimension. There may be none."""
+    array = as_array(given, name)
+    if array.shape == (0,):
+        return np.empty((0, dimension))
+    if dimension > 1 and array.shape == (dimension,):
+        raise ValueError(f"{name} must have shape (m, {dimension}); for one point pass [{name}]")
+    points = as_points(array, name)
+    if points.shape[1] != dimension and len(points) == dimension:
+        raise transposed(points, name)
+    return points
+
+
+def as_columns(given: ArrayLike, name: str, *, masked_as_nan: bool = False) -> tuple[Array, bool]:
+    """Shape (n, k), from that or from (n,); and whether it was the latter."""
+    values = as_array(given, name, masked_as_nan=masked_as_nan)
+    if values.ndim not in (1, 2):
+        raise ValueError(f"{name} must have shape (n,) or (n, k), got {values.shape}")
+    return (values[:, None], True) if values.ndim == 1 else (values, False)
+
+
+def like_input(columns: Array, flat: bool) -> Array:
+    """Undo `as_columns` on a result."""
+    return columns[..., 0] if flat else columns
+
+
+def as_one_or_each(given: ArrayLike, name: str) -> Array:
+    values = as_array(given, name)
+    if values.ndim > 1:
+        raise ValueError(f"{name} must be a number or a 1-D array, got shape {values.shape}")
+    return np.atleast_1d(values)
+
+
+def as_number(given: Any, name: str) -> float:
+    value = as_array(given, name) if given is not None else None
+    if value is None or value.ndim != 0:
+        raise ValueError(f"{name} must be one number, got {given!r}")
+    return float(value)
+
+
+def as_integer(given: Any, name: str) -> int:
+    if isinstance(given, np.ndarray) and given.ndim == 0:
+        given = given.item()
+    if isinstance(given, bool) or not isinstance(given, numbers.Real) or given % 1 != 0:
+        raise ValueError(f"{name} must be an integer, got {given!r}")
+    value = int(given)  # type: ignore[call-overload]
+    if abs(value) >= 2**53:
+        raise ValueError(f"{name} is out of range, got {given!r}")
+    return value
+
+
+def optional_number(given: Any, name: str) -> float | None:
+    return None if given is None else as_number(given, name)
+
+
+def optional_integer(given: Any, name: str) -> int | None:
+    return None if given is None else as_integer(given, name)
+
+
+def require_choice(given: Any, choices: tuple[str, ...], name: str) -> None:
+    if not isinstance(given, str) or given not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {given!r}")
+
+
+def require_type(given: Any, kind: type, name: str) -> None:
+    if not isinstance(given, kind):
+        raise TypeError(f"{name} must be a {kind.__name__}, got {type(given).__name__}")
+
+
+def as_seed(rng: Seed) -> int:
+    """A seed for the C++ generator, drawn from the caller's."""
+    return int(np.random.default_rng(rng).integers(2**63))

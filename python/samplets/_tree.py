@@ -1,0 +1,63 @@
+"""The cluster tree."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from samplets import _core
+from samplets._inputs import Array, Indices, as_integer, as_sites
+from samplets._object import Immutable
+from samplets._outputs import frozen
+
+
+class ClusterTree(Immutable):
+    """A balanced binary tree of clusters, each halved at the median of its box's longest edge.
+
+    Clusters are numbered level by level. The root is 0, the children of ``c`` are ``2c + 1`` and
+    ``2c + 2``, and all leaves are on level `depth`. No leaf has more than `leaf_size` points.
+    """
+
+    _native: Any
+
+    def __init__(self, points: ArrayLike, leaf_size: int = 32) -> None:
+        self._native = _core.ClusterTree(
+            as_sites(points, "points"), as_integer(leaf_size, "leaf_size")
+        )
+
+    @property
+    def n_points(self) -> int:
+        return self._native.n_points()
+
+    @property
+    def dimension(self) -> int:
+        return self._native.dimension()
+
+    @property
+    def n_clusters(self) -> int:
+        return self._native.n_clusters()
+
+    @property
+    def depth(self) -> int:
+        return self._native.depth()
+
+    @cached_property
+    def points(self) -> Array:
+        """The points, shape (n, d)."""
+        return frozen(self._native.points())
+
+    @cached_property
+    def boxes(self) -> Array:
+        """The lower and upper corner of each cluster's box, shape (n_clusters, 2, d)."""
+        return frozen(np.stack([self._native.lower(), self._native.upper()], axis=1))
+
+    def level(self, cluster: int) -> int:
+        return self._native.level(as_integer(cluster, "cluster"))
+
+    def indices(self, cluster: int) -> Indices:
+        """The cluster's points, as ascending row numbers."""
+        return self._native.indices(as_integer(cluster, "cluster"))
+
+    def __repr__(self) -> str:
+        return f"<ClusterTree of {self.n_points} points in {self.dimension}-D, depth {self.depth}>"

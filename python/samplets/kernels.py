@@ -1,0 +1,208 @@
+"""Kernels, and their sums, products and restrictions to some axes.
+
+>>> space = Matern(nu=1.5, length_scale=0.1).on(0, 1)
+>>> kernel = space * Periodic(period=1.0, length_scale=0.2).on(2) + 0.5 * Exponential(0.01)
+
+Wherever a kernel is asked for, a function like that of `Custom` also does.
+"""
+
+import math
+import numbers
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+from numpy.typing import ArrayLike
+
+from samplets import _core
+from samplets._inputs import (
+    Array,
+    as_array,
+    as_integer,
+    as_number,
+    as_one_or_each,
+    as_points,
+    as_targets,
+)
+from samplets._object import Immutable
+
+__all__ = ["Custom", "Exponential", "Gaussian", "Kernel", "Matern", "Periodic"]
+
+KernelLike: TypeAlias = "Kernel | Callable[[Array, Array], ArrayLike]"
+
+
+class Kernel(Immutable):
+    """The base of all kernels: immutable values that combine by ``+``, ``*`` and `on`."""
+
+    _native: Any
+    _arguments: dict[str, Any]  # those of the constructor, which rebuild an equal kernel
+
+    __array_ufunc__ = None  # NumPy's scalars then defer to __rmul__
+
+    def __call__(self, x: ArrayLike, y: ArrayLike | None = None) -> Array:
+        """The dense matrix of shape ``(len(x), len(y))``; `y` defaults to `x`."""
+        rows = as_points(x, "x")
+        return self._native(rows, rows if y is None else as_targets(y, rows.shape[1], "y"))
+
+    def on(self, *axes: int) -> "Kernel":
+        """This kernel applied to the given coordinates alone."""
+        return _Restricted(self, axes)
+
+    def __add__(self, other: "Kernel") -> "Kernel":
+        return _Sum(self, other) if isinstance(other, Kernel) else NotImplemented
+
+    def __mul__(self, other: "Kernel | float") -> "Kernel":
+        if isinstance(other, Kernel):
+            return _Product(self, other)
+        return _Scaled(other, self) if isinstance(other, numbers.Real) else NotImplemented
+
+    __rmul__ = __mul__
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._arguments == other._arguments
+
+    def __hash__(self) -> int:
+        return hash((type(self), *self._arguments.values()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self._arguments.values())
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
+        return f"{type(self).__name__}({arguments})"
+
+
+class _Stationary(Kernel):
+    @property
+    def length_scale(self) -> float | tuple[float, ...]:
+        return self._arguments["length_scale"]
+
+    @property
+    def variance(self) -> float:
+        return self._arguments["variance"]
+
+
+class Matern(_Stationary):
+    """variance · 2^(1-ν) / Γ(ν) · z^ν K_ν(z), with z = sqrt(2 ν) ‖(x - y) / length_scale‖.
+
+    Any ν > 0 works; half-integers are fastest. `length_scale` is a number, or one per axis.
+    """
+
+    def __init__(
+        self, nu: float = 1.5, length_scale: ArrayLike = 1.0, variance: float = 1.0
+    ) -> None:
+        lengths = as_one_or_each(length_scale, "length_scale")
+        self._nu = as_number(nu, "nu")
+        self._arguments = {
+            "nu": self._nu,
+            "length_scale": lengths.item() if len(lengths) == 1 else tuple(lengths.tolist()),
+            "variance": as_number(variance, "variance"),
+        }
+        self._native = _core.matern(self._nu, lengths, self.variance)
+
+    @property
+    def nu(self) -> float:
+        return self._nu
+
+
+class Exponential(Matern):
+    """variance · exp(-‖(x - y) / length_scale‖): Matérn with ν = 1/2."""
+
+    def __init__(self, length_scale: ArrayLike = 1.0, variance: float = 1.0) -> None:
+        super().__init__(0.5, length_scale, variance)
+        del self._arguments["nu"]
+
+
+class Gaussian(Matern):
+    """variance · exp(-‖(x - y) / length_scale‖² / 2): Matérn with ν = ∞."""
+
+    def __init__(self, length_scale: ArrayLike = 1.0, variance: float = 1.0) -> None:
+        super().__init__(math.inf, length_scale, variance)
+        del self._arguments["nu"]
+
+
+class Periodic(_Stationary):
+    """variance · exp(-2 sin²(π ‖x - y‖ / period) / length_scale²).
+
+    It is positive semidefinite on one axis only; choose that with `on`.
+    """
+
+    def __init__(
+        self, period: float = 1.0, length_scale: float = 1.0, variance: float = 1.0
+    ) -> None:
+        self._arguments = {
+            "period": as_number(period, "period"),
+            "length_scale": as_number(length_scale, "length_scale"),
+            "variance": as_number(variance, "variance"),
+        }
+        self._native = _core.periodic(*self._arguments.values())
+
+    @property
+    def period(self) -> float:
+        return self._arguments["period"]
+
+
+class Custom(Kernel):
+    """Your own kernel: `function` takes points (m, d) and (n, d), and returns shape (m, n).
+
+    It is called from several threads, also at places between the points; there it may return NaN.
+    It compresses well if it is smooth away from x = y.
+    """
+
+    def __init__(self, function: Callable[[Array, Array], ArrayLike]) -> None:
+        if not callable(function) or isinstance(function, type):
+            raise TypeError(
+                f"kernel must be an instance such as Matern(), or a function, got {function!r}"
+            )
+        self._arguments = {"function": function}
+        self._native = _core.custom(partial(_checked_block, function))
+
+
+def _checked_block(function: Callable[[Array, Array], ArrayLike], x: Array, y: Array) -> Array:
+    block = as_array(function(x, y), "the kernel's result")
+    if block.shape != (len(x), len(y)):
+        raise ValueError(
+            f"kernel must return shape {len(x), len(y)} for these points, got {block.shape}"
+        )
+    return block
+
+
+class _Sum(Kernel):
+    def __init__(self, left: Kernel, right: Kernel) -> None:
+        self._arguments = {"left": left, "right": right}
+        self._native = left._native.plus(right._native)
+
+    def __repr__(self) -> str:
+        return "({left!r} + {right!r})".format(**self._arguments)
+
+
+class _Product(Kernel):
+    def __init__(self, left: Kernel, right: Kernel) -> None:
+        self._arguments = {"left": left, "right": right}
+        self._native = left._native.times(right._native)
+
+    def __repr__(self) -> str:
+        return "({left!r} * {right!r})".format(**self._arguments)
+
+
+class _Scaled(Kernel):
+    def __init__(self, factor: Any, kernel: Kernel) -> None:
+        self._arguments = {"factor": as_number(factor, "factor"), "kernel": kernel}
+        self._native = kernel._native.scaled(self._arguments["factor"])
+
+    def __repr__(self) -> str:
+        return "({factor!r} * {kernel!r})".format(**self._arguments)
+
+
+class _Restricted(Kernel):
+    def __init__(self, kernel: Kernel, axes: tuple[int, ...]) -> None:
+        self._arguments = {"kernel": kernel, "axes": tuple(as_integer(a, "axes") for a in axes)}
+        self._native = kernel._native.on(self._arguments["axes"])
+
+    def __repr__(self) -> str:
+        axes = ", ".join(map(str, self._arguments["axes"]))
+        return f"{self._arguments['kernel']!r}.on({axes})"
+
+
+def _as_kernel(kernel: KernelLike) -> Kernel:
+    return kernel if isinstance(kernel, Kernel) else Custom(kernel)

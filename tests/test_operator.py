@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+import scipy.sparse.linalg
+from scipy.spatial.distance import cdist
+
+import samplets
+from helpers import DEGENERATE, clustered, degenerate, matern, relative, uniform
+from samplets.kernels import Exponential, Matern, Periodic
+
+
+def check(operator, dense, rtol):
+    """Random signs measure the Frobenius norm."""
+    rng = np.random.default_rng(5)
+    for fast, exact in (operator, dense), (operator.T, dense.T):
+        signs = rng.choice([-1.0, 1.0], (exact.shape[1], 20))
+        error = np.linalg.norm(fast @ signs - exact @ signs) / np.sqrt(20)
+        assert error <= rtol * np.linalg.norm(exact)
+        assert relative(fast @ signs[:, 0], (fast @ signs)[:, 0]) < 1e-10
+
+
+@pytest.mark.parametrize("points", [uniform, clustered])
+@pytest.mark.parametrize(
+    ("d", "nu", "rtol"),
+    [(1, 0.5, 1e-12), (2, 0.5, 1e-3), (2, 1.5, 1e-9), (2, np.inf, 1e-6), (3, 0.5, 1e-5), (6, 2.5, 1e-4)],
+)
+def test_meets_rtol(points, d, nu, rtol):
+    x, y = points(4000, d), 1.5 * uniform(2500, d, seed=1) - 0.2
+    kernel = Matern(nu, 0.2)
+    check(samplets.KernelOperator(kernel, x, rtol=rtol), matern(x, x, nu, 0.2), rtol)
+    check(samplets.KernelOperator(kernel, x, y, rtol=rtol), matern(y, x, nu, 0.2), rtol)
+
+
+@pytest.mark.parametrize("name", DEGENERATE)
+def test_degenerate_geometry(name):
+    x = degenerate(name, 4000)
+    check(samplets.KernelOperator(Exponential(0.1), x), matern(x, x), 1e-6)
+
+
+def test_many_periods():
+    x = uniform(4000, 2) * [1, 40]
+    kernel = Matern(1.5, 0.5).on(0) * Periodic(1.0, 0.2).on(1)
+    check(samplets.KernelOperator(kernel, x), kernel(x), 1e-6)
+
+
+def test_unsymmetric_callable_is_evaluated_far_less_than_densely():
+    entries = []
+
+    def kernel(x, y):
+        entries.append(len(x) * len(y))
+        return (1 + x[:, :1]) * np.exp(-5 * cdist(x, y))
+
+    x, w = uniform(20000, 2), uniform(20000, 1)[:, 0]
+    operator = samplets.KernelOperator(kernel, x, rtol=1e-5)
+    entries.clear()
+    product = operator @ w
+    assert sum(entries) < 0.1 * 20000**2
+    assert relative(product[:300], kernel(x[:300], x) @ w) < 1e-5
+    assert relative((operator.T @ w)[:300], w @ kernel(x, x[:300])) < 1e-5
+
+
+def test_serves_scipys_solvers_and_complex_vectors():
+    x = uniform(1500, 2)
+    operator = samplets.KernelOperator(Exponential(0.1), x, rtol=1e-9)
+    largest = scipy.sparse.linalg.eigsh(operator, 1)[0][0]
+    assert largest == pytest.approx(np.linalg.eigvalsh(matern(x, x))[-1], rel=1e-8)
+    assert relative(operator @ (x @ [1, 1j]), matern(x, x) @ (x @ [1, 1j])) < 1e-8
+
+
+def test_bad_input():
+    x = uniform(100, 2)
+    with pytest.raises(ValueError, match="targets must have 2 coordinates"):
+        samplets.KernelOperator(Matern(), x, uniform(5, 3))
+    with pytest.raises(ValueError, match="sources must not be empty"):
+        samplets.KernelOperator(Matern(), x[:0])
+    with pytest.raises(ValueError, match="rtol"):
+        samplets.KernelOperator(Matern(), x, rtol=2)
+    with pytest.raises(ValueError, match="weights must be finite"):
+        samplets.KernelOperator(Matern(), x) @ np.full(100, np.nan)
