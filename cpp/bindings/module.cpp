@@ -1,4 +1,5 @@
 #include "common.hpp"
+#include "samplets/core/progress.hpp"
 #include "samplets/core/simd.hpp"
 
 PYBIND11_MODULE(_core, module) {
@@ -9,6 +10,14 @@ PYBIND11_MODULE(_core, module) {
   module.def("get_num_threads", get_num_threads);
   module.def("set_num_threads", set_num_threads);
   module.def("instruction_set", instruction_set);
+
+  module.def("with_progress", [](const py::function& work, const py::function& listener) {
+    const ProgressScope scope([&](const char* stage, double done) {
+      const py::gil_scoped_acquire gil;
+      listener(stage, done);
+    });
+    return work();
+  });
 
   // NOLINTNEXTLINE(performance-unnecessary-value-param): the signature is pybind11's
   py::register_local_exception_translator([](std::exception_ptr error) {

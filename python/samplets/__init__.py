@@ -7,6 +7,7 @@ from samplets._info import FitInfo
 from samplets._interpolator import Interpolator
 from samplets._matrix import CholeskyFactor, SampletMatrix, compress_kernel
 from samplets._operator import KernelOperator
+from samplets._rbf import RBFInterpolator
 from samplets._runtime import get_include, get_num_threads, instruction_set, set_num_threads
 from samplets._tree import ClusterTree
 
@@ -20,6 +21,7 @@ __all__ = [
     "Interpolator",
     "KernelOperator",
     "NotPositiveDefiniteError",
+    "RBFInterpolator",
     "SampletBasis",
     "SampletMatrix",
     "compress_kernel",

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
+from samplets._errors import warn
+
 
 @dataclass(frozen=True)
 class Report(Mapping[str, Any]):
@@ -45,6 +47,11 @@ class FitInfo(Report):
     converged: bool
     attempts: int
     factor_nnz: int
+
+
+def warn_of_fit(native: Any) -> None:
+    warn(native.data_warning, UserWarning)
+    warn(native.warning)
 
 
 def fit_info(native: Any) -> FitInfo:

@@ -23,6 +23,7 @@ from samplets._inputs import (
 from samplets._object import Immutable
 from samplets._operator import real_map
 from samplets._outputs import frozen, square_sparse
+from samplets._progress import run
 from samplets.kernels import KernelLike, _as_kernel
 
 
@@ -69,9 +70,9 @@ class SampletMatrix(Immutable):
 
         return LinearOperator(self.shape, product, product, product, np.float64, product)
 
-    def cholesky(self, shift: float = 0.0) -> "CholeskyFactor":
+    def cholesky(self, shift: float = 0.0, *, progress: bool = False) -> "CholeskyFactor":
         """The factor of ``A + shift * I``. Raises `NotPositiveDefiniteError` if there is none."""
-        native = _core.CholeskyFactor(self._native, as_number(shift, "shift"))
+        native = run(progress, _core.CholeskyFactor, self._native, as_number(shift, "shift"))
         return CholeskyFactor._of(native=native, basis=self._basis)
 
     def __repr__(self) -> str:
@@ -123,6 +124,7 @@ def compress_kernel(
     *,
     eta: float | None = None,
     threshold: float | None = None,
+    progress: bool = False,
 ) -> SampletMatrix:
     """The kernel matrix in samplet coordinates, ``A ≈ T K Tᵀ``, in O(n log n) time and memory.
 
@@ -141,7 +143,9 @@ def compress_kernel(
         Drops the entries of smaller magnitude, outside the clusters' diagonal blocks.
     """
     require_type(basis, SampletBasis, "basis")
-    native = _core.compress_kernel(
+    native = run(
+        progress,
+        _core.compress_kernel,
         _as_kernel(kernel)._native,
         basis._native,
         optional_number(rtol, "rtol"),

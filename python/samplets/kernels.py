@@ -26,7 +26,7 @@ from samplets._inputs import (
 )
 from samplets._object import Immutable
 
-__all__ = ["Custom", "Exponential", "Gaussian", "Kernel", "Matern", "Periodic"]
+__all__ = ["Cubic", "Custom", "Exponential", "Gaussian", "InverseMultiquadric", "InverseQuadratic", "Kernel", "Linear", "Matern", "Multiquadric", "Periodic", "Quintic", "ThinPlate"]
 
 KernelLike: TypeAlias = "Kernel | Callable[[Array, Array], ArrayLike]"
 
@@ -43,6 +43,11 @@ class Kernel(Immutable):
         """The dense matrix of shape ``(len(x), len(y))``; `y` defaults to `x`."""
         rows = as_points(x, "x")
         return self._native(rows, rows if y is None else as_targets(y, rows.shape[1], "y"))
+
+    @property
+    def min_degree(self) -> int:
+        """The least degree of trend with which it can interpolate; -1 if it needs none."""
+        return self._native.min_degree()
 
     def on(self, *axes: int) -> "Kernel":
         """This kernel applied to the given coordinates alone."""
@@ -72,11 +77,17 @@ class Kernel(Immutable):
         return f"{type(self).__name__}({arguments})"
 
 
-class _Stationary(Kernel):
+class _Radial(Kernel):
     @property
     def length_scale(self) -> float | tuple[float, ...]:
         return self._arguments["length_scale"]
 
+
+def _plain(lengths: Array) -> float | tuple[float, ...]:
+    return lengths.item() if len(lengths) == 1 else tuple(lengths.tolist())
+
+
+class _Stationary(_Radial):
     @property
     def variance(self) -> float:
         return self._arguments["variance"]
@@ -95,7 +106,7 @@ class Matern(_Stationary):
         self._nu = as_number(nu, "nu")
         self._arguments = {
             "nu": self._nu,
-            "length_scale": lengths.item() if len(lengths) == 1 else tuple(lengths.tolist()),
+            "length_scale": _plain(lengths),
             "variance": as_number(variance, "variance"),
         }
         self._native = _core.matern(self._nu, lengths, self.variance)
@@ -142,24 +153,77 @@ class Periodic(_Stationary):
         return self._arguments["period"]
 
 
+class _Spline(_Radial):
+    _make: Any
+
+    def __init__(self, length_scale: ArrayLike = 1.0) -> None:
+        lengths = as_one_or_each(length_scale, "length_scale")
+        self._arguments = {"length_scale": _plain(lengths)}
+        self._native = self._make(lengths)
+
+
+class Linear(_Spline):
+    """-r, with r = ‖(x - y) / length_scale‖. It needs a constant trend."""
+
+    _make = staticmethod(_core.Linear)
+
+
+class ThinPlate(_Spline):
+    """r² log r, with r = ‖(x - y) / length_scale‖. It needs a linear trend."""
+
+    _make = staticmethod(_core.ThinPlate)
+
+
+class Cubic(_Spline):
+    """r³, with r = ‖(x - y) / length_scale‖. It needs a linear trend."""
+
+    _make = staticmethod(_core.Cubic)
+
+
+class Quintic(_Spline):
+    """-r⁵, with r = ‖(x - y) / length_scale‖. It needs a quadratic trend."""
+
+    _make = staticmethod(_core.Quintic)
+
+
+class Multiquadric(_Spline):
+    """-sqrt(1 + r²), with r = ‖(x - y) / length_scale‖. It needs a constant trend."""
+
+    _make = staticmethod(_core.Multiquadric)
+
+
+class InverseMultiquadric(_Spline):
+    """1 / sqrt(1 + r²), with r = ‖(x - y) / length_scale‖."""
+
+    _make = staticmethod(_core.InverseMultiquadric)
+
+
+class InverseQuadratic(_Spline):
+    """1 / (1 + r²), with r = ‖(x - y) / length_scale‖."""
+
+    _make = staticmethod(_core.InverseQuadratic)
+
+
 class Custom(Kernel):
     """Your own kernel: `function` takes points (m, d) and (n, d), and returns shape (m, n).
 
     It is called from several threads, also at places between the points; there it may return NaN.
-    It compresses well if it is smooth away from x = y.
+    It compresses well if it is smooth away from x = y. Gradients also need
+    ``derivative(x, y, axis)``, the derivative along an axis of x, of the same shape.
     """
 
-    def __init__(self, function: Callable[[Array, Array], ArrayLike]) -> None:
+    def __init__(self, function: Callable[[Array, Array], ArrayLike], derivative: Callable[[Array, Array, int], ArrayLike] | None = None) -> None:
         if not callable(function) or isinstance(function, type):
             raise TypeError(
                 f"kernel must be an instance such as Matern(), or a function, got {function!r}"
             )
-        self._arguments = {"function": function}
-        self._native = _core.custom(partial(_checked_block, function))
+        self._arguments = {"function": function, "derivative": derivative}
+        along = None if derivative is None else partial(_checked_block, derivative)
+        self._native = _core.custom(partial(_checked_block, function), along)
 
 
-def _checked_block(function: Callable[[Array, Array], ArrayLike], x: Array, y: Array) -> Array:
-    block = as_array(function(x, y), "the kernel's result")
+def _checked_block(function: Callable[..., ArrayLike], x: Array, y: Array, *axis: int) -> Array:
+    block = as_array(function(x, y, *axis), "the kernel's result")
     if block.shape != (len(x), len(y)):
         raise ValueError(
             f"kernel must return shape {len(x), len(y)} for these points, got {block.shape}"

@@ -4,10 +4,12 @@
 // headers, is private and may change.
 
 #include "samplets/basis/samplet_basis.hpp"
+#include "samplets/core/progress.hpp"
 #include "samplets/geometry/cluster_tree.hpp"
 #include "samplets/kernels/custom.hpp"
 #include "samplets/kernels/matern.hpp"
 #include "samplets/kernels/periodic.hpp"
+#include "samplets/kernels/splines.hpp"
 #include "samplets/matrix/compress_kernel.hpp"
 #include "samplets/models/interpolator.hpp"
 #include "samplets/multipole/kernel_operator.hpp"

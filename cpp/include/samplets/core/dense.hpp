@@ -43,13 +43,13 @@ void multiply_add(Block c, const A& a, const B& b, double alpha = 1.0) {
 constexpr Index padded(Index rows) { return 8 * ceil_div(rows, 8); }
 
 /// Splits a recursion on multiples of the tile width.
-constexpr Index split_point(Index size) { return size > 8 ? ceil_div(size, 16) * 8 : size / 2; }
+constexpr Index split_point(Index size) { return ceil_div(size, 16) * 8; }
 
 /// x = x L⁻ᵀ for the lower triangle L of `lower`.
 inline void divide_by_transpose(Block x, const ConstBlock& lower) {
   const Index size = lower.rows();
-  if (size == 1) {
-    x.col(0) *= 1 / lower(0, 0);
+  if (size <= 8) {
+    simd::active().substitute(x.data(), x.rows(), size, x.outerStride(), operand(lower));
     return;
   }
   const Index head = split_point(size);
@@ -63,8 +63,10 @@ inline void divide_by_transpose(Block x, const ConstBlock& lower) {
 /// x = x L⁻¹ for the lower triangle L of `lower`.
 inline void divide(Block x, const ConstBlock& lower) {
   const Index size = lower.rows();
-  if (size == 1) {
-    x.col(0) *= 1 / lower(0, 0);
+  if (x.size() == 0) return;
+  if (size <= 8) {  // with the order of the columns reversed, Lᵀ is lower triangular
+    simd::active().substitute(&x(0, size - 1), x.rows(), size, -x.outerStride(),
+                              {operand(lower).at(size - 1, size - 1), -lower.outerStride(), -1});
     return;
   }
   const Index head = split_point(size);
@@ -74,22 +76,39 @@ inline void divide(Block x, const ConstBlock& lower) {
   divide(x.leftCols(head), lower.topLeftCorner(head, head));
 }
 
+inline bool small_cholesky(Block a) {
+  for (Index j = 0; j < a.rows(); ++j) {
+    if (!(a(j, j) > 0)) return false;
+    a(j, j) = std::sqrt(a(j, j));
+    const double inverse = 1 / a(j, j);
+    for (Index i = j + 1; i < a.rows(); ++i) {
+      a(i, j) *= inverse;
+      for (Index l = j + 1; l <= i; ++l) a(i, l) -= a(i, j) * a(l, j);
+    }
+  }
+  return true;
+}
+
 /// Replaces the lower triangle by its Cholesky factor, and spoils the upper one. Returns false if
 /// the matrix is not positive definite.
 inline bool cholesky_in_place(Block a) {
   const Index size = a.rows();
-  if (size == 1) {
-    if (!(a(0, 0) > 0)) return false;
-    a(0, 0) = std::sqrt(a(0, 0));
-    return true;
+  // Left-looking, a panel at a time: wide ones while the matrix exceeds the cache.
+  const Index step = size > 384 ? 128 : 8;
+  for (Index j = 0; j < size; j += step) {
+    const Index width = std::min(step, size - j);
+    auto panel = a.block(j, j, size - j, width);
+    multiply_add(panel, a.block(j, 0, size - j, j), a.block(j, 0, width, j).transpose(), -1);
+    if (!(step > 8 ? cholesky_in_place(panel.topRows(width)) : small_cholesky(panel.topRows(width)))) return false;
+    divide_by_transpose(panel.bottomRows(size - j - width), panel.topRows(width));
   }
-  const Index head = split_point(size);
-  const Index tail = size - head;
-  if (!cholesky_in_place(a.topLeftCorner(head, head))) return false;
-  auto below = a.bottomLeftCorner(tail, head);
-  divide_by_transpose(below, a.topLeftCorner(head, head));
-  multiply_add(a.bottomRightCorner(tail, tail), below, below.transpose(), -1);
-  return cholesky_in_place(a.bottomRightCorner(tail, tail));
+  return true;
+}
+
+/// x = x (L Lᵀ)⁻¹.
+inline void divide_by_factored(const Block& x, const ConstBlock& lower) {
+  divide_by_transpose(x, lower);
+  divide(x, lower);
 }
 
 /// The given rows of x, in that order.

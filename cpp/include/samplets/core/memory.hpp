@@ -31,10 +31,12 @@ inline double memory_limit() {
   return limit;
 }
 
+inline double usable_memory() { return 0.85 * memory_limit(); }
+
 /// Refuses a job beforehand: where memory is overcommitted, the system would kill the process.
 inline void require_memory(double bytes, const char* what, const char* remedy) {
   if (bytes < 1e8) return;  // not worth the system calls
-  const double usable = 0.85 * memory_limit();
+  const double usable = usable_memory();
   if (bytes <= usable) return;
   throw OutOfMemory(message(what, " needs at least ", bytes / 1e9, " GB of memory, but ",
                             usable / 1e9, " GB are usable; ", remedy));

@@ -60,6 +60,10 @@ struct Access {
   static auto shared(const Public& object) {
     return object.state_;
   }
+  template <class Public>
+  static auto& current() {
+    return Public::current();
+  }
   template <class Public, class State>
   static Public wrap(State state) {
     return Public(std::move(state));

@@ -18,7 +18,7 @@ struct Box {
 
   /// A length in units of the radius, so that the box spans [-1, 1]; a flat axis gives 0.
   double relative(Index axis, double length) const {
-    return radius(axis) > 0 ? length / radius(axis) : 0.0;
+    return radius(axis) > 1e-300 ? length / radius(axis) : 0.0;
   }
 };
 

@@ -10,23 +10,20 @@ namespace samplets::detail {
 /// out(i, α) = T_α(point i).
 inline void evaluate_chebyshev(const PolynomialSpace& space, const Box& box, const Points& points,
                                Block out) {
-  static thread_local Buffer scratch;
-  const Index count = points.rows();
-  out.setOnes();
-  for (Index a = 0; a < space.dimension(); ++a) {
-    const Index degree = space.axis_degree(a);
-    if (degree == 0) continue;
-    auto table = scratch.matrix(count, degree + 1);
-    table.col(0).setOnes();
-    for (Index i = 0; i < count; ++i) table(i, 1) = box.relative(a, points(i, a) - box.centre(a));
-    for (Index k = 2; k <= degree; ++k) {
-      table.col(k) = 2 * table.col(1).cwiseProduct(table.col(k - 1)) - table.col(k - 2);
+  out.col(0).setOnes();
+  for (Index c = 1; c < out.cols(); ++c) {
+    const Index a = space.only_axis(c);
+    if (a < 0) continue;
+    if (space.exponent(c, a) == 1) {
+      out.col(c) = (points.col(a).array() - box.centre(a)) * box.relative(a, 1);
+      continue;
     }
-    for (Index c = 1; c < out.cols(); ++c) {
-      const int k = space.exponent(c, a);
-      if (k > 0) out.col(c).array() *= table.col(k).array();
-    }
+    Index line = c;
+    while (space.exponent(line, a) > 1) line = space.below(line, a);
+    const Index last = space.below(c, a);
+    out.col(c) = 2 * out.col(line).cwiseProduct(out.col(last)) - out.col(space.below(last, a));
   }
+  space.multiply_out(out);
 }
 
 /// Sets row `k` of `rows` to the Chebyshev coefficients of (slope t + offset) times row k - 1.

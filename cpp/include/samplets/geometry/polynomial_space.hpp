@@ -27,7 +27,8 @@ class PolynomialSpace {
       : indices_(std::move(indices)),
         exponents_(size(), dimension),
         below_(size(), dimension),
-        degrees_(size()) {
+        degrees_(size()),
+        factors_(size(), 2) {
     for (Index i = 0; i < size(); ++i) position_[indices_[i]] = static_cast<int>(i);
     for (Index i = 0; i < size(); ++i) {
       MultiIndex index = indices_[i];
@@ -38,6 +39,14 @@ class PolynomialSpace {
         below_(i, a) = index[a] < 0 ? 0 : position_.at(index);
         ++index[a];
       }
+    }
+    for (Index i = 0; i < size(); ++i) {
+      Index axis = 0;
+      while (axis + 1 < dimension && exponents_(i, axis) == 0) ++axis;
+      MultiIndex rest = indices_[i];
+      MultiIndex power(dimension);
+      std::swap(rest[axis], power[axis]);
+      factors_.row(i) << position_.at(rest), position_.at(power);
     }
     axis_degrees_ = exponents_.colwise().maxCoeff().transpose();
   }
@@ -70,6 +79,23 @@ class PolynomialSpace {
   int total_degree(Index i) const { return degrees_[i]; }
   int axis_degree(Index axis) const { return axis_degrees_[axis]; }
 
+  /// The position of α with its exponent along the axis lowered by one.
+  Index below(Index i, Index axis) const { return below_(i, axis); }
+
+  /// The axis of a polynomial in one variable, or -1 for a product.
+  Index only_axis(Index i) const {
+    if (factors_(i, 0) != 0) return -1;
+    Index axis = 0;
+    while (exponents_(i, axis) == 0) ++axis;
+    return axis;
+  }
+
+  /// Given the values of the polynomials in one variable, fills in those of the products.
+  void multiply_out(Block values) const {
+    simd::active().multiply_columns(values.data(), values.rows(), values.outerStride(), values.cols(),
+                                    &factors_(0, 0), &factors_(0, 1));
+  }
+
   /// The position of α, or -1.
   Index find(const MultiIndex& index) const {
     const auto found = position_.find(index);
@@ -97,6 +123,7 @@ class PolynomialSpace {
   Eigen::MatrixXi exponents_;
   Eigen::MatrixXi below_;
   std::vector<int> degrees_;
+  Eigen::MatrixXi factors_;  ///< of each α: itself without its first variable, and that power
   Eigen::VectorXi axis_degrees_;
 };
 

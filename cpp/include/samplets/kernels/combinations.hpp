@@ -22,6 +22,26 @@ class CombinedKernel final : public KernelFunction {
     }
   }
 
+  void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const override {
+    Matrix other(out.rows(), out.cols());
+    left_->differentiate(x, y, axis, out);
+    right_->differentiate(x, y, axis, map(other));
+    if (operation_ == Operation::product) {
+      out.array() *= kernel_block(*right_, x, y).array();
+      other.array() *= kernel_block(*left_, x, y).array();
+    }
+    out += other;
+  }
+
+  bool has_sums() const override {
+    return operation_ == Operation::sum && left_->has_sums() && right_->has_sums();
+  }
+  void add_sums(const simd::Sums& sums, double factor) const override {
+    left_->add_sums(sums, factor);
+    right_->add_sums(sums, factor);
+  }
+
+  Index min_degree() const override { return std::max(left_->min_degree(), right_->min_degree()); }
   Vector metric(Index dimension) const override {
     return left_->metric(dimension).cwiseMax(right_->metric(dimension));
   }
@@ -47,6 +67,15 @@ class ScaledKernel final : public KernelFunction {
     out *= factor_;
   }
 
+  void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const override {
+    kernel_->differentiate(x, y, axis, out);
+    out *= factor_;
+  }
+
+  bool has_sums() const override { return kernel_->has_sums(); }
+  void add_sums(const simd::Sums& sums, double factor) const override { kernel_->add_sums(sums, factor * factor_); }
+
+  Index min_degree() const override { return kernel_->min_degree(); }
   Vector metric(Index dimension) const override { return kernel_->metric(dimension); }
   Vector resolution(Index dimension) const override { return kernel_->resolution(dimension); }
   bool symmetric() const override { return kernel_->symmetric(); }
@@ -74,6 +103,16 @@ class RestrictedKernel final : public KernelFunction {
     kernel_->evaluate(project(x), project(y), out);
   }
 
+  void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const override {
+    const auto found = std::find(axes_.begin(), axes_.end(), axis);
+    if (found == axes_.end()) {
+      out.setZero();
+    } else {
+      kernel_->differentiate(project(x), project(y), found - axes_.begin(), out);
+    }
+  }
+
+  Index min_degree() const override { return kernel_->min_degree(); }
   Vector metric(Index dimension) const override { return spread(metric_, dimension, 0); }
   Vector resolution(Index dimension) const override {
     return spread(kernel_->resolution(length(axes_)), dimension, infinity);
@@ -100,6 +139,24 @@ class RestrictedKernel final : public KernelFunction {
   KernelPointer kernel_;
   std::vector<Index> axes_;
   Vector metric_;
+};
+
+/// The derivative of a kernel along one axis of its first argument, as a kernel.
+class DerivativeKernel final : public KernelFunction {
+ public:
+  DerivativeKernel(KernelPointer kernel, Index axis) : kernel_(std::move(kernel)), axis_(axis) {}
+
+  void evaluate(const Points& x, const Points& y, MatrixMap out) const override {
+    kernel_->differentiate(x, y, axis_, out);
+  }
+
+  Vector metric(Index dimension) const override { return kernel_->metric(dimension); }
+  Vector resolution(Index dimension) const override { return kernel_->resolution(dimension); }
+  bool symmetric() const override { return false; }
+
+ private:
+  KernelPointer kernel_;
+  Index axis_;
 };
 
 }  // namespace samplets::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <type_traits>
 
 #include "samplets/kernels/kernel.hpp"
@@ -10,41 +11,61 @@ namespace kernels {
 using Point = Eigen::Map<const Vector>;
 using PointBlock = Eigen::Ref<const Matrix>;
 
+/// The matrix k(x_i, y_j), for points as rows; and its derivative along an axis of x.
+using BlockFunction = std::function<Matrix(const PointBlock& x, const PointBlock& y)>;
+using BlockDerivative = std::function<Matrix(const PointBlock& x, const PointBlock& y, Index axis)>;
+
 }  // namespace kernels
 
 namespace detail {
 
-template <class Function, bool Blockwise>
 class CustomFunction final : public KernelFunction {
  public:
-  explicit CustomFunction(Function function) : function_(std::move(function)) {}
+  CustomFunction(kernels::BlockFunction function, kernels::BlockDerivative derivative)
+      : function_(std::move(function)), derivative_(std::move(derivative)) {
+    require(static_cast<bool>(function_), "function must not be empty");
+  }
 
   void evaluate(const Points& x, const Points& y, MatrixMap out) const override {
-    if constexpr (Blockwise) {
-      const Matrix block = function_(x, y);
-      require(block.rows() == x.rows() && block.cols() == y.rows(), "kernel must return shape (",
-              x.rows(), ", ", y.rows(), ") for these points, got (", block.rows(), ", ",
-              block.cols(), ")");
-      out = block;
-    } else {
-      const Matrix xs = x.transpose();
-      const Matrix ys = y.transpose();
-      for (Index j = 0; j < y.rows(); ++j) {
-        const kernels::Point target(&ys(0, j), ys.rows());
-        for (Index i = 0; i < x.rows(); ++i) {
-          const kernels::Point source(&xs(0, i), xs.rows());
-          out(i, j) = function_(source, target);
-        }
-      }
-    }
+    assign(function_(x, y), out);
+  }
+
+  void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const override {
+    if (!derivative_) KernelFunction::differentiate(x, y, axis, out);
+    assign(derivative_(x, y, axis), out);
   }
 
   Vector metric(Index dimension) const override { return Vector::Ones(dimension); }
   bool symmetric() const override { return false; }
 
  private:
-  Function function_;
+  static void assign(const Matrix& block, MatrixMap out) {
+    require(block.rows() == out.rows() && block.cols() == out.cols(), "kernel must return shape (",
+            out.rows(), ", ", out.cols(), ") for these points, got (", block.rows(), ", ",
+            block.cols(), ")");
+    out = block;
+  }
+
+  kernels::BlockFunction function_;
+  kernels::BlockDerivative derivative_;
 };
+
+/// Turns a function of two points into one of two blocks of points.
+template <class Function>
+auto pairwise(Function function) {
+  return [function = std::move(function)](const Points& x, const Points& y, auto... more) {
+    const Matrix xs = x.transpose();
+    const Matrix ys = y.transpose();
+    Matrix block(x.rows(), y.rows());
+    for (Index j = 0; j < y.rows(); ++j) {
+      const kernels::Point second(&ys(0, j), ys.rows());
+      for (Index i = 0; i < x.rows(); ++i) {
+        block(i, j) = function(kernels::Point(&xs(0, i), xs.rows()), second, more...);
+      }
+    }
+    return block;
+  };
+}
 
 }  // namespace detail
 
@@ -62,12 +83,16 @@ class Custom : public Kernel {
  public:
   template <class Function, class = std::enable_if_t<!std::is_base_of_v<Kernel, Function>>>
   explicit Custom(Function function)
-      : Kernel(detail::make_kernel<detail::CustomFunction<Function, false>>(std::move(function))) {}
+      : Kernel(blockwise(detail::pairwise(std::move(function)))) {}
 
-  /// From a functor `Matrix(const PointBlock& x, const PointBlock& y)`, with points as rows.
-  template <class Function>
-  static Kernel blockwise(Function function) {
-    return detail::make_kernel<detail::CustomFunction<Function, true>>(std::move(function));
+  /// Gradients also need `double derivative(x, y, Index axis)`, along an axis of x.
+  template <class Function, class Derivative>
+  Custom(Function function, Derivative derivative)
+      : Kernel(blockwise(detail::pairwise(std::move(function)), detail::pairwise(std::move(derivative)))) {}
+
+  /// From functors that fill a block at a time.
+  static Kernel blockwise(BlockFunction function, BlockDerivative derivative = nullptr) {
+    return detail::make_kernel<detail::CustomFunction>(std::move(function), std::move(derivative));
   }
 };
 

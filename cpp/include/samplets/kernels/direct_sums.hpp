@@ -28,6 +28,16 @@ void for_each_block(const KernelFunction& kernel, const Points& x, const Points&
 inline Matrix direct_product(const KernelFunction& kernel, const Points& x, const Points& y,
                              const Matrix& weights) {
   Matrix result = Matrix::Zero(weights.rows(), x.rows());
+  if (weights.rows() == 1 && kernel.has_sums()) {
+    parallel_ranges(x.rows(), 48, [&](Index row, Index rows) {
+      for (Index first = 0; first < y.rows(); first += 1024) {
+        if (first % 32768 == 0) poll_interrupt();
+        add_sums(kernel, x.middleRows(row, rows), y.middleRows(first, std::min<Index>(1024, y.rows() - first)),
+                 weights.data() + first, result.data() + row);
+      }
+    });
+    return result;
+  }
   for_each_block(kernel, x, y, [&](Index row, Index column, const MatrixMap& block) {
     multiply_add(result.middleCols(row, block.rows()), weights.middleCols(column, block.cols()),
                  block.transpose());

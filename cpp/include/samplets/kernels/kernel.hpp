@@ -34,6 +34,9 @@ class Kernel {
     return out;
   }
 
+  /// The least degree of trend with which it can interpolate; -1 if it needs none.
+  Index min_degree() const { return state_->min_degree(); }
+
   /// This kernel applied to the given coordinates alone.
   Kernel on(std::vector<Index> axes) const {
     return Kernel(std::make_shared<detail::RestrictedKernel>(state_, std::move(axes)));

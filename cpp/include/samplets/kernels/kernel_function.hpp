@@ -20,6 +20,18 @@ class KernelFunction {
   /// out(i, j) = k(x_i, y_j). Called from many threads at once.
   virtual void evaluate(const Points& x, const Points& y, MatrixMap out) const = 0;
 
+  /// out(i, j) = the derivative of k(x_i, y_j) along an axis of x.
+  virtual void differentiate(const Points& /*x*/, const Points& /*y*/, Index /*axis*/, MatrixMap /*out*/) const {
+    throw std::invalid_argument("kernel has no gradient: give the custom kernel one");
+  }
+
+  /// A kernel may offer products with one vector that skip storing the block.
+  virtual bool has_sums() const { return false; }
+  virtual void add_sums(const simd::Sums& /*sums*/, double /*factor*/) const {}
+
+  /// The kernel is positive definite on the weights that annihilate polynomials of this degree.
+  virtual Index min_degree() const { return -1; }
+
   /// Per axis, the reciprocal of the length over which the kernel varies; 0 if it ignores the
   /// axis. Throws if the kernel does not fit points of this dimension.
   virtual Vector metric(Index dimension) const = 0;
@@ -39,14 +51,9 @@ inline Matrix kernel_block(const KernelFunction& kernel, const Points& x, const 
   return block;
 }
 
-/// out(i, j) = ‖scale ∘ (x_i - y_j)‖², for one scale per axis or a single one.
-inline void squared_distances(const Points& x, const Points& y, const Vector& scale,
-                              MatrixMap out) {
-  static thread_local Buffer scratch;
-  const double* factors = scale.data();
-  if (scale.size() != x.cols()) factors = scratch.matrix(x.cols(), 1).setConstant(scale[0]).data();
-  simd::active().squared_distances(operand(x), x.rows(), operand(y), y.rows(), factors, x.cols(),
-                                   out.data());
+/// sums += K(x, y) weights, for a kernel that `has_sums`.
+inline void add_sums(const KernelFunction& kernel, const Points& x, const Points& y, const double* weights, double* sums) {
+  kernel.add_sums({x.rows(), y.rows(), x.cols(), operand(x), operand(y), weights, sums, nullptr, nullptr}, 1);
 }
 
 template <class Dense>

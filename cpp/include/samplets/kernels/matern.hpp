@@ -5,59 +5,65 @@
 #include "samplets/core/one_or_each.hpp"
 #include "samplets/kernels/kernel.hpp"
 #include "samplets/kernels/matern_table.hpp"
+#include "samplets/kernels/radial_function.hpp"
 
 namespace samplets {
 namespace detail {
 
-class MaternFunction final : public KernelFunction {
+class MaternFunction final : public RadialFunction {
  public:
   MaternFunction(double nu, const Vector& length_scale, double variance)
-      : inverse_length_(length_scale.cwiseInverse()), scale_(inverse_length_), variance_(variance) {
+      : RadialFunction(length_scale, closed_form(nu) ? std::sqrt(2 * nu) : 1) {
     require(nu >= 1e-100, "nu must be positive, got ", nu);
-    require(length_scale.size() > 0, "length_scale must not be empty");
-    for (const double value : length_scale) {
-      require_positive(value, "length_scale");
-      require(value > 1e-150, "length_scale must exceed 1e-150, got ", value);
-    }
     require_positive(variance, "variance");
-    if (nu < 30 && std::fmod(nu, 1.0) == 0.5) {
+    if (closed_form(nu)) {
       // k = p(z) exp(-z) with z = sqrt(2 ν) r, where p is a reverse Bessel polynomial.
-      const auto degree = static_cast<Index>(nu);
-      scale_ *= std::sqrt(2 * nu);
-      polynomial_.push_back(variance);
-      for (Index k = 0; k < degree; ++k) {
-        polynomial_.push_back(polynomial_.back() * real(2 * (degree - k)) /
-                              real((k + 1) * (2 * degree - k)));
+      const auto degree = static_cast<int>(nu);
+      polynomial_.push_back(1);
+      for (int k = 0; k < degree; ++k) {
+        polynomial_.push_back(polynomial_.back() * (2 * (degree - k)) / ((k + 1) * (2 * degree - k)));
       }
+      set_profile({simd::Profile::polynomial_decay, variance, 0, degree, polynomial_.data()});
     } else if (nu < 1e16) {  // beyond that it is the Gaussian to rounding
       table_.emplace(nu);
-    }
-  }
-
-  void evaluate(const Points& x, const Points& y, MatrixMap out) const override {
-    squared_distances(x, y, scale_, out);
-    double* s = out.data();
-    if (!polynomial_.empty()) {
-      simd::active().polynomial_decay(s, out.size(), polynomial_.data(), length(polynomial_) - 1);
-    } else if (table_) {
-      std::transform(s, s + out.size(), s, std::cref(*table_));
-      simd::active().exponential(s, out.size(), 1.0, variance_);
+      set_profile({simd::Profile::exponential, variance, -1, 0, nullptr});
     } else {
-      simd::active().exponential(s, out.size(), -0.5, variance_);
+      set_profile({simd::Profile::exponential, variance, 0.5, 0, nullptr});
     }
   }
 
-  Vector metric(Index dimension) const override {
-    if (inverse_length_.size() == 1) return Vector::Constant(dimension, inverse_length_[0]);
-    require(inverse_length_.size() == dimension, "length_scale has ", inverse_length_.size(),
-            " entries, but the kernel acts on ", dimension, " coordinates");
-    return inverse_length_;
-  }
+  bool has_sums() const override { return !table_; }
 
  private:
-  Vector inverse_length_;
-  Vector scale_;
-  double variance_;
+  static bool closed_form(double nu) { return nu < 30 && std::fmod(nu, 1.0) == 0.5; }
+
+  void apply(MatrixMap s) const override {
+    if (table_) std::transform(s.data(), s.data() + s.size(), s.data(), std::cref(*table_));
+    apply_profile(profile(), s);
+  }
+
+  void apply_slope(MatrixMap s) const override {
+    Eigen::ArrayXXd factor = s;
+    simd::Profile derived = profile();
+    std::vector<double> difference(polynomial_.size());  // p' - p
+    if (table_) {
+      table_->prepare_slopes();
+      factor = factor.unaryExpr([&](double value) { return table_->slope(value); });
+      apply(s);
+    } else if (polynomial_.empty()) {
+      factor.setConstant(-0.5);
+      apply(s);
+    } else {
+      for (int k = 0; k <= derived.order; ++k) {
+        difference[k] = (k < derived.order ? (k + 1) * polynomial_[k + 1] : 0) - polynomial_[k];
+      }
+      derived.coefficients = difference.data();
+      factor = (derived.order == 0 ? -0.5 : 0.5) / factor.sqrt();
+      apply_profile(derived, s);
+    }
+    s.array() *= factor;
+  }
+
   std::vector<double> polynomial_;
   std::optional<MaternTable> table_;
 };

@@ -19,8 +19,7 @@ class MaternTable {
     // For small ν the integrand of the norm decays too slowly, and the closed form is accurate.
     log_norm_ = nu < 10 ? std::log(std::tgamma(nu)) + nu - nu * std::log(nu) : log_integral(0);
     for (end_ = 1; end_ < 1e290 && exact(end_) > lowest;) end_ *= 2;
-    pieces_.resize(piece_of(end_));
-    parallel_for(length(pieces_), [&](Index i) { fit(i); });
+    pieces_ = tabulate([this](double s) { return exact(s); });
     deficit_ = -std::expm1(exact(start));
   }
 
@@ -28,13 +27,21 @@ class MaternTable {
     if (s >= end_) return lowest;
     // Near zero, 1 - k is proportional to s^min(ν, 1).
     if (s < start) return std::log1p(-deficit_ * std::pow(s / start, std::min(nu_, 1.0)));
-    const Series& c = pieces_[piece_of(s)];
-    const auto offset = static_cast<std::int64_t>(bits(s) & ((std::uint64_t{1} << 50U) - 1));
-    const double twice = static_cast<double>(offset) * 0x1p-48 - 2;
-    double next = 0;
-    double sum = 0;
-    for (int k = terms - 1; k > 0; --k) next = std::exchange(sum, twice * sum + (c[k] - next));
-    return std::min(0.0, 0.5 * twice * sum + (c[0] - next));
+    return std::min(0.0, lookup(pieces_, s));
+  }
+
+  /// Comes before `slope`. Only gradients need that table, so it is made on first use.
+  void prepare_slopes() const {
+    const std::lock_guard<std::mutex> lock(mutex_);
+    if (!slopes_.empty()) return;
+    slopes_ = tabulate([this](double s) { return log_integral(s, 1) - log_integral(s); });
+  }
+
+  /// The derivative of the logarithm, -E[exp(-s / (2 g)) / (2 g)] / k.
+  double slope(double s) const {
+    if (s >= end_) return 0;
+    const double below = s < start ? std::pow(s / start, std::min(nu_ - 1, 0.0)) : 1;
+    return -0.5 * below * std::exp(lookup(slopes_, std::max(s, start)));
   }
 
  private:
@@ -45,12 +52,28 @@ class MaternTable {
 
   static Index piece_of(double s) { return static_cast<Index>((bits(s) - bits(start)) >> 50U); }
 
+  static double lookup(const std::vector<Series>& pieces, double s) {
+    const Series& c = pieces[piece_of(s)];
+    const auto offset = static_cast<std::int64_t>(bits(s) & ((std::uint64_t{1} << 50U) - 1));
+    const double twice = static_cast<double>(offset) * 0x1p-48 - 2;
+    double next = 0;
+    double sum = 0;
+    for (int k = terms - 1; k > 0; --k) next = std::exchange(sum, twice * sum + (c[k] - next));
+    return 0.5 * twice * sum + (c[0] - next);
+  }
+
+  std::vector<Series> tabulate(const std::function<double(double)>& function) const {
+    std::vector<Series> pieces(piece_of(end_));
+    parallel_for(length(pieces), [&](Index i) { pieces[i] = fit(function, i); });
+    return pieces;
+  }
+
   double exact(double s) const { return log_integral(s) - log_norm_; }
 
-  /// log ∫ exp(-ν (eᵘ - 1 - u) - s e⁻ᵘ / 2) du, summed outwards from the integrand's peak.
-  double log_integral(double s) const {
+  /// log ∫ exp(-ν (eᵘ - 1 - u) - s e⁻ᵘ / 2 - power u) du, summed outwards from near its peak.
+  double log_integral(double s, double power = 0) const {
     const auto exponent = [&](double u) {
-      return -nu_ * (std::expm1(u) - u) - 0.5 * s * std::exp(-u);
+      return -nu_ * (std::expm1(u) - u) - 0.5 * s * std::exp(-u) - power * u;
     };
     const double g = 0.5 + std::sqrt(0.25 + 0.5 * s / nu_);
     const double peak = std::log(g);
@@ -67,21 +90,23 @@ class MaternTable {
     return top + std::log(sum * step);
   }
 
-  void fit(Index piece) {
+  static Series fit(const std::function<double(double)>& function, Index piece) {
     const double octave = std::ldexp(start, static_cast<int>(piece / 4));
     Series values{};
     for (int j = 0; j < terms; ++j) {
       const double t = std::cos(pi * (j + 0.5) / terms);
-      values[j] = exact(octave * (1 + (real(piece % 4) + 0.5 + 0.5 * t) / 4));
+      values[j] = function(octave * (1 + (real(piece % 4) + 0.5 + 0.5 * t) / 4));
     }
+    Series series{};
     const double middle = values[terms / 2];  // taken out, so that its rounding does not spread
     for (int k = 0; k < terms; ++k) {
       double sum = 0;
       for (int j = 0; j < terms; ++j) {
         sum += (values[j] - middle) * std::cos(pi * k * (j + 0.5) / terms);
       }
-      pieces_[piece][k] = k == 0 ? middle + sum / terms : 2 * sum / terms;
+      series[k] = k == 0 ? middle + sum / terms : 2 * sum / terms;
     }
+    return series;
   }
 
   double nu_;
@@ -89,6 +114,8 @@ class MaternTable {
   double end_ = 0;
   double deficit_ = 0;
   std::vector<Series> pieces_;
+  mutable std::mutex mutex_;
+  mutable std::vector<Series> slopes_;
 };
 
 }  // namespace samplets::detail

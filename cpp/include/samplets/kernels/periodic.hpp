@@ -1,27 +1,20 @@
 #pragma once
 
 #include "samplets/kernels/kernel.hpp"
+#include "samplets/kernels/radial_function.hpp"
 
 namespace samplets {
 namespace detail {
 
-class PeriodicFunction final : public KernelFunction {
+class PeriodicFunction final : public RadialFunction {
  public:
   PeriodicFunction(double period, double length_scale, double variance)
-      : frequency_(Vector::Constant(1, 1 / period)),
-        rate_(-2 / square(length_scale)),
-        peak_width_(period * std::min(length_scale, 1.0) / (2 * pi)),
-        variance_(variance) {
-    require_positive(period, "period");
+      : RadialFunction(Vector::Constant(1, period), 1, "period"),
+        peak_width_(period * std::min(length_scale, 1.0) / (2 * pi)) {
     require_positive(length_scale, "length_scale");
-    require(period > 1e-150 && length_scale > 1e-150, "period and length_scale must exceed 1e-150");
+    require(length_scale > 1e-150, "length_scale must exceed 1e-150, got ", length_scale);
     require_positive(variance, "variance");
-  }
-
-  void evaluate(const Points& x, const Points& y, MatrixMap out) const override {
-    squared_distances(x, y, frequency_, out);
-    simd::active().squared_sine(out.data(), out.size());
-    simd::active().exponential(out.data(), out.size(), rate_, variance_);
+    set_profile({simd::Profile::periodic, variance, 2 / square(length_scale), 0, nullptr});
   }
 
   Vector metric(Index dimension) const override {
@@ -32,10 +25,13 @@ class PeriodicFunction final : public KernelFunction {
   }
 
  private:
-  Vector frequency_;
-  double rate_;
+  void apply_slope(MatrixMap s) const override {
+    const Eigen::ArrayXXd turns = s.array().sqrt();
+    apply(s);
+    s.array() *= -0.5 * pi * profile().parameter * (2 * pi * (turns - turns.round())).sin() / turns;
+  }
+
   double peak_width_;
-  double variance_;
 };
 
 }  // namespace detail

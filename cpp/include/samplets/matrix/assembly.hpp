@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/core/progress.hpp"
 #include "samplets/matrix/column_pass.hpp"
 #include "samplets/matrix/far_field.hpp"
 
@@ -27,7 +28,8 @@ class Assembly {
         dropped_(tree_.n_clusters()),
         matrix_{std::move(basis), std::vector<Panel>(tree_.n_clusters())} {
     tick("pattern", real(pattern_.bases().common().size()));
-    tree_.traverse([&](Index c) { enter(c); }, [&](Index c) { leave(c); });
+    Stage stage("assemble", tree_.n_clusters());
+    tree_.traverse([&](Index c) { enter(c); }, [&](Index c) { leave(c); stage.advance(); });
     tick("assembled");
   }
 

@@ -39,8 +39,6 @@ class BlockPattern {
       parallel_for(first + 1, [&](Index i) { find_ranks(first + i); });
       parallel_for(first + 1, [&](Index i) { classify(first + i); });
       parallel_for(first + 1, [&](Index i) { settle(first + i); });
-      double nn=0; for (Index c = first; c <= 2*first; ++c) nn += real(length(near_[c]));
-      if (TUNE(TICK,0)>1) tick("level", level, nn/real(first+1));
     }
     bases_.finish();
   }

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "samplets/core/tune.hpp"
 #include "samplets/matrix/error_budget.hpp"
 #include "samplets/matrix/panel_matrix.hpp"
 

@@ -1,49 +1,90 @@
 #pragma once
 
-#include "samplets/models/trend.hpp"
+#include "samplets/core/lazy.hpp"
+#include "samplets/core/progress.hpp"
+#include "samplets/geometry/trend.hpp"
+#include "samplets/kernels/combinations.hpp"
 #include "samplets/multipole/kernel_sum.hpp"
+#include "samplets/multipole/treecode.hpp"
 
 namespace samplets::detail {
 
 /// The functions Σ weights_j k(·, x_j) + trend, one per row, ready to be evaluated anywhere.
 struct KernelExpansion {
+  /// Targets are taken this many at a time, which bounds the work space.
+  static constexpr Index chunk = Index{1} << 21;
+
   KernelPointer kernel;
   std::shared_ptr<const Tree> sources;
-  std::shared_ptr<const Trend> trend;
   Matrix weights;  ///< in the tree's order
-  Matrix trend_weights;
+  BoxPolynomials polynomials;
+  Matrix trend;     ///< coefficients of those
   Vector scale;     ///< the root mean square of each function's data, without their trend
   double accuracy;  ///< relative to that, or to the predictions where they are smaller
+  Lazy<Treecode> treecode{};
 
-  /// A row per point and a column per function.
-  Matrix evaluate(const MatrixRef& points) const {
-    constexpr Index chunk = Index{1} << 21;
+  Index dimension() const { return sources->dimension(); }
+
+  void require_targets(const MatrixRef& x) const {
+    require_dimension(x, dimension(), "x");
+    require_coordinates(x, "x");
+  }
+
+  /// The values, or the derivatives along an axis: a row per point and a column per function.
+  Matrix evaluate(const MatrixRef& points, std::optional<Index> axis = {}) const {
+    require_memory(8 * real(points.rows()) * real(weights.rows()), "the result", "evaluate fewer points at a time");
+    const KernelPointer function = axis ? std::make_shared<DerivativeKernel>(kernel, *axis) : kernel;
+    const Matrix coefficients = axis ? polynomials.differentiate(trend, *axis) : trend;
+    const Index parts = ceil_div(points.rows(), chunk / std::min<Index>(weights.rows(), 64));
     Matrix values(points.rows(), weights.rows());
-    for (Index first = 0; first < points.rows(); first += chunk) {
-      const Matrix targets = points.middleRows(first, std::min(chunk, points.rows() - first));
+    Stage stage("evaluate", parts);
+    for (Index part = 0; part < parts; ++part) {
+      stage.advance(0);
+      const Index first = part * points.rows() / parts;
+      const Matrix targets = points.middleRows(first, (part + 1) * points.rows() / parts - first);
       auto out = values.middleRows(first, targets.rows());
-      out = kernel_part(targets);
-      if (trend->size() > 0) multiply_add(out, trend->at(targets), trend_weights.transpose());
+      out = kernel_part(function, targets, axis);
+      if (polynomials.size() > 0) multiply_add(out, polynomials.at(targets), coefficients.transpose());
+      stage.advance();
     }
     require(all_finite(values), "x lies too far away, or the kernel gives NaN or infinity there");
     return values;
   }
 
  private:
-  Matrix kernel_part(const Matrix& targets) const {
+  Matrix kernel_part(const KernelPointer& function, const Matrix& targets, std::optional<Index> axis) const {
+    const Index m = targets.rows();
+    const Index n = sources->n_points();
+    const bool low = dimension() <= 3;
+    const bool few = m <= std::max<Index>(1000, low ? n / (dimension() < 3 ? TUNE(FEW2, 10) : TUNE(FEW3, 50)) : 0);
     // Checking a fast sum takes several hundred exact ones anyway.
-    if (std::min(targets.rows(), sources->n_points()) <= 1000) {
-      return direct_product(*kernel, targets, sources->points(), weights).transpose();
+    if (n <= 1000 || (few && (!low || n < (dimension() < 3 ? 20000 : 100000)))) {
+      return direct_product(*function, targets, sources->points(), weights).transpose();
     }
+    const Vector metric = kernel->metric(dimension());
     const Vector unit = scale.cwiseMax(1e-300);
-    const Matrix scaled = unit.cwiseInverse().asDiagonal() * weights;
-    const Matrix sample = direct_product(
-        *kernel, select_rows(targets, Random(3).stratified(targets.rows(), 64)), sources->points(), scaled);
-    const Vector size = (sample.rowwise().norm() / 8).cwiseMax(1e-6).cwiseMin(1.0);
-    const auto tree = multipole_tree(targets, kernel->metric(targets.cols()));
-    const Vector allowed = 0.5 * accuracy * std::sqrt(real(targets.rows())) * size;
-    const Matrix values = KernelSum(kernel, tree, sources, false).apply_checked(scaled, allowed).values;
-    return from_columns(unit.asDiagonal() * values, tree->order());
+    const auto scaled = [&] { return Matrix(unit.cwiseInverse().asDiagonal() * weights); };
+    // A derivative is measured against the slope of a function that varies once across the data.
+    const double reference = axis ? 1 / std::max(2 * sources->box(0).radius(*axis), 1e-150) : 1;
+    const auto size_of = [&](const Matrix& sample) {
+      const Vector size = sample.rowwise().norm() / std::sqrt(real(sample.cols()));
+      return Vector(size.cwiseMax(1e-6 * std::min(reference, axis ? size.maxCoeff() + 1e-150 : 1)).cwiseMin(axis ? infinity : 1.0));
+    };
+    if (few) {
+      const Treecode& code = treecode.get([&] { return Treecode(sources, metric, scaled()); });
+      Vector size = Vector::Constant(weights.rows(), std::min(reference, 1e100));
+      for (;;) {  // far from the data the values are small, and so must their errors be
+        const Matrix sums = code.apply(*function, targets, 0.3 * accuracy * size);
+        const Vector found = size_of(sums);
+        if (!(found.array() < 0.3 * size.array()).any()) return (unit.asDiagonal() * sums).transpose();
+        size = size.cwiseMin(found);
+      }
+    }
+    const Matrix own = scaled();
+    const Matrix sample = direct_product(*function, select_rows(targets, Random(3).stratified(m, 48)), sources->points(), own);
+    const auto tree = multipole_tree(targets, metric, m > 2 * n ? TUNE(BIGLEAF, 3) : 1);
+    const Vector allowed = 0.6 * accuracy * std::sqrt(real(m)) * size_of(sample);
+    return from_columns(unit.asDiagonal() * checked_sum(function, tree, sources, own, allowed).values, tree->order());
   }
 };
 

@@ -1,16 +1,17 @@
 #pragma once
 
-#include "samplets/models/fit_options.hpp"
-#include "samplets/models/trend.hpp"
-#include "samplets/multipole/kernel_sum.hpp"
-#include "samplets/solvers/cholesky_preconditioners.hpp"
+#include "samplets/models/solver_choice.hpp"
+#include "samplets/solvers/dense_system.hpp"
+#include "samplets/solvers/step_operator.hpp"
 
 namespace samplets::detail {
 
-/// Solves (K + D) α + P β = y with Pᵀ α = 0, by conjugate gradients on the accurate operator.
+/// Solves (K + D) α + P β = y with Pᵀ α = 0, by iterative refinement against the true kernel.
 ///
-/// The solver's factor is only the preconditioner. If it is indefinite or converges slowly, a
-/// better one replaces it, and the iteration goes on from where it was.
+/// Each round runs conjugate gradients on a loose operator, and then takes the residual as
+/// accurately as its correction needs; so only the first round pays for a tight product. The
+/// solver's factor is only the preconditioner. If it is indefinite or converges slowly, a better
+/// one replaces it, and the iteration goes on from where it was.
 class SystemSolver {
  public:
   struct Solution {
@@ -18,116 +19,192 @@ class SystemSolver {
     Matrix trend;    ///< β
   };
 
-  SystemSolver(const KernelSystem& system, const Trend& trend, Solver solver, double rtol)
-      : system_(system),
-        trend_(trend),
-        rtol_(rtol),
-        sum_(system.kernel, system.tree, system.tree, solver == Solver::dense) {
-    info_.solver = solver;
+  SystemSolver(const KernelSystem& system, const Trend& trend, Solver solver, CgMatrix matrix, double rtol, Index n_columns)
+      : system_(system), trend_(trend), rtol_(rtol), automatic_(solver == Solver::automatic), matrix_(matrix) {
+    if (automatic_ && matrix == CgMatrix::samplet) solver = Solver::cg;
+    start(choose_solver(solver, system.size(), system.tree->dimension(), n_columns));
   }
 
   const FitInfo& info() const { return info_; }
 
+  /// Starts from a preconditioner that the caller has at hand.
+  void offer(Preconditioner built) { adopt(std::move(built)); }
+
   Solution solve(const Matrix& values) {
     // Each row is measured against what is left of it without its trend, so that an offset does
-    // not loosen rtol.
-    const Vector largest = values.cwiseAbs().rowwise().maxCoeff().cwiseMax(1e-300);
-    const Matrix scaled = largest.cwiseInverse().asDiagonal() * values;
+    // not loosen rtol. Scaling by powers of two loses no digits to that offset.
+    const Vector largest = values.cwiseAbs().rowwise().maxCoeff().unaryExpr(
+        [](double x) { return std::ldexp(1.0, std::ilogb(std::max(x, 1e-300))); });
+    Matrix scaled = largest.cwiseInverse().asDiagonal() * values;
+    const Vector noise = std::min(1.0, 100 * epsilon / rtol_) * row_norms(scaled);
+    const Vector offset = trend_.size() > 0 ? Vector(scaled.col(0)) : Vector::Zero(scaled.rows());
+    scaled.colwise() -= offset;
     Matrix b = trend_.remove(trend_.remove(scaled));
-    const Vector noise = std::min(1.0, 100 * epsilon / rtol_) * scaled.rowwise().norm();
-    const Vector norms = b.rowwise().norm().cwiseMax(noise).cwiseMax(1e-100);
+    const Vector norms = row_norms(b).cwiseMax(trend_.polynomials().degree() > 0 ? noise : 0 * noise).cwiseMax(1e-100);
     b = norms.cwiseInverse().asDiagonal() * b;
 
-    Iterate result = iterate(b);
-    info_.residual = result.error;
+    const Iterate result = iterate(b);
+    info_.residual = std::max(info_.residual, result.error);
     if (result.error > rtol_) info_.warning = missed(result);
     const Vector unit = largest.cwiseProduct(norms);
-    Solution solution{unit.asDiagonal() * result.x,
-                      largest.asDiagonal() * trend_.fit(scaled) - unit.asDiagonal() * trend_.fit(result.image)};
+    Matrix fitted = trend_.fit(scaled);
+    if (trend_.size() > 0) fitted.col(0) += offset / trend_.basis()(0, 0);
+    Solution solution{unit.asDiagonal() * result.x, largest.asDiagonal() * fitted - unit.asDiagonal() * trend_.fit(result.image)};
     require(all_finite(solution.weights) && all_finite(solution.trend),
             "values are too large: the coefficients overflow; rescale them");
     return solution;
   }
 
  private:
-  static constexpr int max_attempts = 5;
-
   struct Iterate {
     Matrix x;
     Matrix image;     ///< (K + D) x
     Matrix residual;  ///< without its trend
-    double error;     ///< the largest residual norm, with the operator's error
+    double error;     ///< the largest residual norm, with the error of the image
   };
 
   /// Predictions amplify the residual, so the iteration aims well below rtol.
-  double target() const { return TUNE(TARGET, 0.1) * rtol_; }
+  double target() const { return TUNE(TARGET, 0.2) * rtol_; }
+
+  void start(Solver solver) {
+    using Kind = StepOperator::Kind;
+    info_.solver = solver;
+    attempt_ = 0;
+    step_.emplace(system_, solver == Solver::dense ? Kind::direct : (matrix_ == CgMatrix::samplet ? Kind::samplet : Kind::multipole));
+  }
 
   Iterate iterate(const Matrix& b) {
     const Matrix zero = Matrix::Zero(b.rows(), b.cols());
-    Iterate best{zero, zero, b, b.rowwise().norm().maxCoeff()};
-    const Vector allowed = Vector::Constant(b.rows(), 2 * target());
-    const LinearMap matrix = [&](const Matrix& x) {
-      return trend_.remove(sum_.apply(x) + x * system_.smoothing.asDiagonal());
-    };
-    bool stalled = true;
-    for (int round = 0; round < 20 && best.error > 5 * target(); ++round) {
-      if (stalled && !next_preconditioner()) break;
-      if (round == 0) sum_.prepare(preconditioner_(b), allowed);
-      Iterate next{best.x, {}, {}, 0};
-      const CgOutcome outcome =
-          conjugate_gradients(matrix, preconditioner_, best.residual, target(), TUNE(MAXSTEPS, 60), next.x);
-      info_.steps += outcome.steps;
-      tick("cg", real(outcome.steps), outcome.converged);
-
-      auto checked = sum_.apply_checked(next.x, allowed);
-      next.image = checked.values + next.x * system_.smoothing.asDiagonal();
-      next.residual = trend_.remove(b - next.image);
-      next.error = (next.residual.rowwise().norm() + checked.error).maxCoeff();
+    Iterate best{zero, zero, b, row_norms(b).maxCoeff()};
+    bool stalled = !preconditioner_;
+    double caution = 1;
+    for (int round = 0; round < 40 && best.error > 0.6 * rtol_; ++round) {
+      if (stalled && !next_preconditioner(b.rows())) break;
+      Stage stage("solve", 1);
+      const CgOutcome correction = correct(best, caution, stage);
+      Iterate next = corrected(best, correction, b);
       tick("round", next.error, next.x.norm());
-      const bool progress = next.error < 0.5 * best.error;
-      stalled = !outcome.converged && !(next.error < 1e-3 * best.error);
+      const bool progress = next.error < 0.3 * best.error;
+      stalled = !correction.converged && !(next.error < 0.03 * best.error);
       if (next.error < best.error) best = std::move(next);
-      if (stalled && best.error <= rtol_) break;
-      // With convergence on paper only, rounding is the limit and no preconditioner helps.
-      if (outcome.converged && !progress) break;
-      if (stalled && best.error < 10 * rounding(best)) break;
+      if (progress && !stalled) continue;
+      if (best.error <= rtol_) break;
+      if (best.error < 10 * rounding(best)) break;  // no operator or preconditioner would help
+      // Convergence on paper only, or a breakdown: first suspect the loose operator.
+      if (correction.converged || correction.steps < max_steps()) {
+        if (step_->tolerance() > 0 && caution > 1e-5) {
+          caution *= 1e-3;
+          stalled = false;
+        } else if (correction.converged) {
+          break;
+        }
+      }
     }
     return best;
   }
 
-  bool next_preconditioner() {
-    while (info_.attempts < max_attempts) {
-      const bool fallback = static_cast<bool>(preconditioner_) || info_.steps > 0;
+  Index max_steps() const { return info_.solver == Solver::cg ? 100 : 50; }
+
+  CgOutcome correct(const Iterate& from, double caution, Stage& stage) {
+    const Vector norms = row_norms(from.residual);
+    // Equal gains per round, of at most `digits` each.
+    const double digits = system_.tree->dimension() < 3 ? TUNE(DIG2, 3.5) : TUNE(DIG3, 2.5);
+    const double missing = std::max(std::log10(norms.maxCoeff() / target()), 0.1);
+    const double rounds = step_->tolerance() == 0 ? 1 : std::ceil(missing / digits - 0.2);
+    const Vector goal = (norms * std::pow(0.1, missing / std::max(rounds, 1.0))).cwiseMax(target());
+
+    Matrix smoothed = preconditioner_(from.residual);
+    step_->require(caution * entry_tolerance(smoothed, TUNE(INNER, 0.5) * goal, system_.size()));
+    const CgProblem problem{
+        [&](const Matrix& x) { return with_smoothing((*step_)(x), x); }, preconditioner_,
+        [&](const Matrix& x) { return trend_.remove(x); },
+        [&](const Vector& reached) { stage.report(std::log(reached.maxCoeff()) / std::log(target())); }};
+    CgOutcome outcome = conjugate_gradients(problem, from.residual, std::move(smoothed), goal, max_steps());
+    info_.steps += outcome.steps;
+    tick("cg", real(outcome.steps), outcome.converged);
+    return outcome;
+  }
+
+  Matrix with_smoothing(Matrix image, const Matrix& x) const {
+    if (x.rows() == 1) {
+      image.reshaped() += x.reshaped().cwiseProduct(system_.smoothing);
+    } else {
+      image += x * system_.smoothing.asDiagonal();
+    }
+    return image;
+  }
+
+  Iterate corrected(const Iterate& from, const CgOutcome& correction, const Matrix& b) const {
+    const KernelFunction& kernel = *system_.kernel;
+    const Matrix& points = system_.points();
+    Iterate next{from.x + correction.x, from.image + correction.image, {}, 0};
+    const Vector allowed = Vector::Constant(b.rows(), 0.3 * rtol_);
+    const auto measure = [&] {
+      return sampled_error(kernel, points, points, next.x, next.image - with_smoothing(Matrix::Zero(b.rows(), b.cols()), next.x));
+    };
+    Vector error = Vector::Zero(b.rows());
+    if (step_->tolerance() == 0) {
+      next.image = with_smoothing((*step_)(next.x), next.x);
+    } else if (error = measure(); error.maxCoeff() > 1.3 * allowed[0]) {
+      const CheckedSum sum = checked_sum(system_.kernel, system_.tree, system_.tree, correction.x, from.x.isZero(0) ? allowed : 0.5 * allowed);
+      next.image = from.image + with_smoothing(sum.values, correction.x);
+      error = from.x.isZero(0) ? sum.error : measure();
+    }
+    next.residual = trend_.remove(b - next.image);
+    // The two are unrelated, so they add in squares.
+    next.error = std::sqrt((row_dots(next.residual, next.residual) + error.cwiseAbs2()).maxCoeff());
+    return next;
+  }
+
+  bool next_preconditioner(Index n_columns) {
+    const bool fallback = info_.steps > 0;
+    for (;;) {
+      // Where iteration struggles, the dense factor is the surer way if it is within reach.
+      if (automatic_ && info_.solver != Solver::dense && fallback) {
+        const Cost dense = predict_cost(Solver::dense, system_.size(), system_.tree->dimension(), n_columns);
+        if (dense.seconds < 10 * attempt_ && fits_in_memory(dense.bytes)) start(Solver::dense);
+      }
+      if (attempt_ == (info_.solver == Solver::cg ? 3 : 5)) break;
       preconditioner_ = nullptr;
-      Preconditioner built;
       try {
-        const auto attempt = static_cast<int>(info_.attempts++);
-        built = info_.solver == Solver::dense ? dense_preconditioner(system_, attempt)
-                                              : samplet_preconditioner(system_, attempt);
+        if (adopt(build(attempt_++))) return true;
       } catch (const OutOfMemory&) {
         if (fallback) return false;  // keep what has been reached
         throw;
       }
-      if (!built.apply) continue;
-      preconditioner_ = constrained(std::move(built.apply));
-      info_.factor_nnz = built.nnz;
-      if (preconditioner_) return true;
     }
-    if (info_.steps == 0) throw_indefinite_kernel();
+    if (!fallback) throw_indefinite_kernel();
     return false;
+  }
+
+  Preconditioner build(int attempt) const {
+    if (info_.solver == Solver::dense) return as_preconditioner(dense_factor(system_, attempt));
+    return info_.solver == Solver::cg ? neighbour_preconditioner(system_, attempt) : samplet_preconditioner(system_, attempt);
+  }
+
+  bool adopt(Preconditioner built) {
+    ++info_.attempts;
+    if (!built.apply) return false;
+    info_.factor_nnz = built.nnz;
+    preconditioner_ = constrained(std::move(built.apply));
+    return static_cast<bool>(preconditioner_);
   }
 
   /// M⁻¹ - M⁻¹ P (Pᵀ M⁻¹ P)⁻¹ Pᵀ M⁻¹, which inverts M on the vectors orthogonal to the trend.
   LinearMap constrained(LinearMap inverse) const {
     if (trend_.size() == 0) return inverse;
     Matrix images = inverse(trend_.basis().transpose());
-    Matrix gram = trend_.fit(images);
-    if (!cholesky_in_place(gram)) return nullptr;
+    const Matrix exact = trend_.fit(images);
+    Matrix gram = exact;
+    for (double lift = epsilon; !cholesky_in_place(gram); lift *= 100) {
+      if (lift > 1) return nullptr;
+      gram = exact;
+      gram.diagonal().array() += lift * exact.cwiseAbs().maxCoeff();
+    }
     return [this, inverse = std::move(inverse), images = std::move(images), gram](const Matrix& r) {
       Matrix z = inverse(r);
       Matrix overlap = trend_.fit(z);
-      divide_by_transpose(overlap, gram);
-      divide(overlap, gram);
+      divide_by_factored(overlap, gram);
       multiply_add(z, overlap, images, -1);
       return trend_.remove(std::move(z));
     };
@@ -136,7 +213,7 @@ class SystemSolver {
   /// The residual that rounding alone causes in a product with these coefficients.
   double rounding(const Iterate& iterate) const {
     return epsilon * typical_entry(*system_.kernel, system_.points(), system_.points()) *
-           std::sqrt(real(system_.size())) * iterate.x.rowwise().norm().maxCoeff();
+           std::sqrt(real(system_.size())) * row_norms(iterate.x).maxCoeff();
   }
 
   std::string missed(const Iterate& result) const {
@@ -150,7 +227,10 @@ class SystemSolver {
   const KernelSystem& system_;
   const Trend& trend_;
   double rtol_;
-  KernelSum sum_;
+  bool automatic_;
+  CgMatrix matrix_;
+  int attempt_ = 0;
+  std::optional<StepOperator> step_;
   LinearMap preconditioner_;
   FitInfo info_;
 };

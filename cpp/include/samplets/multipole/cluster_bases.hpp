@@ -2,7 +2,6 @@
 
 #include <mutex>
 
-#include "samplets/core/tune.hpp"
 #include "samplets/geometry/tree.hpp"
 #include "samplets/multipole/interpolation_nodes.hpp"
 

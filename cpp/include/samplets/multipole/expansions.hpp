@@ -50,17 +50,18 @@ class Expansions {
   void gather(Matrix& weights) const {
     std::vector<Matrix> moments(tree().n_clusters());
     tree().ascend([&](Index c) {
-      const Index width = bases_.width(c);
+      const Index width = this->width(c);
       moments[c].setZero(weights.rows(), width);
-      if (tree().is_leaf(c)) {
-        if (width > 0) multiply(moments[c], points_of(weights, c), polynomials(c));
-      } else {
-        for (const Index child : {Tree::left(c), Tree::right(c)}) {
-          Matrix below = std::move(moments[child]);
-          if (width == 0) continue;
-          moments_to_parent(bases_.common(), tree().box(c), tree().box(child), below.leftCols(width));
-          moments[c] += below.leftCols(width);
-        }
+      if (width > 0 && is_small(c)) {
+        for_polynomials(c, [&](Index first, const MatrixMap& polynomials) {
+          multiply_add(moments[c], weights.middleCols(first, polynomials.rows()), polynomials);
+        });
+      }
+      for (Index child = Tree::left(c); child <= Tree::right(c) && !tree().is_leaf(c); ++child) {
+        Matrix below = std::move(moments[child]);
+        if (width == 0 || is_small(c)) continue;
+        moments_to_parent(bases_.common(), tree().box(c), tree().box(child), below.leftCols(width));
+        moments[c] += below.leftCols(width);
       }
       if (ranks_[c].empty()) return;
       Matrix newton(weights.rows(), bases_.rank(c));
@@ -78,9 +79,9 @@ class Expansions {
     std::vector<Matrix> coefficients(tree().n_clusters());
     const auto enter = [&](Index c) {
       Matrix& own = coefficients[c];
-      own.setZero(values.rows(), bases_.width(c));
+      own.setZero(values.rows(), width(c));
       if (own.size() == 0) return;
-      if (c > 0) {
+      if (c > 0 && !is_small(Tree::parent(c))) {
         const Index parent = Tree::parent(c);
         auto inherited = own.leftCols(bases_.width(parent));
         inherited = coefficients[parent];
@@ -93,22 +94,32 @@ class Expansions {
         newton.leftCols(rank) += at_nodes;
       }
       if (!ranks_[c].empty()) bases_.add_newton(c, newton, own);
-      if (tree().is_leaf(c)) multiply_add(points_of(values, c), own, polynomials(c).transpose());
+      if (!is_small(c)) return;
+      for_polynomials(c, [&](Index first, const MatrixMap& polynomials) {
+        multiply_add(values.middleCols(first, polynomials.rows()), own, polynomials.transpose());
+      });
     };
     tree().traverse(enter, [&](Index c) { coefficients[c] = Matrix(); });
   }
 
  private:
-  Block points_of(Matrix& columns, Index c) const {
-    return columns.middleCols(tree().begin(c), tree().size(c));
+  /// Small clusters deal with their points directly, which is cheaper than a change of box.
+  bool is_small(Index c) const { return tree().is_leaf(c) || tree().size(c) <= TUNE(SMALL, 256); }
+
+  Index width(Index c) const {
+    return c > 0 && is_small(Tree::parent(c)) ? bases_.own_width(c) : bases_.width(c);
   }
 
-  /// The polynomials of a leaf at its points. Valid until the next call.
-  MatrixMap polynomials(Index leaf) const {
+  /// Calls `use(first_point, values)` with the polynomials of c at a few of its points at a time.
+  template <class Use>
+  void for_polynomials(Index c, const Use& use) const {
     static thread_local Buffer scratch;
-    auto values = scratch.matrix(tree().size(leaf), bases_.width(leaf));
-    evaluate_chebyshev(bases_.common(), tree().box(leaf), tree().points(leaf), values);
-    return values;
+    const Index columns = width(c);
+    for (Index first = 0; first < tree().size(c); first += 48) {
+      auto values = scratch.matrix(std::min<Index>(48, tree().size(c) - first), columns);
+      evaluate_chebyshev(bases_.common(), tree().box(c), tree().points(c).middleRows(first, values.rows()), values);
+      use(tree().begin(c) + first, values);
+    }
   }
 
   ClusterBases bases_;

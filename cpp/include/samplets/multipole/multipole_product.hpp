@@ -1,12 +1,14 @@
 #pragma once
 
+#include <unordered_map>
+
 #include "samplets/multipole/expansions.hpp"
 
 namespace samplets::detail {
 
 /// A tree with leaves of the size at which direct sums and interpolation balance.
-inline std::shared_ptr<const Tree> multipole_tree(const MatrixRef& points, const Vector& metric) {
-  return std::make_shared<Tree>(points, static_cast<Index>(TUNE(OPLEAF, 48)), metric);
+inline std::shared_ptr<const Tree> multipole_tree(const MatrixRef& points, const Vector& metric, Index factor = 1) {
+  return std::make_shared<Tree>(points, factor * static_cast<Index>(points.cols() < 3 ? TUNE(OPLEAF, 48) : TUNE(OPLEAF3, 96)), metric);
 }
 
 /// The fast multipole product with K(targets, sources), in the order of the trees.
@@ -54,7 +56,7 @@ class MultipoleProduct {
       Matrix input(k, in.n_columns());
       input.leftCols(weights.cols()) = weights.middleRows(first, k);
       in.gather(input);
-      Matrix output = interact(input, mirrored_ || !transposed, mirrored_ || transposed);
+      Matrix output = interact(input, {mirrored_ || !transposed, mirrored_ || transposed});
       out.scatter(output);
       result.middleRows(first, k) = output.leftCols(result.cols());
     }
@@ -62,8 +64,18 @@ class MultipoleProduct {
   }
 
  private:
-  /// What one task adds to the output, by first column and width; tasks are summed in order.
-  using Sums = std::map<std::pair<Index, Index>, Matrix>;
+  /// Consecutive blocks for one thread. It adds into sums of its own, a run of them for each side
+  /// that it meets; tasks are then summed in order.
+  struct Task {
+    struct Run {
+      Index column, size, offset;
+    };
+
+    Index begin, end;
+    std::array<std::vector<Run>, 2> runs;
+    std::vector<std::array<int, 2>> offsets;  ///< of each block's two runs
+    Index n_sums = 0;
+  };
 
   /// Sorts the blocks along the target tree and cuts them into tasks of similar cost.
   void schedule() {
@@ -76,85 +88,120 @@ class MultipoleProduct {
       return real(sides_[0]->size(block[0]) * sides_[1]->size(block[1]));
     };
     for (const Interaction& block : blocks_) evaluations_ += cost(block);
-    const double share = std::max(evaluations_ / 128, 1e5);
+    const double share = std::clamp(evaluations_ / 128, 1e5, 1e8);
     double load = 0;
-    tasks_.push_back(0);
-    for (Index i = 0; i < length(blocks_); ++i) {
+    for (Index i = 0, begin = 0; i < length(blocks_); ++i) {
       load += cost(blocks_[i]);
       if (load < share && i + 1 < length(blocks_)) continue;
-      tasks_.push_back(i + 1);
+      tasks_.push_back({std::exchange(begin, i + 1), i + 1, {}, {}, 0});
       load = 0;
+    }
+    parallel_for(length(tasks_), [&](Index i) { place_runs(tasks_[i]); });
+  }
+
+  void place_runs(Task& task) const {
+    std::array<std::unordered_map<Index, int>, 2> known;
+    task.offsets.resize(task.end - task.begin);
+    for (Index i = task.begin; i < task.end; ++i) {
+      for (const int side : {0, 1}) {
+        const Side own = blocks_[i][side];
+        const auto [entry, fresh] = known[side].try_emplace(own.cluster * (ClusterBases::max_rank + 1) + own.rank, task.n_sums);
+        task.offsets[i - task.begin][side] = entry->second;
+        if (!fresh) continue;
+        task.runs[side].push_back({sides_[side]->first_column(own), sides_[side]->size(own), task.n_sums});
+        task.n_sums += sides_[side]->size(own);
+      }
     }
   }
 
-  Matrix interact(const Matrix& input, bool to_targets, bool to_sources) const {
-    std::vector<Sums> sums(length(tasks_) - 1);
-    parallel_for(length(sums), [&](Index task) {
+  /// `wanted` tells which sides receive sums.
+  Matrix interact(const Matrix& input, std::array<bool, 2> wanted) const {
+    Matrix output = Matrix::Zero(input.rows(), sides_[wanted[0] ? 0 : 1]->n_columns());
+    std::vector<Matrix> sums(tasks_.size());
+    std::mutex mutex;
+    Index added = 0;
+    parallel_for(length(tasks_), [&](Index t) {
+      const Task& task = tasks_[t];
+      Matrix own = Matrix::Zero(input.rows(), task.n_sums);
       // Blocks with the same targets go through the kernel together, as far as the cache allows.
-      for (Index begin = tasks_[task], end = begin; begin < tasks_[task + 1]; begin = end) {
+      for (Index begin = task.begin, end = begin; begin < task.end; begin = end) {
         Index count = 0;
         do {
           count += sides_[1]->size(blocks_[end++][1]);
-        } while (end < tasks_[task + 1] && blocks_[end][0] == blocks_[begin][0] && count < TUNE(GROUP, 256));
+        } while (end < task.end && blocks_[end][0] == blocks_[begin][0] && count < TUNE(GROUP, 400));
         poll_interrupt();
-        apply_group(begin, end, count, input, to_targets, to_sources, sums[task]);
+        apply_group(task, begin, end, count, input, wanted, own);
+      }
+      const std::lock_guard<std::mutex> lock(mutex);
+      sums[t] = std::move(own);
+      for (; added < length(tasks_) && sums[added].size() > 0; ++added) {
+        const Matrix done = std::move(sums[added]);
+        for (const int side : {0, 1}) {
+          for (const Task::Run& run : tasks_[added].runs[side]) {
+            if (wanted[side]) add_columns(done, run.offset, run.size, output, run.column);
+          }
+        }
       }
     });
-    Matrix output = Matrix::Zero(input.rows(), sides_[to_targets ? 0 : 1]->n_columns());
-    for (const Sums& task : sums) {
-      for (const auto& [columns, sum] : task) output.middleCols(columns.first, columns.second) += sum;
-    }
     return output;
   }
 
-  void apply_group(Index begin, Index end, Index count, const Matrix& input, bool to_targets,
-                   bool to_sources, Sums& sums) const {
-    const Expansions& rows = *sides_[0];
+  static void add_columns(const Matrix& from, Index first, Index count, Matrix& to, Index at) {
+    Vector::Map(&to(0, at), to.rows() * count) += Vector::Map(&from(0, first), to.rows() * count);
+  }
+
+  void apply_group(const Task& task, Index begin, Index end, Index count, const Matrix& input,
+                   std::array<bool, 2> wanted, Matrix& sums) const {
     const Expansions& columns = *sides_[1];
     const Index k = input.rows();
-    const auto sum_of = [&](const Expansions& expansions, Side side) -> Matrix& {
-      Matrix& sum = sums[{expansions.first_column(side), expansions.size(side)}];
-      if (sum.size() == 0) sum.setZero(k, expansions.size(side));
-      return sum;
-    };
-
     Matrix places(count, sources().dimension());
-    Matrix weights(k, to_targets ? count : 0);
-    Matrix reverse = Matrix::Zero(k, to_sources ? count : 0);
+    Matrix weights(k, wanted[0] ? count : 0);
+    Matrix reverse = Matrix::Zero(k, wanted[1] ? padded(count) : 0);
     for (Index i = begin, at = 0; i < end; at += columns.size(blocks_[i++][1])) {
-      const Side side = blocks_[i][1];
-      places.middleRows(at, columns.size(side)) = columns.places(side);
-      if (!to_targets) continue;
-      std::copy_n(&input(0, columns.first_column(side)), k * columns.size(side), &weights(0, at));
+      const Points own = columns.places(blocks_[i][1]);
+      for (Index a = 0; a < own.cols(); ++a) std::copy_n(own.col(a).data(), own.rows(), &places(at, a));
+      if (wanted[0]) std::copy_n(&input(0, columns.first_column(blocks_[i][1])), k * own.rows(), &weights(0, at));
     }
 
     const Side target = blocks_[begin][0];
-    const Points target_places = rows.places(target);
-    const Index target_column = rows.first_column(target);
-    const Index slice = kernel_->symmetric() ? static_cast<Index>(TUNE(SLICE, 32)) : 256;
-    Buffer scratch;
-    for (Index first = 0; first < rows.size(target); first += slice) {
-      const Index size = std::min(slice, rows.size(target) - first);
-      const auto use = [&](const auto& by_source) {
-        if (to_targets) multiply_add(sum_of(rows, target).middleCols(first, size), weights, by_source);
-        if (!to_sources) return;
-        multiply_add(reverse, input.middleCols(target_column + first, size), by_source.transpose());
-      };
-      if (kernel_->symmetric()) {  // vectorise along the longer side
-        auto block = scratch.matrix(count, size);
-        kernel_->evaluate(places, target_places.middleRows(first, size), block);
-        use(block);
-      } else {
-        auto block = scratch.matrix(size, count);
-        kernel_->evaluate(target_places.middleRows(first, size), places, block);
-        use(block.transpose());
-      }
+    const Points targets = sides_[0]->places(target);
+    const double* target_weights = wanted[1] ? &input(0, sides_[0]->first_column(target)) : nullptr;
+    double* at_targets = &sums(0, task.offsets[begin - task.begin][0]);
+    if (k == 1 && wanted[0] && kernel_->has_sums()) {
+      kernel_->add_sums({targets.rows(), count, places.cols(), operand(targets), operand(places), weights.data(),
+                         at_targets, target_weights, wanted[1] ? reverse.data() : nullptr}, 1);
+    } else {
+      for_slices(targets, places, [&](Index first, const auto& by_source) {
+        const Index size = by_source.cols();
+        if (wanted[0]) multiply_add(MatrixMap(at_targets + k * first, k, size), weights, by_source);
+        if (!wanted[1]) return;
+        multiply_add(reverse.leftCols(count), ConstMatrixMap(target_weights + k * first, k, size), by_source.transpose());
+      });
     }
 
-    for (Index i = begin, at = 0; to_sources && i < end; at += columns.size(blocks_[i++][1])) {
+    for (Index i = begin, at = 0; wanted[1] && i < end; at += columns.size(blocks_[i++][1])) {
       const Side side = blocks_[i][1];
       if (mirrored_ && side.cluster == target.cluster) continue;  // its own mirror image
-      sum_of(columns, side) += reverse.middleCols(at, columns.size(side));
+      add_columns(reverse, at, columns.size(side), sums, task.offsets[i - task.begin][1]);
+    }
+  }
+
+  /// Calls `use(first_target, block)` with a row per source, for a few targets at a time.
+  template <class Use>
+  void for_slices(const Points& targets, const Points& sources, const Use& use) const {
+    const Index slice = kernel_->symmetric() ? 24 : 256;  // a call of a custom kernel is dear
+    Buffer scratch;
+    for (Index first = 0; first < targets.rows(); first += slice) {
+      const Points some = targets.middleRows(first, std::min(slice, targets.rows() - first));
+      if (kernel_->symmetric()) {  // vectorise along the longer side
+        auto block = scratch.matrix(sources.rows(), some.rows());
+        kernel_->evaluate(sources, some, block);
+        use(first, block);
+      } else {
+        auto block = scratch.matrix(some.rows(), sources.rows());
+        kernel_->evaluate(some, sources, block);
+        use(first, block.transpose());
+      }
     }
   }
 
@@ -163,7 +210,7 @@ class MultipoleProduct {
   bool mirrored_;
   std::array<std::shared_ptr<Expansions>, 2> sides_;
   std::vector<Interaction> blocks_;
-  std::vector<Index> tasks_;
+  std::vector<Task> tasks_;
   double evaluations_ = 0;
 };
 

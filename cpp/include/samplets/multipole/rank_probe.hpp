@@ -17,7 +17,7 @@ struct RankQuery {
 
 /// Finds interpolation ranks by measuring errors, so that it needs no theory of the kernel.
 ///
-/// The kernel is interpolated on the cluster with its other argument at three probes in the
+/// The kernel is interpolated on the cluster with its other argument at a few probes in the
 /// partner, and compared with its true values at witnesses: corners and face centres of the box,
 /// where errors peak, and some of the cluster's points.
 class RankProbe {
@@ -32,17 +32,18 @@ class RankProbe {
         interpolation_(bases.prepare(cluster)),
         cluster_(cluster),
         transposed_(own_first && !kernel.symmetric()),
+        resolution_(kernel.resolution(metric_.size())),
+        probes_each_(resolution_.minCoeff() < infinity ? 18 : 3),
         random_(static_cast<std::uint64_t>(cluster)) {
     place_witnesses();
   }
 
   /// Answers the queries that a rank of at most `max_rank` satisfies.
   void resolve(std::vector<RankQuery*> open, Index max_rank) {
-    const Box box = tree_.box(cluster_);
-    const Vector resolution = kernel_.resolution(box.dimension);
-    for (Index a = 0; a < box.dimension; ++a) {
-      if (2 * box.radius(a) > resolution[a]) return;
-    }
+    if (!resolved(tree_.box(cluster_))) return;
+    open.erase(std::remove_if(open.begin(), open.end(),
+                              [&](const RankQuery* q) { return !resolved(partners_.box(q->partner)); }),
+               open.end());
     max_rank = std::min(max_rank, interpolation_.space().size());
     for (Index limit = 64; !open.empty(); limit *= 3) {
       try_ranks(open, std::min(limit, max_rank));
@@ -54,8 +55,14 @@ class RankProbe {
   }
 
  private:
-  static constexpr Index probes_each = 3;
   static constexpr Index inner_witnesses = 8;
+
+  bool resolved(const Box& box) const {
+    for (Index a = 0; a < box.dimension; ++a) {
+      if (2 * box.radius(a) > resolution_[a]) return false;
+    }
+    return true;
+  }
 
   void place_witnesses() {
     const Box box = tree_.box(cluster_);
@@ -83,21 +90,24 @@ class RankProbe {
     witnesses_.bottomRows(length(inner)) = select_rows(tree_.points(cluster_), inner);
   }
 
-  /// Rows 3i to 3i + 2: the partner's places nearest to the box's centre, which exposes kinks
-  /// along axes, and nearest to a witness, which exposes narrow peaks; and one of its points.
+  /// For each query: the partner's places nearest to the box's centre, which exposes kinks
+  /// along axes, and nearest to a witness, which exposes narrow peaks; and some of its points.
   Matrix place_probes(const std::vector<RankQuery*>& queries) {
     const Box own = tree_.box(cluster_);
-    Matrix probes(probes_each * length(queries), own.dimension);
+    Matrix probes(probes_each_ * length(queries), own.dimension);
     for (Index i = 0; i < length(queries); ++i) {
       const Index partner = queries[i]->partner;
       const Box box = partners_.box(partner);
-      const Index point = partners_.begin(partner) +
-                          static_cast<Index>(random_.uniform() * real(partners_.size(partner)));
+      auto rows = probes.middleRows(probes_each_ * i, probes_each_);
       for (Index a = 0; a < own.dimension; ++a) {
         const double corner = box.centre(a) > own.centre(a) ? own.upper[a] : own.lower[a];
-        probes(probes_each * i, a) = std::clamp(own.centre(a), box.lower[a], box.upper[a]);
-        probes(probes_each * i + 1, a) = std::clamp(corner, box.lower[a], box.upper[a]);
-        probes(probes_each * i + 2, a) = partners_.points()(point, a);
+        rows(0, a) = std::clamp(own.centre(a), box.lower[a], box.upper[a]);
+        rows(1, a) = std::clamp(corner, box.lower[a], box.upper[a]);
+      }
+      for (Index j = 2; j < probes_each_; ++j) {
+        const double place = (real(j - 2) + random_.uniform()) / real(probes_each_ - 2);
+        const auto point = static_cast<Index>(place * real(partners_.size(partner)));
+        rows.row(j) = partners_.points().row(partners_.begin(partner) + std::min(point, partners_.size(partner) - 1));
       }
     }
     return probes;
@@ -112,13 +122,16 @@ class RankProbe {
   Vector mean_squares(const Matrix& values) const {
     const double worst = TUNE(WORST, 0.1);
     const Index inner = values.cols() - outer_witnesses_;
-    Vector sums = Vector::Zero(values.rows());
-    for (Index w = 0; w < values.cols(); ++w) {
-      const double weight = w < outer_witnesses_ ? worst / real(outer_witnesses_) : 1 / real(inner);
-      sums += weight * values.col(w).cwiseAbs2();
+    Vector weights = Vector::Constant(values.cols(), 1 / real(inner));
+    weights.head(outer_witnesses_).setConstant(worst / real(outer_witnesses_));
+    const Matrix squares = values.cwiseAbs2();
+    const Matrix sums = product(squares, weights);
+    Vector result = Vector::Zero(values.rows() / probes_each_);
+    const double share = 1 / real(probes_each_ - 2);
+    for (Index i = 0; i < result.size(); ++i) {
+      for (Index j = 0; j < probes_each_; ++j) result[i] += (j < 2 ? worst : share) * sums(probes_each_ * i + j);
     }
-    const ConstMatrixMap by_query(sums.data(), probes_each, sums.size() / probes_each);
-    return (worst * (by_query.row(0) + by_query.row(1)) + by_query.row(2)).transpose();
+    return result;
   }
 
   void try_ranks(const std::vector<RankQuery*>& queries, Index limit) {
@@ -132,7 +145,7 @@ class RankProbe {
     interpolation_.moments_to_newton(newton);
 
     // Rounding bars any better accuracy. A NaN, where the kernel is undefined, accepts nothing.
-    const Vector rounding = mean_squares(error) * square(100 * epsilon);
+    const Vector rounding = mean_squares(error) * square(TUNE(FLOOR, 100) * epsilon);
     Index rank = 0;
     Index open = length(queries);
     for (auto next = interpolation_.ranks().begin();; ++next) {
@@ -159,6 +172,8 @@ class RankProbe {
   const InterpolationNodes& interpolation_;
   Index cluster_;
   bool transposed_;
+  Vector resolution_;
+  Index probes_each_;  ///< more for a kernel with repeated narrow peaks
   Random random_;
   Matrix witnesses_;
   Index outer_witnesses_ = 0;

@@ -1,10 +1,8 @@
 #pragma once
 
-#include "samplets/kernels/kernel_function.hpp"
 #include "samplets/solvers/dissection.hpp"
 #include "samplets/solvers/supernodal_factor.hpp"
 
-// Both factorisations return null if the matrix is not positive definite.
 namespace samplets::detail {
 
 inline FactorStructure analyse(const PanelMatrix& a) {
@@ -38,11 +36,10 @@ inline void load_panel(const Panel& panel, Index first, const std::vector<Index>
   }
 }
 
-/// The factor of a + diag(shift).
+/// The factor of a + diag(shift), or null if that is not positive definite.
 inline std::unique_ptr<SupernodalFactor> factorise(const PanelMatrix& a, FactorStructure structure,
                                                    const Vector& shift) {
   tick("symbolic", real(structure.nnz()) / real(a.size()), structure.flops() / 1e9);
-  if (TUNE(NOFACTOR, 0)) std::exit(0);
   auto factor = std::make_unique<SupernodalFactor>(std::move(structure));
   std::vector<Index> new_index(a.size());
   for (Index i = 0; i < a.size(); ++i) new_index[factor->structure().permutation[i]] = i;
@@ -55,25 +52,6 @@ inline std::unique_ptr<SupernodalFactor> factorise(const PanelMatrix& a, FactorS
   tick("loaded", real(factor->n_supernodes()));
   if (!factor->factor()) factor.reset();
   tick("factored");
-  return factor;
-}
-
-/// The factor of the dense matrix K + diag(diagonal).
-inline std::unique_ptr<SupernodalFactor> factorise(const KernelFunction& kernel, const Matrix& points,
-                                                   const Vector& diagonal) {
-  auto factor = std::make_unique<SupernodalFactor>(dense_structure(points.rows()));
-  parallel_for(factor->n_supernodes(), [&](Index s) {
-    const Supernode& node = factor->node(s);
-    MatrixMap block = factor->block(s);
-    for (Index j = 0; j < node.width; j += 16) {
-      const Index count = std::min<Index>(16, node.width - j);
-      kernel.evaluate(points.bottomRows(node.height()), points.middleRows(node.first + j, count),
-                      {&block(0, j), node.height(), count});
-    }
-    require_finite_kernel(block);
-    block.diagonal() += diagonal.segment(node.first, node.width);
-  });
-  if (!factor->factor()) factor.reset();
   return factor;
 }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "samplets/core/tune.hpp"
 #include "samplets/matrix/panel_matrix.hpp"
 
 namespace samplets::detail {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/core/progress.hpp"
 #include "samplets/solvers/supernodes.hpp"
 
 namespace samplets::detail {
@@ -49,6 +50,7 @@ class SupernodalFactor {
       }
     }
     std::atomic<bool> definite{true};
+    Stage stage("factorise", offset_.back());
     for (const auto& level : levels) {
       // The first range holds the diagonal block, whose factorisation overlaps the other updates.
       for_row_ranges(level, false, 768, [&](Index s, Index begin, Index end) {
@@ -64,6 +66,7 @@ class SupernodalFactor {
         divide_by_transpose(copy, block(s).topRows(node(s).width));
         rows = copy;
       });
+      for (const Index s : level) stage.advance(block(s).size());
     }
     return true;
   }

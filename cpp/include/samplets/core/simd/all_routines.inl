@@ -1,9 +1,9 @@
 // Included once inside the namespace of each instruction set, after its `Pack` operations.
 
 #include "samplets/core/simd/columns.inl"
-#include "samplets/core/simd/elementwise.inl"
+#include "samplets/core/simd/distances.inl"
 #include "samplets/core/simd/product.inl"
+#include "samplets/core/simd/radial.inl"
 
 inline constexpr Routines routines{
-    name, product, pull, push, reflect, squared_column_norms, squared_distances, polynomial_decay, exponential,
-    squared_sine};
+    name, product, pull, push, reflect, substitute, multiply_columns, squared_column_norms, squared_distances, radial};

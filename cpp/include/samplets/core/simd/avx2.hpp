@@ -31,6 +31,15 @@ SAMPLETS_OP Pack max(Pack a, Pack b) { return _mm256_max_pd(a, b); }
 SAMPLETS_OP Pack sqrt(Pack x) { return _mm256_sqrt_pd(x); }
 SAMPLETS_OP double sum(Pack x) { return (x[0] + x[2]) + (x[1] + x[3]); }
 
+/// Splits a normal x > 0 into m 2^exponent with 1/2 <= m² <= 2, and returns m.
+SAMPLETS_OP Pack mantissa(Pack x, Pack& exponent) {
+  const __m256i biased = _mm256_srli_epi64(_mm256_castpd_si256(x * broadcast(1.4142135623730951)), 52);
+  exponent = _mm256_or_pd(_mm256_castsi256_pd(biased), broadcast(0x1p52)) - broadcast(0x1p52 + 1023);
+  return x * _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_set1_epi64x(2046) - biased, 52));
+}
+
+inline constexpr double exponent_step = 1;
+
 /// x 2ⁿ for x near 1, given n + rounding_shift; zero for n < -1021.
 SAMPLETS_OP Pack scale(Pack x, Pack shifted) {
   const __m256i exponent = _mm256_slli_epi64(_mm256_castpd_si256(shifted), 52);

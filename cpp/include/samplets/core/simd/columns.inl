@@ -160,3 +160,35 @@ SAMPLETS_TARGET inline void reflect(double* x, Index rows, Index cols, Index str
   if (rows - i == 2 * lanes) reflect_rows<2>(x + i, cols, stride, v);
   if (rows - i == lanes) reflect_rows<1>(x + i, cols, stride, v);
 }
+
+SAMPLETS_TARGET inline void substitute(double* x, Index rows, Index cols, Index stride, Operand lower) {
+  constexpr int most = 8;
+  std::array<double, most> inverse{};
+  for (Index j = 0; j < cols; ++j) inverse[j] = 1 / *lower.at(j, j);
+  for (Index i = 0; i < rows; i += lanes, x += lanes) {
+    const Mask mask = first(rows - i);
+    Pack solved[most];
+    SAMPLETS_UNROLL
+    for (int j = 0; j < most; ++j) solved[j] = j < cols ? load(x + j * stride, mask) : broadcast(0);
+    SAMPLETS_UNROLL
+    for (int j = 0; j < most; ++j) {
+      if (j >= cols) break;
+      SAMPLETS_UNROLL
+      for (int l = 0; l < j; ++l) solved[j] = solved[j] - solved[l] * broadcast(*lower.at(j, l));
+      solved[j] = solved[j] * broadcast(inverse[j]);
+      store(x + j * stride, solved[j], mask);
+    }
+  }
+}
+
+SAMPLETS_TARGET inline void multiply_columns(double* x, Index rows, Index stride, Index cols, const int* left, const int* right) {
+  for (Index c = 1; c < cols; ++c) {
+    if (left[c] == 0) continue;
+    const double* a = x + left[c] * stride;
+    const double* b = x + right[c] * stride;
+    double* out = x + c * stride;
+    Index i = 0;
+    for (; i + lanes <= rows; i += lanes) store(out + i, load(a + i) * load(b + i));
+    for (; i < rows; ++i) out[i] = a[i] * b[i];
+  }
+}

@@ -31,6 +31,20 @@ SAMPLETS_OP Pack max(const Pack& a, const Pack& b) { return a.max(b); }
 SAMPLETS_OP Pack sqrt(const Pack& x) { return x.sqrt(); }
 SAMPLETS_OP double sum(const Pack& x) { return x[0] + x[1]; }
 
+/// Splits a normal x > 0 into m 2^exponent with 1/2 <= m² <= 2, and returns m.
+SAMPLETS_OP Pack mantissa(const Pack& x, Pack& exponent) {
+  Pack inverse_power;
+  for (Index i = 0; i < lanes; ++i) {
+    const std::uint64_t biased = bits(x[i] * 1.4142135623730951) >> 52U;
+    const std::uint64_t word = (2046 - biased) << 52U;
+    exponent[i] = static_cast<double>(biased) - 1023;
+    std::memcpy(&inverse_power[i], &word, sizeof(word));
+  }
+  return x * inverse_power;
+}
+
+inline constexpr double exponent_step = 1;
+
 /// x 2ⁿ, given n + rounding_shift; zero for n < -1021.
 SAMPLETS_OP Pack scale(const Pack& x, const Pack& shifted) {
   Pack power;

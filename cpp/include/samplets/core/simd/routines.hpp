@@ -42,6 +42,40 @@ struct Sweep {
   Index rows, cols, x_stride;
 };
 
+/// A function of the squared distance s, times `factor`.
+struct Profile {
+  enum Kind : std::uint8_t {
+    polynomial_decay,  ///< p(z) exp(-z) with z = sqrt(s); p has degree `order`, and is 1 for 0
+    exponential,       ///< exp(-parameter s)
+    periodic,          ///< exp(-parameter sin²(π sqrt(s)))
+    half_power,        ///< (s + parameter)^(order / 2), for order = -2, -1, 1, 3, 5
+    thin_plate,        ///< s log(s) / 2
+  };
+
+  Kind kind;
+  double factor;
+  double parameter;
+  int order;
+  const double* coefficients;  ///< of p
+};
+
+/// at_targets += K source_weights and, unless it is null, at_sources += Kᵀ target_weights, for the
+/// kernel matrix K between m targets and n sources.
+struct Sums {
+  Index m, n, dimension;
+  Operand targets;
+  Operand sources;  ///< column-major
+  const double* source_weights;
+  double* at_targets;
+  const double* target_weights;
+  double* at_sources;  ///< has room for whole vectors
+};
+
+struct RadialRoutines {
+  void (*apply)(Profile, double* s, Index count);
+  void (*add_sums)(Profile, Sums, const double* scale);
+};
+
 /// The inner loops of the library, compiled once for each instruction set.
 struct Routines {
   const char* name;
@@ -50,17 +84,17 @@ struct Routines {
   void (*push)(const Sweep&);
   /// x -= (x v) vᵀ for the column-major x of size rows × cols.
   void (*reflect)(double* x, Index rows, Index cols, Index stride, const double* v);
+  /// x = x L⁻ᵀ, for at most eight columns and the lower triangle L of `lower`.
+  void (*substitute)(double* x, Index rows, Index cols, Index stride, Operand lower);
+  /// Column c becomes the product of the columns left[c] and right[c], unless left[c] is 0.
+  void (*multiply_columns)(double* x, Index rows, Index stride, Index cols,
+                           const int* left, const int* right);
   /// For a contiguous x with at least one row.
   void (*squared_column_norms)(const double* x, Index rows, Index cols, double* out);
   /// out(i, j) = sum over the axes a of (scale[a] (x(i, a) - y(j, a)))²; x is column-major.
   void (*squared_distances)(Operand x, Index m, Operand y, Index n, const double* scale,
                             Index dimension, double* out);
-  /// s = p(z) exp(-z) with z = sqrt(s), for the polynomial p with these coefficients.
-  void (*polynomial_decay)(double* s, Index count, const double* coefficients, Index degree);
-  /// s = factor exp(rate s), for rate s <= 0.
-  void (*exponential)(double* s, Index count, double rate, double factor);
-  /// s = sin²(π sqrt(s)).
-  void (*squared_sine)(double* s, Index count);
+  std::array<RadialRoutines, 5> radial;  ///< by `Profile::Kind`
 };
 
 /// 1 / k!

@@ -1,0 +1,182 @@
+// Functions of the squared distance, and kernel sums that never store an entry.
+
+/// The functions below work on several packs in lockstep, which hides the latency of their long
+/// dependency chains.
+#define SAMPLETS_EACH(v) \
+  SAMPLETS_UNROLL        \
+  for (int v = 0; v < Batch; ++v)  // NOLINT(bugprone-macro-parentheses)
+
+/// x = exp(-x) for 0 <= x <= 1e6, as 2ⁿ exp(r) with n a multiple of `exponent_step` and a small r.
+/// Subnormals become zero.
+template <int Batch>
+SAMPLETS_OP void decay(Pack* x) {
+  constexpr double shift = rounding_shift * exponent_step;
+  constexpr int degree = exponent_step < 1 ? 7 : 13;
+  Pack shifted[Batch];
+  Pack series[Batch];
+  SAMPLETS_EACH(v) {
+    shifted[v] = fma(x[v], broadcast(-1.4426950408889634), broadcast(shift));
+    const Pack n = shifted[v] - broadcast(shift);
+    x[v] = fma(n, broadcast(6.93147180369123816490e-1), x[v]);
+    x[v] = fma(n, broadcast(1.90821492927058770002e-10), x[v]);
+    series[v] = broadcast(-inverse_factorials[degree]);
+  }
+  SAMPLETS_UNROLL
+  for (int k = degree - 1; k >= 0; --k) {
+    const double term = k % 2 == 0 ? inverse_factorials[k] : -inverse_factorials[k];
+    SAMPLETS_EACH(v) series[v] = fma(series[v], x[v], broadcast(term));
+  }
+  SAMPLETS_EACH(v) x[v] = scale(series[v], shifted[v]);
+}
+
+template <int Batch>
+SAMPLETS_OP void polynomial_decay(const Profile& p, Pack* x) {
+  SAMPLETS_EACH(v) x[v] = sqrt(min(x[v], broadcast(1e6)));
+  if (p.order == 0) {
+    decay<Batch>(x);
+    return;
+  }
+  Pack polynomial[Batch];
+  SAMPLETS_EACH(v) polynomial[v] = broadcast(p.coefficients[p.order]);
+  for (int k = p.order - 1; k >= 0; --k) {
+    SAMPLETS_EACH(v) polynomial[v] = fma(polynomial[v], x[v], broadcast(p.coefficients[k]));
+  }
+  decay<Batch>(x);
+  SAMPLETS_EACH(v) x[v] = x[v] * polynomial[v];
+}
+
+template <int Batch>
+SAMPLETS_OP void half_power(const Profile& p, Pack* x) {
+  Pack base[Batch];
+  SAMPLETS_EACH(v) x[v] = base[v] = x[v] + broadcast(p.parameter);
+  if (p.order != -2) {
+    SAMPLETS_EACH(v) x[v] = sqrt(x[v]);
+  }
+  if (p.order < 0) {
+    SAMPLETS_EACH(v) x[v] = broadcast(1) / x[v];
+  }
+  for (int k = 1; k < p.order; k += 2) {
+    SAMPLETS_EACH(v) x[v] = x[v] * base[v];
+  }
+}
+
+/// x log(x) / 2, from log(m) = 2 artanh((m - 1) / (m + 1)) for a mantissa m near 1.
+template <int Batch>
+SAMPLETS_OP void thin_plate(Pack* x) {
+  Pack exponent[Batch];
+  Pack ratio[Batch];
+  Pack series[Batch];
+  SAMPLETS_EACH(v) {
+    const Pack m = mantissa(max(x[v], broadcast(1e-300)), exponent[v]);
+    ratio[v] = (m - broadcast(1)) / (m + broadcast(1));
+    series[v] = broadcast(1.0 / 19);
+  }
+  SAMPLETS_UNROLL
+  for (int k = 17; k > 0; k -= 2) {
+    SAMPLETS_EACH(v) series[v] = fma(series[v], ratio[v] * ratio[v], broadcast(1.0 / k));
+  }
+  SAMPLETS_EACH(v) {
+    x[v] = x[v] * fma(exponent[v], broadcast(0.34657359027997264), series[v] * ratio[v]);
+  }
+}
+
+template <int Batch>
+SAMPLETS_OP void squared_sine(Pack* x) {
+  SAMPLETS_EACH(v) {
+    const Pack turns = sqrt(min(x[v], broadcast(1e30)));
+    const Pack whole = (turns + broadcast(rounding_shift)) - broadcast(rounding_shift);
+    const Pack angle = (turns - whole) * broadcast(pi);
+    const Pack negative_square = -angle * angle;
+    Pack series = broadcast(inverse_factorials[21]);
+    SAMPLETS_UNROLL
+    for (int k = 19; k > 0; k -= 2) {
+      series = fma(series, negative_square, broadcast(inverse_factorials[k]));
+    }
+    x[v] = -negative_square * series * series;
+  }
+}
+
+/// The profile without its factor.
+template <Profile::Kind Kind, int Batch>
+SAMPLETS_OP void shape(const Profile& p, Pack* x) {
+  if constexpr (Kind == Profile::polynomial_decay) {
+    polynomial_decay<Batch>(p, x);
+  } else if constexpr (Kind == Profile::half_power) {
+    half_power<Batch>(p, x);
+  } else if constexpr (Kind == Profile::thin_plate) {
+    thin_plate<Batch>(x);
+  } else {
+    if constexpr (Kind == Profile::periodic) squared_sine<Batch>(x);
+    SAMPLETS_EACH(v) x[v] = min(x[v] * broadcast(p.parameter), broadcast(1000));
+    decay<Batch>(x);
+  }
+}
+
+template <Profile::Kind Kind>
+SAMPLETS_TARGET void apply_profile(const Profile p, double* s, Index count) {
+  constexpr int Batch = tile_cols;
+  constexpr Index step = Batch * lanes;
+  std::array<double, step> rest;  // NOLINT(cppcoreguidelines-pro-type-member-init)
+  for (; count > 0; count -= step, s += step) {
+    double* data = s;
+    if (count < step) {
+      std::fill(std::copy_n(s, count, rest.begin()), rest.end(), 0.0);
+      data = rest.data();
+    }
+    Pack x[Batch];
+    SAMPLETS_EACH(v) x[v] = load(data + v * lanes);
+    shape<Kind, Batch>(p, x);
+    SAMPLETS_EACH(v) store(data + v * lanes, x[v] * broadcast(p.factor));
+    if (count < step) std::copy_n(data, count, s);
+  }
+}
+
+/// A few targets at a time meet the sources a pack at a time.
+template <Profile::Kind Kind>
+SAMPLETS_TARGET void add_sums(const Profile p, const Sums s, const double* scale) {
+  constexpr int Batch = lanes == 8 ? 6 : 3;
+  for (Index i = 0; i < s.m; i += Batch) {
+    const double* target[Batch];
+    double weight[Batch];
+    Pack total[Batch];
+    SAMPLETS_EACH(v) {
+      target[v] = s.targets.at(std::min(i + v, s.m - 1), 0);
+      weight[v] = s.at_sources != nullptr && i + v < s.m ? p.factor * s.target_weights[i + v] : 0.0;
+      total[v] = broadcast(0);
+    }
+    for (Index j = 0; j < s.n; j += lanes) {
+      const Mask mask = first(s.n - j);
+      Pack x[Batch];
+      SAMPLETS_EACH(v) x[v] = broadcast(0);
+      for (Index a = 0; a < s.dimension; ++a) {
+        const Pack source = load(s.sources.data + a * s.sources.col_stride + j, mask);
+        SAMPLETS_EACH(v) {
+          const Pack step =
+              (source - broadcast(target[v][a * s.targets.col_stride])) * broadcast(scale[a]);
+          x[v] = fma(step, step, x[v]);
+        }
+      }
+      shape<Kind, Batch>(p, x);
+      const Pack weights = load(s.source_weights + j, mask);
+      SAMPLETS_EACH(v) total[v] = fma(x[v], weights, total[v]);
+      if (s.at_sources == nullptr) continue;
+      Pack reverse = load(s.at_sources + j);
+      SAMPLETS_EACH(v) reverse = fma(x[v], broadcast(weight[v]), reverse);
+      store(s.at_sources + j, reverse);
+    }
+    SAMPLETS_EACH(v) {
+      if (i + v < s.m) s.at_targets[i + v] += p.factor * sum(total[v]);
+    }
+  }
+}
+
+#undef SAMPLETS_EACH
+
+/// In the order of `Profile::Kind`.
+inline constexpr std::array<RadialRoutines, 5> radial{{
+    {apply_profile<Profile::polynomial_decay>, add_sums<Profile::polynomial_decay>},
+    {apply_profile<Profile::exponential>, add_sums<Profile::exponential>},
+    {apply_profile<Profile::periodic>, add_sums<Profile::periodic>},
+    {apply_profile<Profile::half_power>, add_sums<Profile::half_power>},
+    {apply_profile<Profile::thin_plate>, add_sums<Profile::thin_plate>},
+}};

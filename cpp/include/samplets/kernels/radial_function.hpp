@@ -1,0 +1,82 @@
+#pragma once
+
+#include "samplets/kernels/kernel_function.hpp"
+
+namespace samplets::detail {
+
+/// A kernel φ(s) of the scaled squared distance s = ‖stretch (x - y) / length_scale‖².
+class RadialFunction : public KernelFunction {
+ public:
+  void evaluate(const Points& x, const Points& y, MatrixMap out) const final {
+    squared_distances(x, y, out);
+    apply(out);
+  }
+
+  void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const final {
+    Matrix s(out.rows(), out.cols());
+    squared_distances(x, y, map(s));
+    out = s;
+    apply_slope(out);
+    const double scale = scales(x.cols())[axis];
+    for (Index j = 0; j < out.cols(); ++j) {
+      for (Index i = 0; i < out.rows(); ++i) {
+        // At a kink this is the mean of the slopes on both sides.
+        out(i, j) = s(i, j) > 1e-290 ? out(i, j) * ((x(i, axis) - y(j, axis)) * scale) * 2 * scale : 0.0;
+      }
+    }
+  }
+
+  bool has_sums() const override { return true; }
+  void add_sums(const simd::Sums& sums, double factor) const final {
+    simd::Profile scaled = profile_;
+    scaled.factor *= factor;
+    simd::active().radial[profile_.kind].add_sums(scaled, sums, scales(sums.dimension));
+  }
+
+  Vector metric(Index dimension) const override {
+    if (scale_.size() == 1) return Vector::Constant(dimension, scale_[0] / stretch_);
+    require(scale_.size() == dimension, "length_scale has ", scale_.size(),
+            " entries, but the kernel acts on ", dimension, " coordinates");
+    return scale_ / stretch_;
+  }
+
+ protected:
+  RadialFunction(const Vector& length_scale, double stretch, const char* name = "length_scale")
+      : scale_(stretch * length_scale.cwiseInverse()), stretch_(stretch) {
+    require(length_scale.size() > 0, name, " must not be empty");
+    for (const double value : length_scale) {
+      require_positive(value, name);
+      require(value > 1e-150, name, " must exceed 1e-150, got ", value);
+    }
+  }
+
+  /// s becomes φ(s), and φ'(s).
+  virtual void apply(MatrixMap s) const { apply_profile(profile_, s); }
+  virtual void apply_slope(MatrixMap s) const = 0;
+
+  static void apply_profile(const simd::Profile& profile, MatrixMap s) {
+    simd::active().radial[profile.kind].apply(profile, s.data(), s.size());
+  }
+
+  const simd::Profile& profile() const { return profile_; }
+  void set_profile(const simd::Profile& profile) { profile_ = profile; }
+
+ private:
+  /// One per axis. Valid until the next call.
+  const double* scales(Index dimension) const {
+    static thread_local Buffer scratch;
+    if (scale_.size() == dimension) return scale_.data();
+    return scratch.matrix(dimension, 1).setConstant(scale_[0]).data();
+  }
+
+  void squared_distances(const Points& x, const Points& y, MatrixMap out) const {
+    simd::active().squared_distances(operand(x), x.rows(), operand(y), y.rows(), scales(x.cols()),
+                                     x.cols(), out.data());
+  }
+
+  Vector scale_;
+  double stretch_;
+  simd::Profile profile_{};
+};
+
+}  // namespace samplets::detail

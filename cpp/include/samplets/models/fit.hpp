@@ -1,0 +1,80 @@
+#pragma once
+
+#include <Eigen/LU>
+
+#include "samplets/models/expansion.hpp"
+#include "samplets/models/observations.hpp"
+#include "samplets/models/system_solver.hpp"
+
+namespace samplets::detail {
+
+/// A solved kernel system.
+struct Fit {
+  KernelExpansion expansion;
+  std::vector<Index> site_of;  ///< see `Observations`
+  FitInfo info;
+};
+
+inline Trend checked_trend(const KernelSystem& system, std::optional<Index> wanted) {
+  const Index least = system.kernel->min_degree();
+  const Index degree = wanted.value_or(least);
+  require(degree >= least || least < 0, "degree must be at least ", least, " for this kernel, got ", degree);
+  const Index terms = BoxPolynomials(system.points().topRows(1), degree).size();
+  require(!wanted || degree == least || terms <= system.size(), "degree = ", degree, " needs at least ", terms, " points, got ", system.size());
+  return {system.points(), degree};
+}
+
+inline Fit make_fit(const Observations& data, const Trend& trend, SystemSolver::Solution solution, FitInfo info, double rtol) {
+  const Vector offset = trend.size() > 0 ? Vector(data.values.col(0)) : Vector::Zero(data.values.rows());
+  const Vector scale = trend.remove(data.values.colwise() - offset).rowwise().stableNorm() / std::sqrt(real(data.system.size()));
+  const double accuracy = std::max(rtol, std::min(info.residual, 1e-3));
+  info.data_warning = data.warning;
+  return {{data.system.kernel, data.system.tree, std::move(solution.weights), trend.polynomials(),
+           trend.expand(solution.trend), scale, accuracy},
+          data.site_of,
+          std::move(info)};
+}
+
+inline Fit fit(const Observations& data, const InterpolatorOptions& options) {
+  const Trend trend = checked_trend(data.system, options.degree);
+  SystemSolver solver(data.system, trend, options.solver, options.cg_matrix, options.rtol, data.values.rows());
+  auto solution = solver.solve(data.values);
+  return make_fit(data, trend, std::move(solution), solver.info(), options.rtol);
+}
+
+/// The fit with a lower degree than the kernel needs, which SciPy allows. That system is
+/// indefinite. Its solution is the regular one plus weights along the surplus polynomials p, each
+/// less the regular solution for (K + D) p, mixed so that the surplus trend cancels.
+inline Fit fit_below_min_degree(const Observations& data, const InterpolatorOptions& options) {
+  const KernelSystem& system = data.system;
+  const Trend trend(system.points(), system.kernel->min_degree());
+  const Index kept = Trend(system.points(), options.degree.value_or(-1)).size();
+  const Index surplus = trend.size() - kept;
+  const Index k = data.values.rows();
+  const double rtol = std::max(0.01 * options.rtol, std::min(options.rtol, 1e-10));
+
+  const Matrix p = trend.basis().rightCols(surplus).transpose();
+  Matrix sides(k + surplus, system.size());
+  sides.topRows(k) = data.values;
+  if (surplus > 0) {
+    const double size = typical_entry(*system.kernel, system.points(), system.points()) * std::sqrt(real(system.size()));
+    sides.bottomRows(surplus) = checked_sum(system.kernel, system.tree, system.tree, p, Vector::Constant(surplus, 0.01 * rtol * size + 1e-300)).values +
+                                p * system.smoothing.asDiagonal();
+  }
+  SystemSolver solver(system, trend, options.solver, options.cg_matrix, rtol, sides.rows());
+  const auto all = solver.solve(sides);
+  SystemSolver::Solution solution{all.weights.topRows(k), all.trend.topRows(k)};
+  if (surplus > 0) {
+    const Eigen::PartialPivLU<Matrix> lu(all.trend.bottomRightCorner(surplus, surplus).transpose());
+    const Matrix mix = lu.solve(all.trend.topRightCorner(k, surplus).transpose()).transpose();
+    if (!all_finite(mix)) throw NotPositiveDefinite("Singular matrix. Raise degree to what the kernel needs.");
+    multiply_add(solution.weights, mix, Matrix(p - all.weights.bottomRows(surplus)));
+    multiply_add(solution.trend, mix, all.trend.bottomRows(surplus), -1);
+    solution.trend.rightCols(surplus).setZero();
+  }
+  FitInfo info = solver.info();
+  if (info.residual <= options.rtol) info.warning.clear();
+  return make_fit(data, trend, std::move(solution), std::move(info), options.rtol);
+}
+
+}  // namespace samplets::detail

@@ -1,0 +1,149 @@
+#pragma once
+
+#include "samplets/multipole/cluster_bases.hpp"
+#include "samplets/kernels/kernel_function.hpp"
+
+namespace samplets::detail {
+
+/// Sums with fixed sources and weights, for a few targets at a time: all source-side work is done
+/// once, and a target then costs O(log n).
+///
+/// Each large cluster replaces its points by weights at interpolation nodes, for a few ranks. With
+/// them come the weights of that rank's last two degrees alone, whose sums estimate its error. A
+/// target takes the lowest rank that is accurate enough, and else goes on to the children.
+class Treecode {
+ public:
+  Treecode(std::shared_ptr<const Tree> sources, const Vector& metric, Matrix weights)
+      : sources_(std::move(sources)), metric_(metric), weights_(std::move(weights)) {
+    const Tree& tree = *sources_;
+    const Index most = tree.dimension() == 1 ? 27 : (tree.dimension() == 2 ? 256 : 1024);
+    while (levels_ < tree.depth() && tree.size(Tree::first_on_level(levels_)) > 2 * most) ++levels_;
+    clusters_.resize(Tree::first_on_level(levels_));
+    ClusterBases bases(tree, metric);
+    parallel_for(length(clusters_), [&](Index c) { expand(c, bases.prepare(c), most); });
+  }
+
+  /// K(targets, sources) times the weights. Row i errs by about `allowed[i]` at each target.
+  Matrix apply(const KernelFunction& kernel, const Matrix& targets, const Vector& allowed) const {
+    // Neighbouring targets visit the same clusters.
+    const Tree groups(targets, 64, metric_);
+    const Matrix places = targets.transpose();
+    Matrix sums = Matrix::Zero(weights_.rows(), targets.rows());
+    const Query query{kernel, targets, places, kernel.resolution(targets.cols()), allowed / TUNE(TCSAFE, 3), sums};
+    parallel_for(groups.first_leaf() + 1, [&](Index i) {
+      const auto first = groups.order().begin() + groups.begin(groups.first_leaf() + i);
+      visit(query, 0, {first, first + groups.size(groups.first_leaf() + i)});
+    });
+    return sums;
+  }
+
+ private:
+  struct Cluster {
+    Matrix nodes;
+    std::vector<Matrix> tiers;  ///< a row per node; the weights, then those of the last two degrees
+  };
+
+  struct Query {
+    const KernelFunction& kernel;
+    const Matrix& targets;
+    const Matrix& places;  ///< the targets as columns
+    Vector resolution;
+    Vector allowed;
+    Matrix& sums;
+  };
+
+  void expand(Index c, const InterpolationNodes& interpolation, Index most) {
+    const Tree& tree = *sources_;
+    const auto& ranks = interpolation.ranks();
+    const Index top = std::upper_bound(ranks.begin(), ranks.end(), most) - ranks.begin() - 1;
+    if (top < 4) return;
+    const Index k = weights_.rows();
+    Matrix moments = Matrix::Zero(k, ranks[top]);
+    Buffer scratch;
+    for (Index first = 0; first < tree.size(c); first += 48) {
+      auto values = scratch.matrix(std::min<Index>(48, tree.size(c) - first), moments.cols());
+      evaluate_chebyshev(interpolation.space(), tree.box(c), tree.points(c).middleRows(first, values.rows()), values);
+      multiply_add(moments, weights_.middleCols(tree.begin(c) + first, values.rows()), values);
+    }
+    interpolation.moments_to_newton(moments);
+    clusters_[c].nodes = interpolation.nodes(tree.box(c), ranks[top]);
+    for (const Index degree : {std::max<Index>(top * 2 / 3, 3), top}) {
+      Matrix tier = Matrix::Zero(3 * k, ranks[degree]);
+      tier.topRows(k) = moments.leftCols(ranks[degree]);
+      for (const Index back : {1, 2}) {
+        const Index begin = ranks[degree - back];
+        const Index size = ranks[degree - back + 1] - begin;
+        tier.block(back * k, begin, k, size) = moments.middleCols(begin, size);
+      }
+      interpolation.newton_to_weights(tier);
+      clusters_[c].tiers.emplace_back(tier.transpose());
+    }
+  }
+
+  bool separated(const Query& query, Index c, Index target) const {
+    const Box box = sources_->box(c);
+    for (Index a = 0; a < box.dimension; ++a) {
+      if (2 * box.radius(a) > query.resolution[a]) return false;
+    }
+    const double* place = query.places.col(target).data();
+    return admissible(box, {place, place, box.dimension}, 0.4, metric_);
+  }
+
+  void visit(const Query& query, Index c, std::vector<Index> open) const {
+    if (open.empty()) return;
+    poll_interrupt();
+    if (c >= length(clusters_)) {
+      sum_directly(query, c, open);
+      return;
+    }
+    const Index k = weights_.rows();
+    const auto near = std::partition(open.begin(), open.end(), [&](Index t) { return separated(query, c, t); });
+    std::vector<Index> far(open.begin(), near);
+    open.erase(open.begin(), near);
+    for (const Matrix& tier : clusters_[c].tiers) {
+      if (far.empty()) break;
+      const Matrix sums = evaluate(query, far, clusters_[c].nodes.topRows(tier.rows()), tier);
+      std::vector<Index> failed;
+      for (Index i = 0; i < length(far); ++i) {
+        const auto row = sums.row(i).transpose();
+        // Successive degrees shrink several times over, so the last ones overstate what is left.
+        if (((row.segment(k, k).cwiseAbs() + 0.3 * row.tail(k).cwiseAbs()).array() <= query.allowed.array()).all()) {
+          query.sums.col(far[i]) += row.head(k);
+        } else {
+          failed.push_back(far[i]);
+        }
+      }
+      far = std::move(failed);
+    }
+    open.insert(open.end(), far.begin(), far.end());
+    visit(query, Tree::left(c), open);
+    visit(query, Tree::right(c), std::move(open));
+  }
+
+  void sum_directly(const Query& query, Index c, const std::vector<Index>& targets) const {
+    const auto weights = weights_.middleCols(sources_->begin(c), sources_->size(c)).transpose();
+    const Matrix sums = evaluate(query, targets, sources_->points(c), weights);
+    for (Index i = 0; i < length(targets); ++i) query.sums.col(targets[i]) += sums.row(i).transpose();
+  }
+
+  /// A row per target.
+  template <class Weights>
+  static Matrix evaluate(const Query& query, const std::vector<Index>& targets, const Points& places,
+                         const Weights& weights) {
+    const Matrix x = select_rows(query.targets, targets);
+    if (!query.kernel.symmetric()) return product(kernel_block(query.kernel, x, places), weights);
+    const Matrix block = kernel_block(query.kernel, places, x);  // vectorises along the longer side
+    Matrix sums(x.rows(), weights.cols());
+    if (weights.cols() > 3) return product(block.transpose(), weights);
+    for (Index j = 0; j < weights.cols(); ++j) multiply(sums.middleCols(j, 1), block.transpose(), weights.col(j));
+    return sums;
+  }
+
+  std::shared_ptr<const Tree> sources_;
+  Vector metric_;
+  Matrix weights_;
+  int levels_ = 0;
+  std::vector<Cluster> clusters_;
+};
+
+}  // namespace samplets::detail

@@ -1,0 +1,155 @@
+#pragma once
+
+#include "samplets/core/progress.hpp"
+#include "samplets/solvers/local_system.hpp"
+#include "samplets/solvers/neighbour_plan.hpp"
+
+namespace samplets::detail {
+
+/// The Cholesky factor of the covariance of a block's known and new numbers. Valid until the next
+/// call. The noise is that of the hierarchy times `noise_factor`.
+inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy& hierarchy,
+                              const NeighbourPlan::Block& block, double noise_factor, double least_lift) {
+  static thread_local Buffer factor_scratch;
+  const Matrix sites = hierarchy.sites(block.variables);
+  Matrix covariance = kernel_block(kernel, sites, sites);
+  const Index size = block.size();
+  const Index pairs = block.n_differences();
+  const auto subtract_rows = [&](Matrix& x) { x.middleRows(size - pairs, pairs) -= x.bottomRows(pairs); };
+  subtract_rows(covariance);
+  covariance.middleCols(size - pairs, pairs) -= covariance.rightCols(pairs);
+  // The noise of a difference is independent of that of the mean, and so of all the rest.
+  const Vector noise = noise_factor * hierarchy.noise(block.variables);
+  covariance.diagonal() += noise;
+  covariance.diagonal().segment(size - pairs, pairs) += noise.tail(pairs);
+
+  auto own = covariance.topLeftCorner(size, size);
+  if (kernel.min_degree() >= 0) {
+    Matrix polynomials = Trend(sites, kernel.min_degree()).basis();
+    subtract_rows(polynomials);
+    make_definite(own, polynomials.topRows(size), block.n_known);
+  }
+  auto factor = factor_scratch.matrix(size, size);
+  lifted_cholesky(own, factor, least_lift);
+  return factor;
+}
+
+/// A sparse W with Wᵀ W ≈ (K + D)⁻¹: each block's rows take the part of its new numbers that its
+/// neighbours do not predict, and whiten it. This is Vecchia's approximation, and always definite.
+class NeighbourFactor {
+ public:
+  NeighbourFactor(const KernelSystem& system, Index n_neighbours) : plan_(system, n_neighbours) {
+    tick("neighbours", real(length(plan_.blocks())));
+    starts_.push_back({0, 0, 0});
+    for (const auto& block : plan_.blocks()) {
+      const Start last = starts_.back();
+      starts_.push_back({last.row + block.n_new, last.column + length(block.variables),
+                         last.entry + block.n_new * length(block.variables)});
+    }
+    require_memory(8 * real(nnz()), "the preconditioner", "use fewer points");
+    entries_.reserve(nnz());
+    Vector logs(length(plan_.blocks()));
+    Stage stage("preconditioner", logs.size());
+    parallel_for(logs.size(), [&](Index b) {
+      const auto& block = plan_.blocks()[b];
+      const MatrixMap factor = factor_block(*system.kernel, plan_.hierarchy(), block, 1, TUNE(VLIFT, 8) * epsilon);
+      logs[b] = 2 * factor.diagonal().tail(block.n_new).array().log().sum();
+      Matrix inverse = Matrix::Zero(padded(block.n_new), block.size());
+      inverse.rightCols(block.n_new).diagonal().setOnes();
+      divide(inverse, factor);
+      const Index pairs = block.n_differences();
+      MatrixMap w(entries_.data() + starts_[b].entry, block.n_new, length(block.variables));
+      w.leftCols(block.size()) = inverse.topRows(block.n_new);
+      w.rightCols(pairs) = -inverse.topRightCorner(block.n_new, pairs);
+      stage.advance();
+    });
+    log_determinant_ = logs.sum();
+    tick("factored", real(nnz()) / real(system.size()));
+  }
+
+  Index nnz() const { return starts_.back().entry; }
+
+  /// Of (Wᵀ W)⁻¹.
+  double log_determinant() const { return log_determinant_; }
+
+  /// Wᵀ W b, for one right-hand side a row.
+  Matrix solve(const Matrix& b) const {
+    const Matrix all = plan_.hierarchy().extend(b);
+    return transposed(b.rows(), [&](Index i) { return whitened(all, i); });
+  }
+
+  /// W b
+  Matrix whiten(const Matrix& b) const {
+    const Matrix all = plan_.hierarchy().extend(b);
+    Matrix result(b.rows(), b.cols());
+    parallel_for(length(plan_.blocks()), [&](Index i) { result.middleCols(starts_[i].row, rows(i).rows()) = whitened(all, i); });
+    return result;
+  }
+
+  /// Wᵀ z
+  Matrix whiten_transposed(const Matrix& z) const {
+    return transposed(z.rows(), [&](Index i) { return z.middleCols(starts_[i].row, rows(i).rows()); });
+  }
+
+ private:
+  struct Start {
+    Index row, column, entry;
+  };
+
+  ConstMatrixMap rows(Index b) const {
+    const auto& block = plan_.blocks()[b];
+    return {entries_.data() + starts_[b].entry, block.n_new, length(block.variables)};
+  }
+
+  Matrix whitened(const Matrix& all, Index b) const {
+    const auto& variables = plan_.blocks()[b].variables;
+    Matrix own(all.rows(), length(variables));
+    for (Index j = 0; j < own.cols(); ++j) {
+      for (Index r = 0; r < own.rows(); ++r) own(r, j) = all(r, variables[j]);
+    }
+    return product(own, rows(b).transpose());
+  }
+
+  /// Wᵀ z, where `part(b)` gives the columns of z for block b. Blocks share variables, so a wave of
+  /// them is computed in parallel and then added in order.
+  template <class Part>
+  Matrix transposed(Index k, const Part& part) const {
+    constexpr Index wave = 1024;
+    Matrix all = Matrix::Zero(k, plan_.hierarchy().n_variables());
+    Buffer scratch;
+    for (Index first = 0; first < length(plan_.blocks()); first += wave) {
+      const Index end = std::min(first + wave, length(plan_.blocks()));
+      auto sums = scratch.matrix(k, starts_[end].column - starts_[first].column);
+      parallel_ranges(end - first, 8, [&](Index begin, Index size) {
+        for (Index b = first + begin; b < first + begin + size; ++b) {
+          multiply(sums.middleCols(starts_[b].column - starts_[first].column, rows(b).cols()), part(b), rows(b));
+        }
+      });
+      const double* sum = sums.data();
+      for (Index b = first; b < end; ++b) {
+        for (const int variable : plan_.blocks()[b].variables) {
+          for (Index r = 0; r < k; ++r) all(r, variable) += *sum++;
+        }
+      }
+    }
+    return plan_.hierarchy().fold(std::move(all));
+  }
+
+  NeighbourPlan plan_;
+  std::vector<Start> starts_;
+  Buffer entries_;
+  double log_determinant_ = 0;
+};
+
+/// More dimensions have more near neighbours. Each further attempt doubles them.
+inline Index neighbour_count(Index dimension, int attempt) {
+  const Index base = dimension == 1 ? 24 : (dimension == 2 ? TUNE(NB2, 96) : TUNE(NB3, 176));
+  return base << attempt;
+}
+
+inline Preconditioner neighbour_preconditioner(const KernelSystem& system, int attempt) {
+  const auto factor = std::make_shared<const NeighbourFactor>(system, neighbour_count(system.tree->dimension(), attempt));
+  return {[factor](const Matrix& b) { return factor->solve(b); }, factor->nnz()};
+}
+
+}  // namespace samplets::detail
