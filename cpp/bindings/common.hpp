@@ -52,13 +52,13 @@ inline std::shared_ptr<py::object> share(py::object object) {
           }};
 }
 
-/// The arrays (data, indices, indptr) of `object.to_sparse()`, without a copy.
-template <class Object>
+/// The arrays (data, indices, indptr) of the sparse matrix that `Method` gives, without a copy.
+template <class Object, auto Method = &Object::to_sparse>
 py::tuple sparse_arrays(const Object& object) {
   std::unique_ptr<SparseMatrix> owned;
   {
     const LongCall scope;
-    owned.reset(new SparseMatrix(object.to_sparse()));  // make_unique would copy under Eigen 3.4
+    owned.reset(new SparseMatrix((object.*Method)()));  // make_unique would copy under Eigen 3.4
   }
   const SparseMatrix& a = *owned;
   const py::capsule owner(owned.release(), [](void* p) { delete static_cast<SparseMatrix*>(p); });
@@ -73,5 +73,7 @@ void bind_multipole(py::module_& module);
 void bind_matrix(py::module_& module);
 void bind_solvers(py::module_& module);
 void bind_models(py::module_& module);
+void bind_pursuit(py::module_& module);
+void bind_storage(py::module_& module);
 
 }  // namespace samplets::bindings

@@ -1,7 +1,43 @@
 #include "common.hpp"
-#include "samplets/models/interpolator.hpp"
+#include "samplets/models/block_likelihood.hpp"
+#include "samplets/models/embedded_samplets.hpp"
+#include "samplets/models/gaussian_process.hpp"
 
 namespace samplets::bindings {
+
+inline void bind_gaussian_process(py::module_& module) {
+  py::class_<GaussianProcessOptions>(module, "GaussianProcessOptions")
+      .def(py::init<Vector, std::optional<Index>, double, Solver>());
+
+  py::class_<GaussianProcess>(module, "GaussianProcess")
+      .def(construct<GaussianProcess, const MatrixRef&, const MatrixRef&, const Kernel&, const GaussianProcessOptions&>())
+      .def("mean", &GaussianProcess::mean)
+      .def("variance", [](const GaussianProcess& gp, const MatrixRef& x) {
+        auto [values, warning] = gp.variance(x);
+        return std::make_pair(std::move(values), std::move(warning));
+      }, long_call)
+      .def("covariance", &GaussianProcess::covariance, long_call)
+      .def("log_likelihood", [](const GaussianProcess& gp) {
+        const auto [value, error, solver] = gp.log_likelihood();
+        return std::make_tuple(value, error, solver);
+      }, long_call)
+      .def("leave_one_out", [](const GaussianProcess& gp) {
+        auto [residuals, variance] = gp.leave_one_out();
+        return std::make_pair(std::move(residuals), std::move(variance));
+      }, long_call)
+      .def("sample", &GaussianProcess::sample, long_call)
+      .def("sample_prior", &GaussianProcess::sample_prior, long_call);
+
+  py::class_<detail::BlockLikelihood>(module, "BlockLikelihood")
+      .def(py::init([](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel, const Vector& noise, std::optional<Index> degree, Index n_neighbours) {
+        const LongCall scope;
+        return detail::BlockLikelihood({points, values, kernel, noise, "noise", 0.5}, degree, n_neighbours);
+      }))
+      .def("evaluate", [](const detail::BlockLikelihood& likelihood, const Kernel& kernel, double noise_factor, Index stride) {
+        const auto [log_determinant, residual, n_sites] = likelihood.evaluate(kernel, noise_factor, stride);
+        return std::make_tuple(log_determinant, residual, n_sites);
+      }, long_call);
+}
 
 void bind_models(py::module_& module) {
   py::enum_<Solver>(module, "Solver")
@@ -40,6 +76,13 @@ void bind_models(py::module_& module) {
       },
       long_call);
   module.def("trend_rank", [](const MatrixRef& points, Index degree) { return detail::Trend(Matrix(points), degree).size(); }, long_call);
+  module.def("embedded_samplets", embedded_samplets, long_call);
+  module.def("dual_samplets", dual_samplets, long_call);
+  bind_gaussian_process(module);
+
+  module.def("check_observations", [](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel, double rtol) {
+    detail::require_covariance(*detail::Observations(points, values, kernel, 1.0, "noise", rtol).system.kernel);
+  }, long_call);
   module.def("require_finite", &detail::require_finite);
   module.def(
       "first_repeat",

@@ -39,4 +39,6 @@ PYBIND11_MODULE(_core, module) {
   bind_matrix(module);
   bind_solvers(module);
   bind_models(module);
+  bind_pursuit(module);
+  bind_storage(module);
 }

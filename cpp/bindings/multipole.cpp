@@ -9,6 +9,8 @@ void bind_multipole(py::module_& module) {
       .def(construct<KernelOperator, const Kernel&, const MatrixRef&, const MatrixRef&, double>())
       .def("rows", &KernelOperator::rows)
       .def("cols", &KernelOperator::cols)
+      .def("sources", &KernelOperator::sources)
+      .def("targets", &KernelOperator::targets)
       .def("error_estimate", &KernelOperator::error_estimate)
       .def("warning", &KernelOperator::warning)
       .def("apply", &KernelOperator::apply, long_call)

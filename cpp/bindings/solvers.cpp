@@ -1,5 +1,5 @@
 #include "common.hpp"
-#include "samplets/solvers/cholesky_factor.hpp"
+#include "samplets/solvers/matrix_functions.hpp"
 
 namespace samplets::bindings {
 
@@ -11,7 +11,12 @@ void bind_solvers(py::module_& module) {
       .def("permutation", &CholeskyFactor::permutation)
       .def("solve", &CholeskyFactor::solve, long_call)
       .def("logdet", &CholeskyFactor::logdet)
+      .def("selected_inverse", &CholeskyFactor::selected_inverse, long_call)
       .def("to_sparse", sparse_arrays<CholeskyFactor>);
+
+  module.def("power", &samplets::power, long_call);
+  module.def("log", &samplets::log, long_call);
+  module.def("exp", &samplets::exp, long_call);
 }
 
 }  // namespace samplets::bindings

@@ -8,22 +8,25 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from samplets import _core
+from samplets._compression import AdaptiveTree, CompressedData
 from samplets._inputs import (
     Array,
     Indices,
     as_columns,
     as_integer,
+    as_number,
     as_one_or_each,
     as_sites,
     like_input,
     optional_integer,
+    optional_number,
 )
-from samplets._object import Immutable
-from samplets._outputs import frozen, square_sparse
+from samplets._object import Immutable, State
+from samplets._outputs import frozen, sparse
 from samplets._tree import ClusterTree
 
 
-class SampletBasis(Immutable):
+class SampletBasis(Immutable, tag="SampletBasis"):
     """An orthonormal multiresolution basis for values at scattered points.
 
     Its elements are the rows of an orthogonal matrix T, from coarse to fine. All but the first
@@ -107,10 +110,83 @@ class SampletBasis(Immutable):
 
     def to_scipy(self) -> scipy.sparse.csc_array:
         """T, which has O(n log n) entries."""
-        return square_sparse(self._native.to_sparse())
+        return sparse(self._native.to_sparse(), len(self))
+
+    def compress(
+        self,
+        values: ArrayLike,
+        rtol: float | None = None,
+        *,
+        threshold: float | None = None,
+        keep: int | None = None,
+    ) -> CompressedData:
+        """Keep the largest coefficients of each column, by one of three rules.
+
+        Parameters
+        ----------
+        rtol : float
+            The fewest that guarantee this relative error. The default, with 1e-3.
+        threshold : float
+            Those of at least this times the column's Euclidean norm.
+        keep : int
+            This many.
+        """
+        options = _core.ThresholdOptions(
+            optional_number(rtol, "rtol"),
+            optional_number(threshold, "threshold"),
+            optional_integer(keep, "keep"),
+        )
+        columns, flat = as_columns(values, "values")
+        native = _core.CompressedData(self._native, columns, options)
+        return CompressedData._of(native=native, basis=self, flat=flat)
+
+    def adaptive_tree(self, values: ArrayLike, rtol: float = 1e-3) -> AdaptiveTree:
+        """The subtree, by Binev and DeVore, that reconstructs each column to `rtol`."""
+        columns, flat = as_columns(values, "values")
+        native = _core.AdaptiveTree(self._native, columns, as_number(rtol, "rtol"))
+        return AdaptiveTree._of(native=native, basis=self, flat=flat)
+
+    def estimate_noise(self, values: ArrayLike) -> float | Array:
+        """The variance of white noise in each column, from its finest coefficients."""
+        columns, flat = as_columns(values, "values")
+        variances = self._native.estimate_noise(columns)
+        return float(variances[0]) if flat else variances
+
+    def denoise(self, values: ArrayLike, noise: ArrayLike | None = None) -> Array:
+        """Remove white noise by shrinking the coefficients, level by level.
+
+        `noise` is its variance, for all columns or for each; by default `estimate_noise`.
+        """
+        columns, flat = as_columns(values, "values")
+        known = None if noise is None else as_one_or_each(noise, "noise")
+        return like_input(self._native.denoise(columns, known), flat)
+
+    def smoothness(self, values: ArrayLike) -> Array:
+        """For each point, the local Hölder exponent, from the decay of the coefficients.
+
+        It is about 0 at a jump or in noise, 1 at a kink, and `vanishing_moments` where the data
+        are smooth. It is constant on the finest clusters.
+        """
+        columns, flat = as_columns(values, "values")
+        return like_input(self._native.smoothness(columns), flat)
+
+    def detect_features(self, values: ArrayLike) -> Array:
+        """For each point, from 0 where the data are smooth to 1 at a jump.
+
+        That is ``1 - smoothness / vanishing_moments``.
+        """
+        columns, flat = as_columns(values, "values")
+        return like_input(self._native.detect_features(columns), flat)
 
     def __repr__(self) -> str:
         return (
             f"<SampletBasis on {len(self)} points in {self.tree.dimension}-D, "
             f"{self.vanishing_moments} vanishing moments>"
         )
+
+    def _state(self) -> State:
+        return {"record": _core.to_record(self._native)}
+
+    @classmethod
+    def _restore(cls, state: State) -> "SampletBasis":
+        return cls._of(native=_core.restore_basis(state["record"]))

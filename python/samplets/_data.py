@@ -13,6 +13,7 @@ from samplets._inputs import (
     require_choice,
     transposed,
 )
+from samplets._object import State
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,14 @@ def by_row(rows: Array, kept: NDArray[np.bool_] | None, fill: float) -> Array:
     spread = np.full((len(kept), *rows.shape[1:]), fill)
     spread[kept] = rows
     return spread
+
+
+def checked_kept(state: State) -> NDArray[np.bool_] | None:
+    """The rows that a saved model kept, which must be those of its record."""
+    kept = state["kept"]
+    if kept is not None and (kept.dtype != bool or kept.sum() != len(state["record"]["site_of"])):
+        raise ValueError('the entry "kept" is invalid')
+    return kept
 
 
 def as_data(points: ArrayLike, values: ArrayLike, nan_policy: str) -> Data:

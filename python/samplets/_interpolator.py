@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
-from samplets._data import as_data, by_row
+from samplets._data import as_data, by_row, checked_kept
 from samplets._info import FitInfo, fit_info, warn_of_fit
 from samplets._inputs import (
     Array,
@@ -18,7 +18,7 @@ from samplets._inputs import (
     optional_integer,
     require_choice,
 )
-from samplets._object import Immutable
+from samplets._object import Immutable, State
 from samplets._outputs import frozen
 from samplets._progress import run
 from samplets.kernels import Kernel, KernelLike, _as_kernel
@@ -29,7 +29,7 @@ def native_choice(enumeration: Any, given: str, name: str) -> Any:
     return enumeration.__members__[given]
 
 
-class Interpolator(Immutable):
+class Interpolator(Immutable, tag="Interpolator"):
     """The kernel interpolant ``f = Σ α_j k(·, x_j) + trend``, with ``(K + μ I) α + trend = values``.
 
     Whichever solver runs, the residual is checked against the true kernel, and a missed `rtol`
@@ -133,3 +133,13 @@ class Interpolator(Immutable):
 
     def __repr__(self) -> str:
         return f"<Interpolator in {self.dimension}-D with {self._kernel!r}>"
+
+    def _state(self) -> State:
+        record = _core.to_record(self._native)
+        return {"kernel": self._kernel, "flat": self._flat, "kept": self._kept, "record": record}
+
+    @classmethod
+    def _restore(cls, state: State) -> "Interpolator":
+        kernel = state["kernel"]
+        native = _core.restore_interpolator(state["record"], kernel._native)
+        return cls._of(native=native, kernel=kernel, flat=state["flat"], kept=checked_kept(state))

@@ -1,7 +1,8 @@
 """Compressed kernel matrices and their Cholesky factors."""
 
+import numbers
 from functools import cached_property
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 import scipy.sparse
@@ -14,24 +15,31 @@ from samplets._errors import warn
 from samplets._inputs import (
     Array,
     Indices,
+    as_array,
     as_columns,
     as_number,
     like_input,
     optional_number,
     require_type,
 )
-from samplets._object import Immutable
+from samplets._object import Immutable, State
 from samplets._operator import real_map
-from samplets._outputs import frozen, square_sparse
+from samplets._outputs import frozen, sparse
 from samplets._progress import run
 from samplets.kernels import KernelLike, _as_kernel
 
 
-class SampletMatrix(Immutable):
-    """A sparse matrix in the coordinates of a samplet basis. `compress_kernel` makes one."""
+class SampletMatrix(Immutable, tag="SampletMatrix"):
+    """A sparse matrix in the coordinates of a samplet basis. `compress_kernel` makes one.
+
+    Sums and scalings are exact. Products and functions are exact on the admissibility pattern for
+    `eta`, widened by the operands' entries, and zero elsewhere. Each has its `error_estimate`.
+    """
 
     _native: Any
     _basis: SampletBasis
+
+    __array_ufunc__ = None  # NumPy then defers to __rmul__ and __rmatmul__
 
     @property
     def basis(self) -> SampletBasis:
@@ -48,32 +56,115 @@ class SampletMatrix(Immutable):
 
     @property
     def error_estimate(self) -> float:
-        """The measured relative Frobenius error."""
+        """The relative Frobenius error: measured by compression, carried along by arithmetic."""
         return self._native.error_estimate()
 
-    def __matmul__(self, coefficients: ArrayLike) -> Array:
-        columns, flat = as_columns(coefficients, "coefficients")
+    @property
+    def symmetric(self) -> bool:
+        """False for a product of different matrices."""
+        return self._native.symmetric()
+
+    @property
+    def eta(self) -> float:
+        """The admissibility parameter of the pattern on which products and functions live."""
+        return self._native.eta()
+
+    def with_eta(self, eta: float) -> "SampletMatrix":
+        """The same matrix with another `eta`. A larger one makes results closer and dearer."""
+        return self._like(self._native.with_eta(as_number(eta, "eta")))
+
+    @property
+    def T(self) -> "SampletMatrix":
+        return self._like(self._native.transpose())
+
+    def __add__(self, other: "SampletMatrix") -> "SampletMatrix":
+        if not isinstance(other, SampletMatrix):
+            return NotImplemented
+        return self._like(self._native.plus(other._native))
+
+    def __sub__(self, other: "SampletMatrix") -> "SampletMatrix":
+        if not isinstance(other, SampletMatrix):
+            return NotImplemented
+        return self._like(self._native.minus(other._native))
+
+    def __mul__(self, factor: float) -> "SampletMatrix":
+        if not isinstance(factor, numbers.Real):
+            return NotImplemented
+        return self._like(self._native.scaled(float(factor)))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "SampletMatrix":
+        return self * (1 / as_number(divisor, "divisor"))
+
+    def __neg__(self) -> "SampletMatrix":
+        return self * -1.0
+
+    @overload
+    def __matmul__(self, other: "SampletMatrix") -> "SampletMatrix": ...
+
+    @overload
+    def __matmul__(self, other: ArrayLike) -> Array: ...
+
+    def __matmul__(self, other: "SampletMatrix | ArrayLike") -> "SampletMatrix | Array":
+        if isinstance(other, SampletMatrix):
+            return self._like(self._native.times(other._native))
+        columns, flat = as_columns(other, "coefficients")
         return like_input(self._native.apply(columns), flat)
+
+    def __rmatmul__(self, other: ArrayLike) -> Array:
+        columns, flat = as_columns(as_array(other, "coefficients").T, "coefficients")
+        return like_input(self._native.apply_transpose(columns), flat).T
+
+    def power(self, p: float, shift: float = 0.0, *, progress: bool = False) -> "SampletMatrix":
+        """``(A + shift * I) ** p``. Unless p is 0, 1, 2, ..., that must be positive definite."""
+        p, shift = as_number(p, "p"), as_number(shift, "shift")
+        return self._like(run(progress, _core.power, self._native, p, shift))
+
+    def inverse(self, shift: float = 0.0, *, progress: bool = False) -> "SampletMatrix":
+        """The inverse of ``A + shift * I``, by selected inversion."""
+        return self.power(-1, shift, progress=progress)
+
+    def sqrt(self, shift: float = 0.0, *, progress: bool = False) -> "SampletMatrix":
+        """The symmetric square root of ``A + shift * I``."""
+        return self.power(0.5, shift, progress=progress)
+
+    def log(self, shift: float = 0.0, *, progress: bool = False) -> "SampletMatrix":
+        """The matrix logarithm of ``A + shift * I``."""
+        return self._like(run(progress, _core.log, self._native, as_number(shift, "shift")))
+
+    def exp(self, *, progress: bool = False) -> "SampletMatrix":
+        """The matrix exponential. Large eigenvalues overflow: scale first, as in ``(-t * A)``."""
+        return self._like(run(progress, _core.exp, self._native))
+
+    def point_diagonal(self) -> Array:
+        """The diagonal of ``T.T @ A @ T``, in the caller's order."""
+        return self._native.point_diagonal()
 
     def to_scipy(self) -> scipy.sparse.csc_array:
         """The whole matrix, both triangles."""
-        return square_sparse(self._native.to_sparse())
+        return sparse(self._native.to_sparse(), len(self._basis))
 
     def as_point_operator(self) -> LinearOperator:
         """``T.T @ A @ T``, which acts on values in the caller's order."""
 
-        def apply(values: Array) -> Array:
-            return self._basis.inverse_transform(self @ self._basis.transform(values))
+        def conjugated(apply: Any) -> Any:
+            basis = self._basis._native
 
-        def product(values: Any) -> Any:
-            return real_map(apply, values, "values")
+            def on_columns(values: Array) -> Array:
+                columns = values.reshape(len(values), -1)
+                return basis.inverse_transform(apply(basis.transform(columns)))
 
-        return LinearOperator(self.shape, product, product, product, np.float64, product)
+            return lambda values: real_map(on_columns, values, "values")
+
+        forward, back = conjugated(self._native.apply), conjugated(self._native.apply_transpose)
+        return LinearOperator(self.shape, forward, back, forward, np.float64, back)
 
     def cholesky(self, shift: float = 0.0, *, progress: bool = False) -> "CholeskyFactor":
         """The factor of ``A + shift * I``. Raises `NotPositiveDefiniteError` if there is none."""
-        native = run(progress, _core.CholeskyFactor, self._native, as_number(shift, "shift"))
-        return CholeskyFactor._of(native=native, basis=self._basis)
+        shift = as_number(shift, "shift")
+        native = run(progress, _core.CholeskyFactor, self._native, shift)
+        return CholeskyFactor._of(native=native, matrix=self, shift=shift)
 
     def __repr__(self) -> str:
         n = self.shape[0]
@@ -82,12 +173,24 @@ class SampletMatrix(Immutable):
             f"error {self.error_estimate:.1e}>"
         )
 
+    def _like(self, native: Any) -> "SampletMatrix":
+        return SampletMatrix._of(native=native, basis=self._basis)
 
-class CholeskyFactor(Immutable):
+    def _state(self) -> State:
+        return {"basis": self._basis, "record": _core.to_record(self._native)}
+
+    @classmethod
+    def _restore(cls, state: State) -> "SampletMatrix":
+        native = _core.restore_matrix(state["record"], state["basis"]._native)
+        return cls._of(native=native, basis=state["basis"])
+
+
+class CholeskyFactor(Immutable, tag="CholeskyFactor"):
     """``(A + shift * I)[p][:, p] == L @ L.T``, from `SampletMatrix.cholesky`."""
 
     _native: Any
-    _basis: SampletBasis
+    _matrix: SampletMatrix
+    _shift: float
 
     @property
     def nnz(self) -> int:
@@ -108,13 +211,27 @@ class CholeskyFactor(Immutable):
         """``log(det(A + shift * I))``."""
         return self._native.logdet()
 
+    def selected_inverse(self, *, progress: bool = False) -> SampletMatrix:
+        """The inverse, exact on the entries of the admissibility pattern that L also has.
+
+        Those include all of A's. `SampletMatrix.inverse` makes a wider factor for the whole pattern.
+        """
+        return self._matrix._like(run(progress, self._native.selected_inverse))
+
     def to_scipy(self) -> scipy.sparse.csc_array:
         """L."""
-        return square_sparse(self._native.to_sparse())
+        return sparse(self._native.to_sparse(), len(self._matrix.basis))
 
     def __repr__(self) -> str:
-        n = len(self._basis)
+        n = len(self._matrix.basis)
         return f"<CholeskyFactor {n} x {n}, {self.nnz / n:.0f} entries a row>"
+
+    def _state(self) -> State:
+        return {"matrix": self._matrix, "shift": self._shift}
+
+    @classmethod
+    def _restore(cls, state: State) -> "CholeskyFactor":
+        return state["matrix"].cholesky(state["shift"])
 
 
 def compress_kernel(

@@ -1,17 +1,36 @@
-"""What all of the library's objects share."""
+"""What all of the library's objects share: they are immutable, and they can be saved."""
 
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeAlias, TypeVar
 
-_Self = TypeVar("_Self", bound="Immutable")
+FORMAT_VERSION = 1
+
+# Numbers, texts, None, arrays, savable objects, and lists and dictionaries of those.
+State: TypeAlias = dict[str, Any]
+
+_Self = TypeVar("_Self", bound="Savable")
 
 
-class Immutable:
-    """Refuses assignment to public attributes, which would silently change nothing."""
+class Savable:
+    """Pickles and saves through one plain description of its state.
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if not name.startswith("_"):
-            raise AttributeError(f"{type(self).__name__} is immutable; build a new one instead")
-        super().__setattr__(name, value)
+    A subclass gives the name that files know it by, as in ``class A(Savable, tag="A")``.
+    """
+
+    _classes: ClassVar[dict[str, type["Savable"]]] = {}
+    _tag: ClassVar[str]
+
+    def __init_subclass__(cls, tag: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if tag is not None:
+            cls._tag = tag
+            Savable._classes[tag] = cls
+
+    def _state(self) -> State:
+        raise TypeError(f"a {type(self).__name__} cannot be saved")
+
+    @classmethod
+    def _restore(cls, state: State) -> "Savable":
+        return cls(**state)
 
     @classmethod
     def _of(cls: type[_Self], **fields: Any) -> _Self:
@@ -19,3 +38,29 @@ class Immutable:
         instance = cls.__new__(cls)
         vars(instance).update({f"_{name}": value for name, value in fields.items()})
         return instance
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore, (self._tag, FORMAT_VERSION, self._state())
+
+
+def restore(tag: str, version: int, state: State) -> Savable:
+    """Pickles refer to this function by its name and module, so both stay."""
+    require_known_version(version)
+    return Savable._classes[tag]._restore(state)
+
+
+def require_known_version(version: int) -> None:
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"it was saved in format version {version} by a newer samplets, and this one reads "
+            f"up to version {FORMAT_VERSION}; upgrade samplets"
+        )
+
+
+class Immutable(Savable):
+    """Refuses assignment to public attributes, which would silently change nothing."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"{type(self).__name__} is immutable; build a new one instead")
+        super().__setattr__(name, value)

@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from samplets import _core
 from samplets._errors import warn
 from samplets._inputs import Array, as_array, as_number, as_sites, as_targets
+from samplets._object import Savable, State
 from samplets.kernels import KernelLike, _as_kernel
 
 
@@ -20,7 +21,7 @@ def real_map(apply: Callable[[Array], Array], x: Any, name: str) -> NDArray[Any]
     return apply(as_array(x, name))
 
 
-class KernelOperator(LinearOperator):  # type: ignore[misc]
+class KernelOperator(Savable, LinearOperator, tag="KernelOperator"):  # type: ignore[misc]
     """The matrix ``kernel(targets, sources)`` as a fast multipole `LinearOperator`.
 
     Its relative Frobenius error is at most `rtol`, which construction checks against exact sums.
@@ -37,9 +38,9 @@ class KernelOperator(LinearOperator):  # type: ignore[misc]
         points = [as_sites(sources, "sources")]
         if targets is not None:
             points.append(as_targets(targets, points[0].shape[1], "targets"))
-        self._native = _core.KernelOperator(
-            _as_kernel(kernel)._native, *points, as_number(rtol, "rtol")
-        )
+        self._kernel, self._rtol = _as_kernel(kernel), as_number(rtol, "rtol")
+        self._square = targets is None
+        self._native = _core.KernelOperator(self._kernel._native, *points, self._rtol)
         super().__init__(np.float64, (self._native.rows(), self._native.cols()))
         warn(self._native.warning())
 
@@ -47,6 +48,14 @@ class KernelOperator(LinearOperator):  # type: ignore[misc]
     def error_estimate(self) -> float:
         """The measured relative Frobenius error."""
         return self._native.error_estimate()
+
+    def _state(self) -> State:
+        return {
+            "kernel": self._kernel,
+            "sources": self._native.sources(),
+            "targets": None if self._square else self._native.targets(),
+            "rtol": self._rtol,
+        }
 
     def dot(self, x: Any) -> Any:
         if np.ma.isMaskedArray(x):  # SciPy would drop the mask

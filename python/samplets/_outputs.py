@@ -16,9 +16,8 @@ def frozen(array: _Array) -> _Array:
     return array
 
 
-def square_sparse(arrays: tuple[Array, Indices, Indices]) -> scipy.sparse.csc_array:
+def sparse(arrays: tuple[Array, Indices, Indices], rows: int) -> scipy.sparse.csc_array:
     data, indices, indptr = arrays
-    size = len(indptr) - 1
-    index = np.int32 if max(len(data), size) < 2**31 else np.int64  # SuperLU takes no other
+    index = np.int32 if max(len(data), rows) < 2**31 else np.int64  # SuperLU takes no other
     parts = data, indices.astype(index, copy=False), indptr.astype(index, copy=False)
-    return scipy.sparse.csc_array(parts, shape=(size, size))
+    return scipy.sparse.csc_array(parts, shape=(rows, len(indptr) - 1))

@@ -12,6 +12,7 @@ from samplets._errors import warn
 from samplets._info import FitInfo, warn_of_fit
 from samplets._inputs import Array, as_array, as_number
 from samplets._interpolator import Interpolator, native_choice
+from samplets._object import Savable, State
 from samplets._progress import run
 
 # Each takes the length scale 1 / epsilon.
@@ -26,9 +27,10 @@ _KERNELS: dict[str, Callable[[float], kernels.Kernel]] = {
     "gaussian": lambda length: kernels.Gaussian(length / math.sqrt(2)),
 }
 _SCALE_FREE = {"linear", "thin_plate_spline", "cubic", "quintic"}
+_SAVED = ("y", "d", "d_shape", "smoothing", "kernel", "epsilon", "neighbors")
 
 
-class RBFInterpolator:
+class RBFInterpolator(Savable, tag="RBFInterpolator"):
     """`scipy.interpolate.RBFInterpolator`, at sizes that a dense solve cannot reach.
 
     The arguments, results, errors and warnings are SciPy's. `rtol`, `solver` and `progress` are as
@@ -63,12 +65,9 @@ class RBFInterpolator:
         chosen = native_choice(_core.Solver, solver, "solver")
 
         self._model: Any
+        self._degree = degree
         if neighbors is not None:
-            from scipy.interpolate import RBFInterpolator as Local  # slow to import
-
-            self._model = Local(
-                self.y, self.d, neighbors, self.smoothing, self.kernel, self.epsilon, degree
-            )
+            self._model = self._local()
             return
         if self.epsilon == 0:
             raise np.linalg.LinAlgError("Singular matrix. `epsilon` must not be 0.")
@@ -81,6 +80,13 @@ class RBFInterpolator:
         native = run(progress, fit, self.y, self.d, function._native, options)
         warn_of_fit(native.info())
         self._model = Interpolator._of(native=native, kernel=function, flat=False, kept=None)
+
+    def _local(self) -> Any:
+        from scipy.interpolate import RBFInterpolator as Local  # slow to import
+
+        return Local(
+            self.y, self.d, self.neighbors, self.smoothing, self.kernel, self.epsilon, self._degree
+        )
 
     def _checked_degree(self, given: int | None, least: int) -> int:
         """Also finds the singular systems that `Interpolator` would mend."""
@@ -126,6 +132,23 @@ class RBFInterpolator:
             raise ValueError(f"Expected the second axis of `x` to have length {self.y.shape[1]}.")
         columns = np.ascontiguousarray(self._model(points))
         return columns.view(self.d_dtype).reshape(len(points), *self.d_shape)
+
+    def _state(self) -> State:
+        return {
+            **{name: getattr(self, name) for name in _SAVED},
+            "complex": self.d_dtype.kind == "c",
+            "degree": self._degree,
+            "model": self._model if self.neighbors is None else None,
+        }
+
+    @classmethod
+    def _restore(cls, state: State) -> "RBFInterpolator":
+        f = cls._of(degree=state["degree"], model=state["model"])
+        vars(f).update({name: state[name] for name in _SAVED})
+        f.d_shape, f.d_dtype = tuple(f.d_shape), np.dtype(complex if state["complex"] else float)
+        if f.neighbors is not None:
+            f._model = f._local()
+        return f
 
 
 def _real_columns(given: Any, n: int) -> tuple[Array, tuple[int, ...]]:

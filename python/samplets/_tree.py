@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from samplets import _core
 from samplets._inputs import Array, Indices, as_integer, as_sites
-from samplets._object import Immutable
+from samplets._object import Immutable, State
 from samplets._outputs import frozen
 
 
-class ClusterTree(Immutable):
+class ClusterTree(Immutable, tag="ClusterTree"):
     """A balanced binary tree of clusters, each halved at the median of its box's longest edge.
 
     Clusters are numbered level by level. The root is 0, the children of ``c`` are ``2c + 1`` and
@@ -61,3 +61,10 @@ class ClusterTree(Immutable):
 
     def __repr__(self) -> str:
         return f"<ClusterTree of {self.n_points} points in {self.dimension}-D, depth {self.depth}>"
+
+    def _state(self) -> State:
+        return {"record": _core.to_record(self._native)}
+
+    @classmethod
+    def _restore(cls, state: State) -> "ClusterTree":
+        return cls._of(native=_core.restore_tree(state["record"]))

@@ -24,7 +24,7 @@ from samplets._inputs import (
     as_points,
     as_targets,
 )
-from samplets._object import Immutable
+from samplets._object import Immutable, State
 
 __all__ = ["Cubic", "Custom", "Exponential", "Gaussian", "InverseMultiquadric", "InverseQuadratic", "Kernel", "Linear", "Matern", "Multiquadric", "Periodic", "Quintic", "ThinPlate"]
 
@@ -69,8 +69,12 @@ class Kernel(Immutable):
     def __hash__(self) -> int:
         return hash((type(self), *self._arguments.values()))
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self._arguments.values())
+    def _with(self, **changes: Any) -> "Kernel":
+        kind: Any = self._classes[self._tag]
+        return kind(**{**self._arguments, **changes})
+
+    def _state(self) -> State:
+        return self._arguments
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
@@ -93,7 +97,7 @@ class _Stationary(_Radial):
         return self._arguments["variance"]
 
 
-class Matern(_Stationary):
+class Matern(_Stationary, tag="Matern"):
     """variance · 2^(1-ν) / Γ(ν) · z^ν K_ν(z), with z = sqrt(2 ν) ‖(x - y) / length_scale‖.
 
     Any ν > 0 works; half-integers are fastest. `length_scale` is a number, or one per axis.
@@ -116,7 +120,7 @@ class Matern(_Stationary):
         return self._nu
 
 
-class Exponential(Matern):
+class Exponential(Matern, tag="Exponential"):
     """variance · exp(-‖(x - y) / length_scale‖): Matérn with ν = 1/2."""
 
     def __init__(self, length_scale: ArrayLike = 1.0, variance: float = 1.0) -> None:
@@ -124,7 +128,7 @@ class Exponential(Matern):
         del self._arguments["nu"]
 
 
-class Gaussian(Matern):
+class Gaussian(Matern, tag="Gaussian"):
     """variance · exp(-‖(x - y) / length_scale‖² / 2): Matérn with ν = ∞."""
 
     def __init__(self, length_scale: ArrayLike = 1.0, variance: float = 1.0) -> None:
@@ -132,7 +136,7 @@ class Gaussian(Matern):
         del self._arguments["nu"]
 
 
-class Periodic(_Stationary):
+class Periodic(_Stationary, tag="Periodic"):
     """variance · exp(-2 sin²(π ‖x - y‖ / period) / length_scale²).
 
     It is positive semidefinite on one axis only; choose that with `on`.
@@ -162,49 +166,49 @@ class _Spline(_Radial):
         self._native = self._make(lengths)
 
 
-class Linear(_Spline):
+class Linear(_Spline, tag="Linear"):
     """-r, with r = ‖(x - y) / length_scale‖. It needs a constant trend."""
 
     _make = staticmethod(_core.Linear)
 
 
-class ThinPlate(_Spline):
+class ThinPlate(_Spline, tag="ThinPlate"):
     """r² log r, with r = ‖(x - y) / length_scale‖. It needs a linear trend."""
 
     _make = staticmethod(_core.ThinPlate)
 
 
-class Cubic(_Spline):
+class Cubic(_Spline, tag="Cubic"):
     """r³, with r = ‖(x - y) / length_scale‖. It needs a linear trend."""
 
     _make = staticmethod(_core.Cubic)
 
 
-class Quintic(_Spline):
+class Quintic(_Spline, tag="Quintic"):
     """-r⁵, with r = ‖(x - y) / length_scale‖. It needs a quadratic trend."""
 
     _make = staticmethod(_core.Quintic)
 
 
-class Multiquadric(_Spline):
+class Multiquadric(_Spline, tag="Multiquadric"):
     """-sqrt(1 + r²), with r = ‖(x - y) / length_scale‖. It needs a constant trend."""
 
     _make = staticmethod(_core.Multiquadric)
 
 
-class InverseMultiquadric(_Spline):
+class InverseMultiquadric(_Spline, tag="InverseMultiquadric"):
     """1 / sqrt(1 + r²), with r = ‖(x - y) / length_scale‖."""
 
     _make = staticmethod(_core.InverseMultiquadric)
 
 
-class InverseQuadratic(_Spline):
+class InverseQuadratic(_Spline, tag="InverseQuadratic"):
     """1 / (1 + r²), with r = ‖(x - y) / length_scale‖."""
 
     _make = staticmethod(_core.InverseQuadratic)
 
 
-class Custom(Kernel):
+class Custom(Kernel, tag="Custom"):
     """Your own kernel: `function` takes points (m, d) and (n, d), and returns shape (m, n).
 
     It is called from several threads, also at places between the points; there it may return NaN.
@@ -231,7 +235,7 @@ def _checked_block(function: Callable[..., ArrayLike], x: Array, y: Array, *axis
     return block
 
 
-class _Sum(Kernel):
+class _Sum(Kernel, tag="Sum"):
     def __init__(self, left: Kernel, right: Kernel) -> None:
         self._arguments = {"left": left, "right": right}
         self._native = left._native.plus(right._native)
@@ -240,7 +244,7 @@ class _Sum(Kernel):
         return "({left!r} + {right!r})".format(**self._arguments)
 
 
-class _Product(Kernel):
+class _Product(Kernel, tag="Product"):
     def __init__(self, left: Kernel, right: Kernel) -> None:
         self._arguments = {"left": left, "right": right}
         self._native = left._native.times(right._native)
@@ -249,7 +253,7 @@ class _Product(Kernel):
         return "({left!r} * {right!r})".format(**self._arguments)
 
 
-class _Scaled(Kernel):
+class _Scaled(Kernel, tag="Scaled"):
     def __init__(self, factor: Any, kernel: Kernel) -> None:
         self._arguments = {"factor": as_number(factor, "factor"), "kernel": kernel}
         self._native = kernel._native.scaled(self._arguments["factor"])
@@ -258,7 +262,7 @@ class _Scaled(Kernel):
         return "({factor!r} * {kernel!r})".format(**self._arguments)
 
 
-class _Restricted(Kernel):
+class _Restricted(Kernel, tag="Restricted"):
     def __init__(self, kernel: Kernel, axes: tuple[int, ...]) -> None:
         self._arguments = {"kernel": kernel, "axes": tuple(as_integer(a, "axes") for a in axes)}
         self._native = kernel._native.on(self._arguments["axes"])

@@ -3,6 +3,10 @@
 // The whole public interface. Everything in `samplets::detail`, and the layout of the other
 // headers, is private and may change.
 
+#include "samplets/basis/adaptive_tree.hpp"
+#include "samplets/basis/compressed_data.hpp"
+#include "samplets/basis/denoise.hpp"
+#include "samplets/basis/features.hpp"
 #include "samplets/basis/samplet_basis.hpp"
 #include "samplets/core/progress.hpp"
 #include "samplets/geometry/cluster_tree.hpp"
@@ -11,6 +15,10 @@
 #include "samplets/kernels/periodic.hpp"
 #include "samplets/kernels/splines.hpp"
 #include "samplets/matrix/compress_kernel.hpp"
+#include "samplets/models/basis_pursuit.hpp"
+#include "samplets/models/embedded_samplets.hpp"
+#include "samplets/models/gaussian_process.hpp"
 #include "samplets/models/interpolator.hpp"
 #include "samplets/multipole/kernel_operator.hpp"
 #include "samplets/solvers/cholesky_factor.hpp"
+#include "samplets/solvers/matrix_functions.hpp"

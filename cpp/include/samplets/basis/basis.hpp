@@ -25,12 +25,7 @@ class Basis {
             PolynomialSpace::graded(weights_, real(vanishing_moments - 1), n_polynomials))) {
     const PolynomialSpace space(PolynomialSpace::graded(weights_, infinity, n_polynomials),
                                 weights_.size());
-    q_offset_.assign(tree_->n_clusters() + 1, 0);
-    first_.assign(tree_->n_clusters() + 1, 0);
-    for (Index c = 0; c < tree_->n_clusters(); ++c) {
-      q_offset_[c + 1] = q_offset_[c] + n_inputs(c) * n_inputs(c);
-      first_[c + 1] = first_[c] + n_inputs(c) - n_passed(c);
-    }
+    number_elements();
     require_memory(8 * real(q_offset_.back()), "the basis",
                    "lower vanishing_moments or leaf_size, or pass dimension_weights");
     q_.reserve(q_offset_.back());
@@ -41,6 +36,14 @@ class Basis {
       factor_moments(moments, MatrixMap(q_.data() + q_offset_[c], n_inputs(c), n_inputs(c)));
       scaling_moments[c] = moments.topRows(n_scaling(c));
     });
+  }
+
+  /// The basis with these `weights()`, `n_scaling(0)` and `all_q()`.
+  Basis(std::shared_ptr<const Tree> tree, Vector weights, Index vanishing_moments, Index n_scaling, const ConstBlock& all_q)
+      : tree_(std::move(tree)), weights_(std::move(weights)), vanishing_moments_(vanishing_moments), n_moments_(n_scaling) {
+    number_elements();
+    require(all_q.size() == q_offset_.back(), "the basis has transforms of the wrong size");
+    std::copy_n(all_q.data(), all_q.size(), q_.reserve(all_q.size()));
   }
 
   const Tree& tree() const { return *tree_; }
@@ -75,6 +78,8 @@ class Basis {
     prefetch(q_.data() + q_offset_[c + 1], q_offset_[c + 2] - q_offset_[c + 1]);
   }
 
+  ConstMatrixMap all_q() const { return {q_.data(), q_offset_.back(), 1}; }
+  const Vector& weights() const { return weights_; }
   Index vanishing_moments() const { return vanishing_moments_; }
 
   /// The mean square of T_α over a box, or 0 if the samplets annihilate it.
@@ -106,6 +111,15 @@ class Basis {
   }
 
  private:
+  void number_elements() {
+    q_offset_.assign(tree_->n_clusters() + 1, 0);
+    first_.assign(tree_->n_clusters() + 1, 0);
+    for (Index c = 0; c < tree_->n_clusters(); ++c) {
+      q_offset_[c + 1] = q_offset_[c] + n_inputs(c) * n_inputs(c);
+      first_[c + 1] = first_[c] + n_inputs(c) - n_passed(c);
+    }
+  }
+
   std::shared_ptr<const Tree> tree_;
   Vector weights_;
   Index vanishing_moments_;

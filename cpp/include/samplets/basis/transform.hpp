@@ -118,6 +118,37 @@ inline Matrix inverse_transform(const Basis& basis, const MatrixRef& coefficient
   return result;
 }
 
+/// Calls `visit(c, weights)` for the clusters from a leaf up to the root. The weights have a row for
+/// each basis element of c and a column for each point of the leaf.
+template <class Visit>
+void for_path(const Basis& basis, Index leaf, const Visit& visit) {
+  Matrix weights = basis.q(leaf).transpose();
+  for (Index c = leaf;; c = Tree::parent(c)) {
+    visit(c, weights.bottomRows(basis.count(c)));
+    if (c == 0) return;
+    const auto q = basis.q(Tree::parent(c));
+    weights = product(q.middleRows(basis.input_offset(c), basis.n_scaling(c)).transpose(), weights.topRows(basis.n_scaling(c)));
+  }
+}
+
+/// The basis elements of c, one a row, at the points of c.
+inline Matrix cluster_elements(const Basis& basis, Index c) {
+  const Tree& tree = basis.tree();
+  Matrix values(basis.count(c), tree.size(c));
+  const auto spread = [&](Index below, const Matrix& inputs, const auto& self) -> void {
+    if (tree.is_leaf(below)) {
+      values.middleCols(tree.begin(below) - tree.begin(c), inputs.cols()) = inputs;
+      return;
+    }
+    for (const Index child : {Tree::left(below), Tree::right(below)}) {
+      const Index count = basis.n_scaling(child);
+      self(child, product(inputs.middleCols(basis.input_offset(child), count), basis.q(child).leftCols(count).transpose()), self);
+    }
+  };
+  spread(c, basis.q(c).rightCols(basis.count(c)).transpose(), spread);
+  return values;
+}
+
 /// T with a column per point in the caller's order. The column of a point holds the elements of
 /// the clusters on the path from the root to its leaf.
 inline SparseMatrix transform_matrix(const Basis& basis) {
@@ -140,20 +171,13 @@ inline SparseMatrix transform_matrix(const Basis& basis) {
 
   parallel_for(tree.n_clusters() - tree.first_leaf(), [&](Index i) {
     const Index leaf = tree.first_leaf() + i;
-    Matrix weights = basis.q(leaf).transpose();  // the functions of c at the leaf's points
-    for (Index c = leaf;; c = Tree::parent(c)) {
+    for_path(basis, leaf, [&](Index c, const ConstBlock& weights) {
       for (Index j = 0; j < weights.cols(); ++j) {
         const Index at = starts[tree.order()[tree.begin(leaf) + j]] + path_count[c] - basis.count(c);
-        Vector::Map(t.valuePtr() + at, basis.count(c)) = weights.col(j).tail(basis.count(c));
+        Vector::Map(t.valuePtr() + at, basis.count(c)) = weights.col(j);
         std::iota(t.innerIndexPtr() + at, t.innerIndexPtr() + at + basis.count(c), basis.first(c));
       }
-      if (c == 0) break;
-      const auto q = basis.q(Tree::parent(c));
-      Matrix above(q.cols(), weights.cols());
-      multiply(above, q.middleRows(basis.input_offset(c), basis.n_scaling(c)).transpose(),
-               weights.topRows(basis.n_scaling(c)));
-      weights = std::move(above);
-    }
+    });
   });
   return t;
 }

@@ -111,6 +111,16 @@ inline void divide_by_factored(const Block& x, const ConstBlock& lower) {
   divide(x, lower);
 }
 
+/// Keeps the entries that stay, and fills up with zeros. GCC 12 warns of Eigen's own way.
+template <class Dense>
+void resize_keeping(Dense& x, Index rows, Index cols) {
+  Dense resized = Dense::Zero(rows, cols);
+  const Index kept_rows = std::min(rows, x.rows());
+  const Index kept_cols = std::min(cols, x.cols());
+  resized.topLeftCorner(kept_rows, kept_cols) = x.topLeftCorner(kept_rows, kept_cols);
+  x.swap(resized);
+}
+
 /// The given rows of x, in that order.
 template <class Dense, class Indices>
 Matrix select_rows(const Dense& x, const Indices& rows) {

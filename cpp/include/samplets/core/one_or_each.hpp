@@ -2,7 +2,7 @@
 
 #include <initializer_list>
 
-#include "samplets/core/types.hpp"
+#include "samplets/core/errors.hpp"
 
 namespace samplets {
 
@@ -16,6 +16,13 @@ class OneOrEach {
   OneOrEach(const Eigen::MatrixBase<Derived>& values) : values_(values) {}
 
   const Vector& values() const { return values_; }
+
+  /// One non-negative number for each of `count` items.
+  Vector expand(Index count, const char* name, const char* item) const {
+    detail::require(values_.size() == 1 || values_.size() == count, name, " must be one number or one per ", item, " (", count, "), got ", values_.size());
+    for (const double value : values_) detail::require_non_negative(value, name);
+    return values_.size() == 1 ? Vector::Constant(count, values_[0]) : values_;
+  }
 
  private:
   Vector values_;

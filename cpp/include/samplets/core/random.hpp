@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 
 #include "samplets/core/types.hpp"
@@ -20,6 +22,25 @@ class Random {
   }
 
   double sign() { return uniform() < 0.5 ? -1.0 : 1.0; }
+
+  /// Uniform on 0, ..., count - 1.
+  Index below(Index count) { return std::min(static_cast<Index>(uniform() * real(count)), count - 1); }
+
+  Matrix signs(Index rows, Index cols) {
+    Matrix values(rows, cols);
+    std::generate_n(values.data(), values.size(), [&] { return sign(); });
+    return values;
+  }
+
+  /// Standard normal, by Box and Muller.
+  Matrix normals(Index rows, Index cols) {
+    Matrix values(rows, cols);
+    std::generate_n(values.data(), values.size(), [&] {
+      const double radius = std::sqrt(-2 * std::log(1 - uniform()));
+      return radius * std::cos(2 * pi * uniform());
+    });
+    return values;
+  }
 
   /// One index from each of `count` equal parts of [0, size); every index if there are too few.
   std::vector<Index> stratified(Index size, Index count) {

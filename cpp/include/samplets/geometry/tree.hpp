@@ -19,17 +19,20 @@ class Tree {
       : points_(points), order_(points.rows()) {
     while (ceil_div(n_points(), Index{1} << depth_) > leaf_size) ++depth_;
     std::iota(order_.begin(), order_.end(), Index{0});
-    begin_.assign(n_clusters(), 0);
-    size_.assign(n_clusters(), n_points());
-    lower_.resize(dimension(), n_clusters());
-    upper_.resize(dimension(), n_clusters());
+    allocate();
     Buffer work(2 * n_points());
     std::vector<Index> moves(2 * n_points());
     descend([&](Index c) {
-      lower_.col(c) = this->points(c).colwise().minCoeff().transpose();
-      upper_.col(c) = this->points(c).colwise().maxCoeff().transpose();
+      measure(c);
       if (!is_leaf(c)) split(c, metric, work.data() + 2 * begin(c), moves.data() + 2 * begin(c));
     });
+  }
+
+  /// The tree with these `points()`, `order()` and `depth()`.
+  Tree(Matrix sorted, std::vector<Index> order, int depth)
+      : points_(std::move(sorted)), order_(std::move(order)), depth_(depth) {
+    allocate();
+    descend([&](Index c) { measure(c); });
   }
 
   Index n_points() const { return points_.rows(); }
@@ -93,6 +96,27 @@ class Tree {
   }
 
  private:
+  void allocate() {
+    begin_.assign(n_clusters(), 0);
+    size_.assign(n_clusters(), n_points());
+    lower_.resize(dimension(), n_clusters());
+    upper_.resize(dimension(), n_clusters());
+  }
+
+  /// Finds the box of c and the ranges of its children.
+  void measure(Index c) {
+    for (Index a = 0; a < dimension(); ++a) {
+      const Eigen::Map<const Vector> coordinates(&points_(begin(c), a), size(c));
+      lower_(a, c) = coordinates.minCoeff();
+      upper_(a, c) = coordinates.maxCoeff();
+    }
+    if (is_leaf(c)) return;
+    begin_[left(c)] = begin(c);
+    size_[left(c)] = size(c) / 2;
+    begin_[right(c)] = begin(c) + size(c) / 2;
+    size_[right(c)] = size(c) - size(c) / 2;
+  }
+
   template <class Enter, class Leave>
   void depth_first(Index c, const Enter& enter, const Leave& leave) const {
     if (size(c) > 512) poll_interrupt();
@@ -128,11 +152,6 @@ class Tree {
     };
     for (Index a = 0; a < dimension(); ++a) permute(&points_(begin(c), a), work);
     permute(&order_[begin(c)], moves + count);
-
-    begin_[left(c)] = begin(c);
-    size_[left(c)] = half;
-    begin_[right(c)] = begin(c) + half;
-    size_[right(c)] = count - half;
   }
 
   Matrix points_;

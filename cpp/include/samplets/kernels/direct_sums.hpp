@@ -60,9 +60,7 @@ template <class Apply>
 double frobenius_error(const KernelFunction& kernel, const Points& x, const Points& y,
                        const Apply& apply) {
   constexpr Index probes = 8;
-  Random random(2);
-  Matrix signs(probes, y.rows());
-  std::generate_n(signs.data(), signs.size(), [&] { return random.sign(); });
+  const Matrix signs = Random(2).signs(probes, y.rows());
   const Matrix product = apply(signs);
   require_finite_kernel(product);
   return sampled_error(kernel, x, y, signs, product).norm() / std::sqrt(real(probes));

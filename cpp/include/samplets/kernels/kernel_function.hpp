@@ -51,9 +51,19 @@ inline Matrix kernel_block(const KernelFunction& kernel, const Points& x, const 
   return block;
 }
 
+/// k(x_i, x_i), a small block at a time.
+inline Vector kernel_diagonal(const KernelFunction& kernel, const Points& x) {
+  Vector diagonal(x.rows());
+  for (Index first = 0; first < x.rows(); first += 16) {
+    const Points some = x.middleRows(first, std::min<Index>(16, x.rows() - first));
+    diagonal.segment(first, some.rows()) = kernel_block(kernel, some, some).diagonal();
+  }
+  return diagonal;
+}
+
 /// sums += K(x, y) weights, for a kernel that `has_sums`.
 inline void add_sums(const KernelFunction& kernel, const Points& x, const Points& y, const double* weights, double* sums) {
-  kernel.add_sums({x.rows(), y.rows(), x.cols(), operand(x), operand(y), weights, sums, nullptr, nullptr}, 1);
+  kernel.add_sums({x.rows(), y.rows(), x.cols(), operand(x), operand(y), weights, sums, nullptr, nullptr, false}, 1);
 }
 
 template <class Dense>

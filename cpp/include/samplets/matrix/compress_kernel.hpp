@@ -47,6 +47,8 @@ inline std::shared_ptr<MatrixState> assemble_checked(const KernelFunction& kerne
                                                      const std::shared_ptr<const Basis>& basis,
                                                      const ErrorBudget& budget) {
   auto state = std::make_shared<MatrixState>();
+  state->eta = budget.eta.value_or(default_eta);
+  state->metric = kernel.metric(basis->tree().dimension());
   double dropped = 0;
   {
     const Vector no_diagonal;

@@ -63,7 +63,7 @@ class PanelBuilder {
     for (const auto& rows : levels_) {
       count += std::count_if(rows.begin(), rows.end(), [=](const Row& r) { return r.bin >= cut; });
     }
-    Panel panel{{}, Matrix(width_, count)};
+    Panel panel{{}, Matrix(width_, count), {}};
     panel.rows.reserve(count);
     for (const auto& rows : levels_) {
       for (const Row& row : rows) {

@@ -9,14 +9,18 @@ namespace samplets::detail {
 struct Panel {
   std::vector<Index> rows;  ///< ascending
   Matrix values;            ///< transposed: column i is row rows[i]
+  Matrix mirrored;          ///< the same of the transposed matrix; empty if that is no other
 
+  const Matrix& side(bool transposed) const { return transposed && mirrored.size() > 0 ? mirrored : values; }
+  Index position(Index row) const { return std::lower_bound(rows.begin(), rows.end(), row) - rows.begin(); }
   Index n_off_diagonal() const { return values.cols() - values.rows(); }
 };
 
-/// A symmetric matrix in samplet coordinates, with a panel per cluster.
+/// A matrix in samplet coordinates, with a panel per cluster.
 struct PanelMatrix {
   std::shared_ptr<const Basis> basis;
   std::vector<Panel> panels;
+  bool symmetric = true;
 
   Index size() const { return basis->size(); }
 
@@ -25,21 +29,23 @@ struct PanelMatrix {
   auto total(const Measure& measure) const {
     decltype(measure(panels[0].values.leftCols(0))) sum = 0;
     for (const Panel& p : panels) {
-      sum += 2 * measure(p.values.leftCols(p.n_off_diagonal())) +
-             measure(p.values.rightCols(p.values.rows()));
+      sum += measure(p.values.leftCols(p.values.cols())) + measure(p.side(true).leftCols(p.n_off_diagonal()));
     }
     return sum;
   }
 
   double norm() const {
-    return std::sqrt(total([](const auto& block) { return block.squaredNorm(); }));
+    const double plain = std::sqrt(total([](const auto& block) { return block.squaredNorm(); }));
+    if (plain > 1e-140 && plain < infinity) return plain;
+    const double unit = plain < 1 ? 1e-160 : 1e160;
+    return unit * std::sqrt(total([=](const auto& block) { return (block / unit).squaredNorm(); }));
   }
   Index nnz() const {
     return total([](const auto& block) { return (block.array() != 0).count(); });
   }
 
   /// The product with x, which has a column per basis element.
-  Matrix apply(const Matrix& x) const {
+  Matrix apply(const Matrix& x, bool transposed = false) const {
     // The mirrored half scatters, so each part of the panels adds into an array of its own.
     const Index parts = std::min(get_num_threads(), 8);
     std::vector<Matrix> sums(parts);
@@ -50,10 +56,11 @@ struct PanelMatrix {
       for (Index c = part; c < length(panels); c += parts) {
         const Panel& p = panels[c];
         if (p.rows.empty()) continue;
+        if (c % 64 < parts) poll_interrupt();
         auto rows = scratch.matrix(x.rows(), length(p.rows));
         for (Index i = 0; i < rows.cols(); ++i) rows.col(i) = x.col(p.rows[i]);
-        multiply_add(y.middleCols(basis->first(c), basis->count(c)), rows, p.values.transpose());
-        multiply(rows, x.middleCols(basis->first(c), basis->count(c)), p.values);
+        multiply_add(y.middleCols(basis->first(c), basis->count(c)), rows, p.side(!transposed).transpose());
+        multiply(rows, x.middleCols(basis->first(c), basis->count(c)), p.side(transposed));
         for (Index i = 0; i < p.n_off_diagonal(); ++i) y.col(p.rows[i]) += rows.col(i);
       }
     });
@@ -66,12 +73,13 @@ struct PanelMatrix {
   template <class Visit>
   void for_each_entry(const Visit& visit) const {
     for (Index c = 0; c < length(panels); ++c) {
+      poll_interrupt();
       const Panel& p = panels[c];
       for (Index i = 0; i < length(p.rows); ++i) {
         for (Index j = 0; j < p.values.rows(); ++j) {
-          if (p.values(j, i) == 0) continue;
-          visit(p.rows[i], basis->first(c) + j, p.values(j, i));
-          if (i < p.n_off_diagonal()) visit(basis->first(c) + j, p.rows[i], p.values(j, i));
+          const double mirror = i < p.n_off_diagonal() ? p.side(true)(j, i) : 0;
+          if (p.values(j, i) != 0) visit(p.rows[i], basis->first(c) + j, p.values(j, i));
+          if (mirror != 0) visit(basis->first(c) + j, p.rows[i], mirror);
         }
       }
     }

@@ -82,7 +82,7 @@ struct KernelExpansion {
     }
     const Matrix own = scaled();
     const Matrix sample = direct_product(*function, select_rows(targets, Random(3).stratified(m, 48)), sources->points(), own);
-    const auto tree = multipole_tree(targets, metric, m > 2 * n ? TUNE(BIGLEAF, 3) : 1);
+    const auto tree = multipole_tree(targets, metric, m > 2 * n ? TUNE(BIGLEAF, 2) : 1);
     const Vector allowed = 0.6 * accuracy * std::sqrt(real(m)) * size_of(sample);
     return from_columns(unit.asDiagonal() * checked_sum(function, tree, sources, own, allowed).values, tree->order());
   }

@@ -24,15 +24,20 @@ inline Trend checked_trend(const KernelSystem& system, std::optional<Index> want
   return {system.points(), degree};
 }
 
+/// Where a trend takes it anyway, removes each row's first value, which rounds less than its mean.
+inline Matrix without_offset(const Matrix& values, const Trend& trend) {
+  return trend.size() > 0 ? Matrix(values.colwise() - values.col(0)) : values;
+}
+
+inline KernelExpansion make_expansion(const KernelSystem& system, const Matrix& values, const Trend& trend, SystemSolver::Solution solution, double accuracy) {
+  const Vector scale = trend.remove(without_offset(values, trend)).rowwise().stableNorm() / std::sqrt(real(system.size()));
+  return {system.kernel, system.tree, std::move(solution.weights), trend.polynomials(), trend.expand(solution.trend), scale, accuracy};
+}
+
 inline Fit make_fit(const Observations& data, const Trend& trend, SystemSolver::Solution solution, FitInfo info, double rtol) {
-  const Vector offset = trend.size() > 0 ? Vector(data.values.col(0)) : Vector::Zero(data.values.rows());
-  const Vector scale = trend.remove(data.values.colwise() - offset).rowwise().stableNorm() / std::sqrt(real(data.system.size()));
   const double accuracy = std::max(rtol, std::min(info.residual, 1e-3));
   info.data_warning = data.warning;
-  return {{data.system.kernel, data.system.tree, std::move(solution.weights), trend.polynomials(),
-           trend.expand(solution.trend), scale, accuracy},
-          data.site_of,
-          std::move(info)};
+  return {make_expansion(data.system, data.values, trend, std::move(solution), accuracy), data.site_of, std::move(info)};
 }
 
 inline Fit fit(const Observations& data, const InterpolatorOptions& options) {

@@ -7,15 +7,6 @@
 
 namespace samplets::detail {
 
-/// One non-negative number per point.
-inline Vector per_point(const OneOrEach& given, Index n, const char* name) {
-  const Vector& values = given.values();
-  require(values.size() == 1 || values.size() == n, name, " must be one number or one per point (",
-          n, "), got ", values.size());
-  for (const double value : values) require_non_negative(value, name);
-  return values.size() == 1 ? Vector::Constant(n, values[0]) : values;
-}
-
 /// For each row, the first row with the same site if neither is smoothed, and else itself.
 inline std::vector<Index> first_at_site(const MatrixRef& points, const Vector& smoothing, const Vector& metric) {
   const Index n = points.rows();
@@ -49,13 +40,16 @@ struct Observations {
   std::vector<Index> site_of;  ///< for each of the caller's rows
   std::string warning;         ///< not empty if such observations disagree
 
+  Observations(KernelSystem sites, Matrix columns, std::vector<Index> rows)
+      : system(std::move(sites)), values(std::move(columns)), site_of(std::move(rows)) {}
+
   Observations(const MatrixRef& points, const MatrixRef& given, const Kernel& kernel, const OneOrEach& smoothing, const char* smoothing_name, double rtol) {
     require_points(points, "points");
     require_values(given, points.rows(), "values");
     require_tolerance(rtol);
     system.kernel = Access::shared(kernel);
     const Vector metric = system.kernel->metric(points.cols());
-    const Vector each = per_point(smoothing, points.rows(), smoothing_name);
+    const Vector each = smoothing.expand(points.rows(), smoothing_name, "point");
     const std::vector<Index> first = first_at_site(points, each, metric);
     std::vector<Index> kept;
     for (Index i = 0; i < points.rows(); ++i) {

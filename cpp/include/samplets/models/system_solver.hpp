@@ -27,9 +27,6 @@ class SystemSolver {
 
   const FitInfo& info() const { return info_; }
 
-  /// Starts from a preconditioner that the caller has at hand.
-  void offer(Preconditioner built) { adopt(std::move(built)); }
-
   Solution solve(const Matrix& values) {
     // Each row is measured against what is left of it without its trend, so that an offset does
     // not loosen rtol. Scaling by powers of two loses no digits to that offset.
@@ -114,7 +111,10 @@ class SystemSolver {
     const Vector goal = (norms * std::pow(0.1, missing / std::max(rounds, 1.0))).cwiseMax(target());
 
     Matrix smoothed = preconditioner_(from.residual);
-    step_->require(caution * entry_tolerance(smoothed, TUNE(INNER, 0.5) * goal, system_.size()));
+    // Smooth data have small weights, but later steps reach the rough vectors all the same.
+    const Vector allowed = TUNE(INNER, 0.5) * goal;
+    const double gain = allowed.cwiseQuotient(norms.cwiseMax(goal)).minCoeff();
+    step_->require(caution * std::min(entry_tolerance(smoothed, allowed, system_.size()), gain * rough_tolerance_));
     const CgProblem problem{
         [&](const Matrix& x) { return with_smoothing((*step_)(x), x); }, preconditioner_,
         [&](const Matrix& x) { return trend_.remove(x); },
@@ -187,7 +187,11 @@ class SystemSolver {
     if (!built.apply) return false;
     info_.factor_nnz = built.nnz;
     preconditioner_ = constrained(std::move(built.apply));
-    return static_cast<bool>(preconditioner_);
+    if (!preconditioner_) return false;
+    if (info_.solver == Solver::dense) return true;
+    const Matrix noise = Random(4).signs(1, system_.size());
+    rough_tolerance_ = TUNE(ROUGH, 2.5) * entry_tolerance(preconditioner_(trend_.remove(noise)), row_norms(noise), system_.size());
+    return true;
   }
 
   /// M⁻¹ - M⁻¹ P (Pᵀ M⁻¹ P)⁻¹ Pᵀ M⁻¹, which inverts M on the vectors orthogonal to the trend.
@@ -232,6 +236,7 @@ class SystemSolver {
   int attempt_ = 0;
   std::optional<StepOperator> step_;
   LinearMap preconditioner_;
+  double rough_tolerance_ = 0;  ///< per entry, at which products with rough weights lose all digits
   FitInfo info_;
 };
 

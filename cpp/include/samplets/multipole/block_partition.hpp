@@ -20,13 +20,23 @@ struct Side {
 /// A block of a kernel matrix: its targets, then its sources.
 using Interaction = std::array<Side, 2>;
 
+/// The root mean square error per entry that a block may have.
+struct BlockTolerance {
+  double base;
+
+  /// For each source cluster, how many times more than usual its weights bring out errors; or none.
+  std::vector<double> strength;
+
+  double of(Index source) const { return strength.empty() ? base : base / strength[source]; }
+};
+
 /// Covers a kernel matrix with blocks, by descending both trees until each side of a pair is
 /// either interpolated to the tolerance or small enough to be summed directly.
 class BlockPartition {
  public:
   /// With `mirrored`, both trees are one, and of two mirror images only one is listed.
   BlockPartition(const KernelFunction& kernel, ClusterBases& targets, ClusterBases& sources,
-                 bool mirrored, double tolerance)
+                 bool mirrored, const BlockTolerance& tolerance)
       : kernel_(kernel), bases_{&targets, &sources}, mirrored_(mirrored), tolerance_(tolerance) {}
 
   std::vector<Interaction> run() {
@@ -54,7 +64,8 @@ class BlockPartition {
   /// Queues a pair for probing, or splits it at once if geometry rules it out.
   void add(Index target, Index source) {
     const double gap = distance(tree(0).box(target), tree(1).box(source), bases_[0]->metric());
-    Pair pair{{target, source}, {}, {{{source, tolerance_}, {target, tolerance_}}}};
+    const double tolerance = std::min(tolerance_.of(source), tolerance_.of(mirrored_ ? target : source));
+    Pair pair{{target, source}, {}, {{{source, tolerance}, {target, tolerance}}}};
     std::array<bool, 2> failed{};
     for (const int side : {0, 1}) {
       pair.separated[side] = gap >= TUNE(OPETA, 0.5) * extent(side, pair.cluster[side]);
@@ -123,7 +134,7 @@ class BlockPartition {
   const KernelFunction& kernel_;
   std::array<ClusterBases*, 2> bases_;
   bool mirrored_;
-  double tolerance_;
+  const BlockTolerance& tolerance_;
   std::vector<Pair> next_;
   std::vector<Interaction> blocks_;
 };

@@ -23,8 +23,12 @@ class KernelOperator {
   KernelOperator(const Kernel& kernel, const MatrixRef& sources, double rtol = 1e-6)
       : state_(build(kernel, sources, nullptr, rtol)) {}
 
-  Index rows() const { return state_->product->targets().n_points(); }
-  Index cols() const { return state_->product->sources().n_points(); }
+  Index rows() const { return state_->product ? state_->product->targets().n_points() : 0; }
+  Index cols() const { return state_->sources->n_points(); }
+
+  /// The points, in the caller's order.
+  Matrix sources() const { return state_->sources->unsorted_points(); }
+  Matrix targets() const { return state_->product ? state_->product->targets().unsorted_points() : Matrix(0, state_->sources->dimension()); }
 
   /// The measured relative Frobenius error.
   double error_estimate() const { return state_->error; }
@@ -41,7 +45,8 @@ class KernelOperator {
   friend detail::Access;
 
   struct State {
-    std::unique_ptr<const detail::MultipoleProduct> product;
+    std::shared_ptr<const detail::Tree> sources;
+    std::unique_ptr<const detail::MultipoleProduct> product;  ///< null without targets
     double error = 0;
     std::string warning;
   };
@@ -50,20 +55,22 @@ class KernelOperator {
                                             const MatrixRef* targets, double rtol) {
     detail::require_points(sources, "sources");
     if (targets != nullptr) {
-      detail::require_points(*targets, "targets");
+      detail::require_coordinates(*targets, "targets");
       detail::require_dimension(*targets, sources.cols(), "targets");
     }
     detail::require_tolerance(rtol);
     const detail::KernelPointer function = detail::Access::shared(kernel);
     const Vector metric = function->metric(sources.cols());
     const auto y = detail::multipole_tree(sources, metric);
+    auto state = std::make_shared<State>();
+    state->sources = y;
+    if (targets != nullptr && targets->rows() == 0) return state;
     const auto x = targets != nullptr ? detail::multipole_tree(*targets, metric) : y;
     const double entry = detail::typical_entry(*function, x->points(), y->points());
     const double norm = entry * std::sqrt(detail::real(x->n_points() * y->n_points()));
 
-    auto state = std::make_shared<State>();
     for (const double share : {TUNE(OPSHARE, 0.5), 1e-2, 1e-5}) {
-      state->product = std::make_unique<detail::MultipoleProduct>(function, x, y, share * rtol * entry);
+      state->product = std::make_unique<detail::MultipoleProduct>(function, x, y, detail::BlockTolerance{share * rtol * entry, {}});
       const double error = detail::frobenius_error(
           *function, x->points(), y->points(),
           [&](const Matrix& weights) { return state->product->apply(weights); });
@@ -76,10 +83,11 @@ class KernelOperator {
   }
 
   Matrix product(const MatrixRef& weights, bool transposed) const {
+    detail::require_values(weights, transposed ? rows() : cols(), "weights");
+    if (!state_->product) return Matrix::Zero(transposed ? cols() : 0, weights.cols());
     const detail::MultipoleProduct& fast = *state_->product;
     const detail::Tree& from = transposed ? fast.targets() : fast.sources();
     const detail::Tree& to = transposed ? fast.sources() : fast.targets();
-    detail::require_values(weights, from.n_points(), "weights");
     const Matrix sorted = fast.apply(detail::to_columns(weights, from.order()), transposed);
     return detail::checked_result(detail::from_columns(sorted, to.order()), weights, "weights");
   }

@@ -9,9 +9,34 @@ namespace samplets::detail {
 
 /// The error per entry at which row i of a product with these weights errs by `allowed[i]` in norm.
 inline double entry_tolerance(const Matrix& weights, const Vector& allowed, Index n_targets) {
-  constexpr double slack = 4;  // ranks rise in whole degrees, so most blocks beat their tolerance
+  constexpr double slack = 2.4;  // ranks rise in whole degrees, so most blocks beat their tolerance
   const double size = weights.rowwise().norm().cwiseQuotient(allowed).maxCoeff();
   return std::min(TUNE(SUMTOL, slack) / (size * std::sqrt(real(n_targets))), 1e100);
+}
+
+/// Interpolation errors are smooth within small parts of a cluster, so they meet the sums of its
+/// weights over those parts: smooth weights add up there, and oscillating ones cancel.
+inline std::vector<double> weight_strength(const Tree& tree, const Matrix& weights, const Vector& allowed) {
+  const int levels = TUNE(CLEV, 5);
+  const Matrix scaled = allowed.cwiseInverse().asDiagonal() * weights;
+  const double usual = scaled.rowwise().squaredNorm().maxCoeff() / real(tree.n_points());
+  std::vector<double> strength(tree.n_clusters(), 1.0);
+  if (!(usual > 0 && usual < infinity)) return strength;
+  parallel_for(tree.n_clusters(), [&](Index c) {
+    const Index parts = std::min(tree.size(c), Index{1} << levels);
+    double largest = 0;
+    for (Index r = 0; r < scaled.rows(); ++r) {
+      double squares = 0;
+      for (Index p = 0, i = tree.begin(c); p < parts; ++p) {
+        double sum = 0;
+        for (const Index end = tree.begin(c) + (p + 1) * tree.size(c) / parts; i < end; ++i) sum += scaled(r, i);
+        squares += square(sum);
+      }
+      largest = std::max(largest, squares);
+    }
+    strength[c] = std::max(std::sqrt(largest / (usual * real(tree.size(c)))), TUNE(CMIN, 0.3));
+  });
+  return strength;
 }
 
 struct CheckedSum {
@@ -25,20 +50,20 @@ inline CheckedSum checked_sum(const KernelPointer& kernel, const std::shared_ptr
                               const Vector& allowed) {
   const Matrix& x = targets->points();
   const Matrix& y = sources->points();
-  double tolerance = entry_tolerance(weights, allowed, x.rows());
+  BlockTolerance tolerance{entry_tolerance(weights, allowed, x.rows()), weight_strength(*sources, weights, allowed)};
   for (double before = infinity;;) {
     CheckedSum result{MultipoleProduct(kernel, targets, sources, tolerance).apply(weights), {}};
     require_finite_kernel(result.values);
     result.error = sampled_error(*kernel, x, y, weights, result.values);
     const double excess = result.error.cwiseQuotient(allowed).maxCoeff();
-    tick("sum checked", excess, tolerance);
+    tick("sum checked", excess, tolerance.base);
     if (excess <= 1) return result;
     if (excess > 0.7 * before) {
       if (real(x.rows()) * real(y.rows()) > 1e10) return result;
       // Affordable, and it rounds less than interpolation does.
       return {direct_product(*kernel, x, y, weights), Vector::Zero(weights.rows())};
     }
-    tolerance *= 0.2 / excess;
+    tolerance.base *= 0.3 / excess;
     before = excess;
   }
 }

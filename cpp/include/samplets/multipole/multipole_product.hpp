@@ -8,7 +8,7 @@ namespace samplets::detail {
 
 /// A tree with leaves of the size at which direct sums and interpolation balance.
 inline std::shared_ptr<const Tree> multipole_tree(const MatrixRef& points, const Vector& metric, Index factor = 1) {
-  return std::make_shared<Tree>(points, factor * static_cast<Index>(points.cols() < 3 ? TUNE(OPLEAF, 48) : TUNE(OPLEAF3, 96)), metric);
+  return std::make_shared<Tree>(points, factor * static_cast<Index>(points.cols() < 3 ? TUNE(OPLEAF, 64) : TUNE(OPLEAF3, 128)), metric);
 }
 
 /// The fast multipole product with K(targets, sources), in the order of the trees.
@@ -17,9 +17,8 @@ inline std::shared_ptr<const Tree> multipole_tree(const MatrixRef& points, const
 /// Results do not depend on the number of threads.
 class MultipoleProduct {
  public:
-  /// `tolerance` is the root mean square error per entry.
   MultipoleProduct(KernelPointer kernel, std::shared_ptr<const Tree> targets,
-                   std::shared_ptr<const Tree> sources, double tolerance)
+                   std::shared_ptr<const Tree> sources, const BlockTolerance& tolerance)
       : kernel_(std::move(kernel)),
         trees_{std::move(targets), std::move(sources)},
         mirrored_(trees_[0] == trees_[1] && kernel_->symmetric()) {
@@ -35,6 +34,9 @@ class MultipoleProduct {
     sides_[0]->finish();
     if (!mirrored_) sides_[1]->finish();
     schedule();
+    // Interpolation weights amplify the errors of entries several times.
+    const Matrix sample = select_rows(trees_[1]->points(), Random().stratified(trees_[1]->n_points(), 16));
+    coarse_ = kernel_->has_sums() && tolerance.base > TUNE(COARSE, 3e-8) * kernel_block(*kernel_, sample, sample).cwiseAbs().maxCoeff();
     tick("planned", real(length(blocks_)), evaluations_ / real(trees_[0]->n_points()));
   }
 
@@ -169,7 +171,7 @@ class MultipoleProduct {
     double* at_targets = &sums(0, task.offsets[begin - task.begin][0]);
     if (k == 1 && wanted[0] && kernel_->has_sums()) {
       kernel_->add_sums({targets.rows(), count, places.cols(), operand(targets), operand(places), weights.data(),
-                         at_targets, target_weights, wanted[1] ? reverse.data() : nullptr}, 1);
+                         at_targets, target_weights, wanted[1] ? reverse.data() : nullptr, coarse_}, 1);
     } else {
       for_slices(targets, places, [&](Index first, const auto& by_source) {
         const Index size = by_source.cols();
@@ -208,6 +210,7 @@ class MultipoleProduct {
   KernelPointer kernel_;
   std::array<std::shared_ptr<const Tree>, 2> trees_;
   bool mirrored_;
+  bool coarse_ = false;
   std::array<std::shared_ptr<Expansions>, 2> sides_;
   std::vector<Interaction> blocks_;
   std::vector<Task> tasks_;

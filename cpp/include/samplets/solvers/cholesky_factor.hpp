@@ -2,8 +2,38 @@
 
 #include "samplets/matrix/samplet_matrix.hpp"
 #include "samplets/solvers/factorise.hpp"
+#include "samplets/solvers/selected_inversion.hpp"
 
 namespace samplets {
+namespace detail {
+
+inline std::unique_ptr<SupernodalFactor> factorise_or_throw(const MatrixState& a, FactorStructure structure, double shift) {
+  auto factor = factorise(a.entries, std::move(structure), Vector::Constant(a.entries.size(), shift));
+  if (factor) return factor;
+  throw NotPositiveDefinite(message(
+      "the matrix plus shift = ", shift, " is not positive definite. Compression moves ",
+      "eigenvalues by up to about ", a.absolute_error(), ": raise shift, or ",
+      "compress with a smaller rtol or threshold. Interpolator does that by itself. If neither ",
+      "helps, the kernel is not positive definite."));
+}
+
+inline double smallest_eigenvalue(const SupernodalFactor& factor, int steps) {
+  return 1 / largest_gain([&](const Matrix& x, int) { return factor.solve(x); }, factor.size(), steps);
+}
+
+/// The inverse on the entries of a pattern that the factor of a also has.
+inline MatrixPointer inverse_on(const ClusterPattern& pattern, const MatrixState& a, const SupernodalFactor& factor) {
+  PanelMatrix inverse = zero_matrix(a.entries.basis, pattern);
+  SelectedInverse(factor).add_to(inverse, 1);
+  const Matrix probes = frobenius_probes(factor.size());
+  const Matrix exact = factor.solve(probes);
+  // Compression errs where the eigenvalues are small; this is the size of Z E Z there.
+  const double gain = factor.solve(exact).norm() / exact.norm();
+  const double error = (inverse.apply(probes) - exact).norm() + a.absolute_error() * square(gain);
+  return make_result(std::move(inverse), error, a);
+}
+
+}  // namespace detail
 
 /// The sparse Cholesky factorisation P (A + shift I) Pᵀ = L Lᵀ under nested dissection.
 ///
@@ -12,16 +42,10 @@ namespace samplets {
 class CholeskyFactor {
  public:
   /// Throws `NotPositiveDefinite` if the shifted matrix is not.
-  explicit CholeskyFactor(const SampletMatrix& a, double shift = 0) {
+  explicit CholeskyFactor(const SampletMatrix& a, double shift = 0) : matrix_(detail::Access::shared(a)) {
     detail::require_non_negative(shift, "shift");
-    const detail::PanelMatrix& entries = detail::Access::state(a).entries;
-    state_ = detail::factorise(entries, detail::analyse(entries), Vector::Constant(a.rows(), shift));
-    if (state_) return;
-    throw NotPositiveDefinite(detail::message(
-        "the matrix plus shift = ", shift, " is not positive definite. Compression moves ",
-        "eigenvalues by up to about ", a.error_estimate() * entries.norm(), ": raise shift, or ",
-        "compress with a smaller rtol or threshold. Interpolator does that by itself. If neither ",
-        "helps, the kernel is not positive definite."));
+    detail::require_symmetric(*matrix_);
+    state_ = detail::factorise_or_throw(*matrix_, detail::analyse(matrix_->entries), shift);
   }
 
   Index size() const { return state_->size(); }
@@ -44,11 +68,19 @@ class CholeskyFactor {
   /// log det(A + shift I).
   double logdet() const { return state_->log_determinant(); }
 
+  /// (A + shift I)⁻¹, exact on the entries of the admissibility pattern that L also has. Those
+  /// include all of A's; `inverse` makes a wider factor to get the whole pattern.
+  SampletMatrix selected_inverse() const {
+    const detail::MatrixState& a = *matrix_;
+    const auto pattern = detail::admissible_pattern(*a.entries.basis, a.eta, a.metric, {&a.entries});
+    return detail::Access::wrap<SampletMatrix>(detail::inverse_on(pattern, a, *state_));
+  }
+
   /// L.
   SparseMatrix to_sparse() const { return state_->to_sparse(); }
 
  private:
-  friend detail::Access;
+  detail::MatrixPointer matrix_;
   std::shared_ptr<const detail::SupernodalFactor> state_;
 };
 

@@ -5,9 +5,10 @@
 
 namespace samplets::detail {
 
-inline FactorStructure analyse(const PanelMatrix& a) {
+/// The factor makes room for `pattern` too, which must contain the entries of a.
+inline FactorStructure analyse(const PanelMatrix& a, const ClusterPattern* pattern = nullptr) {
   tick("start");
-  const SampletGraph graph(a);
+  const SampletGraph graph(a, pattern);
   tick("graph", real(graph.size()));
   const Dissection dissection(graph);
   tick("dissection");

@@ -38,7 +38,7 @@ inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy&
 /// neighbours do not predict, and whiten it. This is Vecchia's approximation, and always definite.
 class NeighbourFactor {
  public:
-  NeighbourFactor(const KernelSystem& system, Index n_neighbours) : plan_(system, n_neighbours) {
+  NeighbourFactor(const KernelSystem& system, Index n_neighbours, SiteHierarchy::Means means) : plan_(system, n_neighbours, means) {
     tick("neighbours", real(length(plan_.blocks())));
     starts_.push_back({0, 0, 0});
     for (const auto& block : plan_.blocks()) {
@@ -52,7 +52,7 @@ class NeighbourFactor {
     Stage stage("preconditioner", logs.size());
     parallel_for(logs.size(), [&](Index b) {
       const auto& block = plan_.blocks()[b];
-      const MatrixMap factor = factor_block(*system.kernel, plan_.hierarchy(), block, 1, TUNE(VLIFT, 8) * epsilon);
+      const MatrixMap factor = factor_block(*system.kernel, plan_.hierarchy(), block, 1, 8 * epsilon);
       logs[b] = 2 * factor.diagonal().tail(block.n_new).array().log().sum();
       Matrix inverse = Matrix::Zero(padded(block.n_new), block.size());
       inverse.rightCols(block.n_new).diagonal().setOnes();
@@ -89,6 +89,29 @@ class NeighbourFactor {
   /// Wᵀ z
   Matrix whiten_transposed(const Matrix& z) const {
     return transposed(z.rows(), [&](Index i) { return z.middleCols(starts_[i].row, rows(i).rows()); });
+  }
+
+  /// W⁻¹ z, for a factor without means. For white noise z, that has the approximate covariance.
+  Matrix colour(const Matrix& z) const {
+    Matrix x = Matrix::Zero(z.rows(), z.cols());
+    for (Index b = 0; b < length(plan_.blocks()); ++b) {
+      poll_interrupt();
+      const auto& block = plan_.blocks()[b];
+      Matrix own = z.middleCols(starts_[b].row, block.n_new) - whitened(x, b);
+      divide_by_transpose(own, rows(b).rightCols(block.n_new));
+      for (Index j = 0; j < block.n_new; ++j) x.col(block.variables[block.n_known + j]) = own.col(j);
+    }
+    return x;
+  }
+
+  /// That of Wᵀ W, for a factor without means.
+  Vector inverse_diagonal() const {
+    Vector diagonal = Vector::Zero(starts_.back().row);
+    for (Index b = 0; b < length(plan_.blocks()); ++b) {
+      const auto& variables = plan_.blocks()[b].variables;
+      for (Index j = 0; j < length(variables); ++j) diagonal[variables[j]] += rows(b).col(j).squaredNorm();
+    }
+    return diagonal;
   }
 
  private:
@@ -143,12 +166,12 @@ class NeighbourFactor {
 
 /// More dimensions have more near neighbours. Each further attempt doubles them.
 inline Index neighbour_count(Index dimension, int attempt) {
-  const Index base = dimension == 1 ? 24 : (dimension == 2 ? TUNE(NB2, 96) : TUNE(NB3, 176));
+  const Index base = dimension == 1 ? 24 : (dimension == 2 ? TUNE(NB2, 96) : TUNE(NB3, 240));
   return base << attempt;
 }
 
 inline Preconditioner neighbour_preconditioner(const KernelSystem& system, int attempt) {
-  const auto factor = std::make_shared<const NeighbourFactor>(system, neighbour_count(system.tree->dimension(), attempt));
+  const auto factor = std::make_shared<const NeighbourFactor>(system, neighbour_count(system.tree->dimension(), attempt), SiteHierarchy::Means::allowed);
   return {[factor](const Matrix& b) { return factor->solve(b); }, factor->nnz()};
 }
 

@@ -18,16 +18,17 @@ class NeighbourPlan {
     std::vector<int> variables;
     Index n_known = 0;
     Index n_new = 0;
+    double scale = 0;
 
     Index size() const { return n_known + n_new; }
     Index n_differences() const { return length(variables) - size(); }
   };
 
-  NeighbourPlan(const KernelSystem& system, Index n_neighbours)
-      : hierarchy_(system), opener_(hierarchy_.n_nodes(), -1) {
+  NeighbourPlan(const KernelSystem& system, Index n_neighbours, SiteHierarchy::Means means)
+      : hierarchy_(system, means), opener_(hierarchy_.n_nodes(), -1) {
     const Tree& tree = hierarchy_.tree();
     int last = 0;
-    while (last < tree.depth() && tree.size(Tree::first_on_level(last)) > n_neighbours * TUNE(BLOCK, 0.6)) ++last;
+    while (last < tree.depth() && tree.size(Tree::first_on_level(last)) > n_neighbours * (tree.dimension() < 3 ? 0.6 : TUNE(BLOCK, 0.42))) ++last;
     const Index sites = tree.size(Tree::first_on_level(last));
 
     std::vector<int> levels;
@@ -45,6 +46,7 @@ class NeighbourPlan {
       parallel_for(first + 1, [&](Index i) { refine(first + i, forced, sites, blocks_[start + i]); });
     }
     parallel_for(length(blocks_), [&](Index b) { add_neighbours(clusters[b], n_neighbours, blocks_[b]); });
+    std::stable_sort(blocks_.begin(), blocks_.end(), [](const Block& a, const Block& b) { return a.scale > b.scale; });
     blocks_.erase(std::remove_if(blocks_.begin(), blocks_.end(), [](const Block& b) { return b.n_new == 0; }), blocks_.end());
   }
 
@@ -94,7 +96,7 @@ class NeighbourPlan {
     block.n_new = length(block.variables);
     block.variables.insert(block.variables.end(), subtrahends.begin(), subtrahends.end());
     for (Index above = c; above > 0; above = Tree::parent(above)) scale = std::min(scale, scale_[Tree::parent(above)]);
-    scale_[c] = scale;
+    block.scale = scale_[c] = scale;
   }
 
   void add_neighbours(Index c, Index count, Block& block) const {
@@ -103,7 +105,7 @@ class NeighbourPlan {
       const int other = opener_[node];
       return scale_[other] > scale_[c] || (scale_[other] == scale_[c] && other < c);
     };
-    const auto known = hierarchy_.neighbours(hierarchy_.box(c), padded(count + block.n_new) - block.n_new, TUNE(GRADE, 0.3), earlier);
+    const auto known = hierarchy_.neighbours(hierarchy_.box(c), padded(count + block.n_new) - block.n_new, earlier);
     block.n_known = length(known);
     block.variables.insert(block.variables.begin(), known.begin(), known.end());
   }

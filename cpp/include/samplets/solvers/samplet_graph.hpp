@@ -1,6 +1,6 @@
 #pragma once
 
-#include "samplets/matrix/panel_matrix.hpp"
+#include "samplets/matrix/admissible_pattern.hpp"
 
 namespace samplets::detail {
 
@@ -16,10 +16,11 @@ struct SampletGraph {
   Index size() const { return length(neighbours); }
   Index weight(Index v) const { return first[v + 1] - first[v]; }
 
-  explicit SampletGraph(const PanelMatrix& a) {
+  /// With a pattern, that stands for the entries, and the groups are whole clusters.
+  SampletGraph(const PanelMatrix& a, const ClusterPattern* pattern) {
     const Basis& basis = *a.basis;
     const Tree& tree = basis.tree();
-    const Index group_size = std::max<Index>(3, ceil_div(basis.n_scaling(0), 4));
+    const Index group_size = pattern != nullptr ? 128 : std::clamp<Index>(ceil_div(basis.n_scaling(0), 4), 3, 128);
     std::vector<Index> cluster_start{0};
     std::vector<int> vertex_of(a.size());
     for (Index c = 0; c < tree.n_clusters(); ++c) {
@@ -38,6 +39,12 @@ struct SampletGraph {
         places(v, 0) = real(tree.begin(c)) + 0.5 * real(tree.size(c));
         places.row(v).tail(tree.dimension()) = 0.5 * (tree.lower().col(c) + tree.upper().col(c));
         auto& earlier = neighbours[v];
+        if (pattern != nullptr) {
+          for (const Index other : (*pattern)[c]) {
+            for (Index u = cluster_start[other]; u < std::min(cluster_start[other + 1], v); ++u) earlier.push_back(static_cast<int>(u));
+          }
+          continue;
+        }
         for (Index i = 0; panel.rows[i] < first[v]; ++i) {
           const int u = vertex_of[panel.rows[i]];
           if (!earlier.empty() && earlier.back() == u) continue;

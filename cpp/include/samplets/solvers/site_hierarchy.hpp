@@ -18,13 +18,15 @@ class SiteHierarchy {
     double share;     ///< of the left one
   };
 
-  explicit SiteHierarchy(const KernelSystem& system)
+  enum class Means : std::uint8_t { allowed, never };
+
+  SiteHierarchy(const KernelSystem& system, Means means)
       : metric_(system.kernel->metric(system.tree->dimension())),
         tree_(system.points(), 2, metric_),
         variable_(2 * tree_.n_clusters() + 1) {
     const Index n = system.size();
     // A centroid reproduces polynomials up to degree 1 only.
-    const bool average = system.smoothing.maxCoeff() > 0 && system.kernel->min_degree() <= 1;
+    const bool average = means == Means::allowed && system.smoothing.maxCoeff() > 0 && system.kernel->min_degree() <= 1;
     sites_.resize(tree_.dimension(), n + (average ? tree_.n_clusters() : 0));
     sites_.leftCols(n) = system.points().transpose();
     noise_.setZero(sites_.cols());
@@ -42,6 +44,7 @@ class SiteHierarchy {
   }
 
   const Tree& tree() const { return tree_; }
+  const Vector& metric() const { return metric_; }
   Index n_nodes() const { return length(variable_); }
   Index n_observations() const { return tree_.n_points(); }
   Index n_variables() const { return sites_.cols(); }
@@ -57,19 +60,20 @@ class SiteHierarchy {
   }
 
   Matrix sites(const std::vector<int>& variables) const { return select_rows(sites_.transpose(), variables); }
+  double noise(int variable) const { return noise_[variable]; }
   Vector noise(const std::vector<int>& variables) const { return select_rows(noise_, variables); }
 
-  /// The variables of at most `count` disjoint nodes around a box, which grow coarser with their
-  /// distance by `grading`. Only nodes that are `open` may give way to their children.
+  /// The variables of the `count` disjoint nodes nearest to a box. Only nodes that are `open` give
+  /// way to their children.
   template <class Open>
-  std::vector<int> neighbours(const Box& around, Index count, double grading, const Open& open) const {
+  std::vector<int> neighbours(const Box& around, Index count, const Open& open) const {
     using Entry = std::pair<double, Index>;
     std::priority_queue<Entry, std::vector<Entry>, std::greater<>> nearest;
     std::vector<int> found;
     for (nearest.emplace(0.0, 0); !nearest.empty() && length(found) < count;) {
-      const auto [gap, node] = nearest.top();
+      const Index node = nearest.top().second;
       nearest.pop();
-      if (size(node) == 1 || !open(node) || diameter(node) < grading * gap) {
+      if (size(node) == 1 || !open(node)) {
         found.push_back(variable_[node]);
         continue;
       }
@@ -78,6 +82,14 @@ class SiteHierarchy {
       }
     }
     return found;
+  }
+
+  /// How many means and lone observations touch a box, counting to about `most`.
+  Index atoms_in(const Box& region, Index most, Index node = 0) const {
+    if (most <= 0 || distance(box(node), region, metric_) > 0) return 0;
+    if (size(node) == 1 || is_mean(node)) return 1;
+    const Index left = atoms_in(region, most, Tree::left(node));
+    return left + atoms_in(region, most - left, Tree::right(node));
   }
 
   /// All variables from the observations, a column each.
@@ -102,8 +114,7 @@ class SiteHierarchy {
         all(r, mean.right) += (1 - mean.share) * all(r, n_observations() + c);
       }
     }
-    all.conservativeResize(Eigen::NoChange, n_observations());
-    return all;
+    return all.leftCols(n_observations());
   }
 
  private:

@@ -86,6 +86,22 @@ class SupernodalFactor {
     return x;
   }
 
+  /// y = y L⁻ᵀ, in the order of the factor.
+  void forward(Matrix& y) const {
+    Buffer scratch;
+    for (Index s = 0; s < n_supernodes(); ++s) {
+      poll_interrupt();
+      const Index width = node(s).width;
+      auto own = y.middleCols(node(s).first, width);
+      divide_by_transpose(own, block(s).topRows(width));
+      auto below = scratch.matrix(y.rows(), node(s).height() - width);
+      multiply(below, own, block(s).bottomRows(below.cols()).transpose());
+      for (Index i = 0; i < below.cols(); ++i) {
+        for (Index r = 0; r < y.rows(); ++r) y(r, node(s).rows[width + i]) -= below(r, i);
+      }
+    }
+  }
+
   double log_determinant() const {
     double sum = 0;
     for (Index s = 0; s < n_supernodes(); ++s) sum += block(s).diagonal().array().log().sum();
@@ -174,21 +190,6 @@ class SupernodalFactor {
       const double* in = product.col(j).data();
       for (const Run& run : runs) {
         for (Index i = 0; i < run.count; ++i) out[run.to + i] -= in[run.from + i];
-      }
-    }
-  }
-
-  void forward(Matrix& y) const {
-    Buffer scratch;
-    for (Index s = 0; s < n_supernodes(); ++s) {
-      poll_interrupt();
-      const Index width = node(s).width;
-      auto own = y.middleCols(node(s).first, width);
-      divide_by_transpose(own, block(s).topRows(width));
-      auto below = scratch.matrix(y.rows(), node(s).height() - width);
-      multiply(below, own, block(s).bottomRows(below.cols()).transpose());
-      for (Index i = 0; i < below.cols(); ++i) {
-        for (Index r = 0; r < y.rows(); ++r) y(r, node(s).rows[width + i]) -= below(r, i);
       }
     }
   }

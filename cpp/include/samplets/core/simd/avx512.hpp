@@ -50,6 +50,13 @@ SAMPLETS_OP Pack sqrt(Pack x) {
   return fma(_mm512_fnmadd_pd(root, root, x), half_inverse, root);
 }
 
+/// To eight digits, for x > 0.
+SAMPLETS_OP Pack coarse_sqrt(Pack x) {
+  const Pack estimate = _mm512_maskz_rsqrt14_pd(all, x);
+  const Pack root = x * estimate;
+  return root * _mm512_fnmadd_pd(root * estimate, broadcast(0.5), broadcast(1.5));
+}
+
 /// A table in two registers supplies the fractional powers of two, which shortens the series of exp.
 inline constexpr double exponent_step = 1.0 / 16;
 

@@ -29,6 +29,7 @@ SAMPLETS_OP Pack fma(const Pack& a, const Pack& b, const Pack& c) { return a * b
 SAMPLETS_OP Pack min(const Pack& a, const Pack& b) { return a.min(b); }
 SAMPLETS_OP Pack max(const Pack& a, const Pack& b) { return a.max(b); }
 SAMPLETS_OP Pack sqrt(const Pack& x) { return x.sqrt(); }
+SAMPLETS_OP Pack coarse_sqrt(const Pack& x) { return sqrt(x); }
 SAMPLETS_OP double sum(const Pack& x) { return x[0] + x[1]; }
 
 /// Splits a normal x > 0 into m 2^exponent with 1/2 <= m² <= 2, and returns m.

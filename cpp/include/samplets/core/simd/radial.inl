@@ -8,32 +8,34 @@
 
 /// x = exp(-x) for 0 <= x <= 1e6, as 2ⁿ exp(r) with n a multiple of `exponent_step` and a small r.
 /// Subnormals become zero.
-template <int Batch>
+template <int Batch, bool Coarse>
 SAMPLETS_OP void decay(Pack* x) {
   constexpr double shift = rounding_shift * exponent_step;
-  constexpr int degree = exponent_step < 1 ? 7 : 13;
+  constexpr int degree = exponent_step < 1 ? (Coarse ? 4 : 7) : (Coarse ? 8 : 13);
   Pack shifted[Batch];
   Pack series[Batch];
   SAMPLETS_EACH(v) {
     shifted[v] = fma(x[v], broadcast(-1.4426950408889634), broadcast(shift));
     const Pack n = shifted[v] - broadcast(shift);
-    x[v] = fma(n, broadcast(6.93147180369123816490e-1), x[v]);
-    x[v] = fma(n, broadcast(1.90821492927058770002e-10), x[v]);
-    series[v] = broadcast(-inverse_factorials[degree]);
+    x[v] = fma(n, broadcast(Coarse ? 0.6931471805599453 : 6.93147180369123816490e-1), x[v]);
+    if (!Coarse) x[v] = fma(n, broadcast(1.90821492927058770002e-10), x[v]);
+    series[v] = broadcast(decay_term(degree));
   }
   SAMPLETS_UNROLL
   for (int k = degree - 1; k >= 0; --k) {
-    const double term = k % 2 == 0 ? inverse_factorials[k] : -inverse_factorials[k];
-    SAMPLETS_EACH(v) series[v] = fma(series[v], x[v], broadcast(term));
+    SAMPLETS_EACH(v) series[v] = fma(series[v], x[v], broadcast(decay_term(k)));
   }
   SAMPLETS_EACH(v) x[v] = scale(series[v], shifted[v]);
 }
 
-template <int Batch>
+template <bool Coarse>
+SAMPLETS_OP Pack root(const Pack& x) { return Coarse ? coarse_sqrt(x) : sqrt(x); }
+
+template <int Batch, bool Coarse>
 SAMPLETS_OP void polynomial_decay(const Profile& p, Pack* x) {
-  SAMPLETS_EACH(v) x[v] = sqrt(min(x[v], broadcast(1e6)));
+  SAMPLETS_EACH(v) x[v] = root<Coarse>(min(x[v], broadcast(1e6)));
   if (p.order == 0) {
-    decay<Batch>(x);
+    decay<Batch, Coarse>(x);
     return;
   }
   Pack polynomial[Batch];
@@ -41,16 +43,16 @@ SAMPLETS_OP void polynomial_decay(const Profile& p, Pack* x) {
   for (int k = p.order - 1; k >= 0; --k) {
     SAMPLETS_EACH(v) polynomial[v] = fma(polynomial[v], x[v], broadcast(p.coefficients[k]));
   }
-  decay<Batch>(x);
+  decay<Batch, Coarse>(x);
   SAMPLETS_EACH(v) x[v] = x[v] * polynomial[v];
 }
 
-template <int Batch>
+template <int Batch, bool Coarse>
 SAMPLETS_OP void half_power(const Profile& p, Pack* x) {
   Pack base[Batch];
-  SAMPLETS_EACH(v) x[v] = base[v] = x[v] + broadcast(p.parameter);
+  SAMPLETS_EACH(v) base[v] = x[v];
   if (p.order != -2) {
-    SAMPLETS_EACH(v) x[v] = sqrt(x[v]);
+    SAMPLETS_EACH(v) x[v] = root<Coarse>(x[v]);
   }
   if (p.order < 0) {
     SAMPLETS_EACH(v) x[v] = broadcast(1) / x[v];
@@ -96,19 +98,19 @@ SAMPLETS_OP void squared_sine(Pack* x) {
   }
 }
 
-/// The profile without its factor.
-template <Profile::Kind Kind, int Batch>
+/// The profile without its factor, for x = s + offset.
+template <Profile::Kind Kind, int Batch, bool Coarse>
 SAMPLETS_OP void shape(const Profile& p, Pack* x) {
   if constexpr (Kind == Profile::polynomial_decay) {
-    polynomial_decay<Batch>(p, x);
+    polynomial_decay<Batch, Coarse>(p, x);
   } else if constexpr (Kind == Profile::half_power) {
-    half_power<Batch>(p, x);
+    half_power<Batch, Coarse>(p, x);
   } else if constexpr (Kind == Profile::thin_plate) {
     thin_plate<Batch>(x);
   } else {
     if constexpr (Kind == Profile::periodic) squared_sine<Batch>(x);
     SAMPLETS_EACH(v) x[v] = min(x[v] * broadcast(p.parameter), broadcast(1000));
-    decay<Batch>(x);
+    decay<Batch, Coarse>(x);
   }
 }
 
@@ -124,16 +126,18 @@ SAMPLETS_TARGET void apply_profile(const Profile p, double* s, Index count) {
       data = rest.data();
     }
     Pack x[Batch];
-    SAMPLETS_EACH(v) x[v] = load(data + v * lanes);
-    shape<Kind, Batch>(p, x);
+    SAMPLETS_EACH(v) x[v] = load(data + v * lanes) + broadcast(p.offset());
+    shape<Kind, Batch, false>(p, x);
     SAMPLETS_EACH(v) store(data + v * lanes, x[v] * broadcast(p.factor));
     if (count < step) std::copy_n(data, count, s);
   }
 }
 
 /// A few targets at a time meet the sources a pack at a time.
-template <Profile::Kind Kind>
-SAMPLETS_TARGET void add_sums(const Profile p, const Sums s, const double* scale) {
+template <Profile::Kind Kind, bool Coarse>
+SAMPLETS_TARGET void fused_sums(const Profile p, const Sums s, const double* scale) {
+  const bool isotropic = std::equal(scale + 1, scale + s.dimension, scale);
+  const Pack offset = broadcast(p.offset() + (Coarse ? 1e-300 : 0));
   constexpr int Batch = lanes == 8 ? 6 : 3;
   for (Index i = 0; i < s.m; i += Batch) {
     const double* target[Batch];
@@ -150,13 +154,15 @@ SAMPLETS_TARGET void add_sums(const Profile p, const Sums s, const double* scale
       SAMPLETS_EACH(v) x[v] = broadcast(0);
       for (Index a = 0; a < s.dimension; ++a) {
         const Pack source = load(s.sources.data + a * s.sources.col_stride + j, mask);
-        SAMPLETS_EACH(v) {
-          const Pack step =
-              (source - broadcast(target[v][a * s.targets.col_stride])) * broadcast(scale[a]);
-          x[v] = fma(step, step, x[v]);
+        Pack step[Batch];
+        SAMPLETS_EACH(v) step[v] = source - broadcast(target[v][a * s.targets.col_stride]);
+        if (!isotropic) {
+          SAMPLETS_EACH(v) step[v] = step[v] * broadcast(scale[a]);
         }
+        SAMPLETS_EACH(v) x[v] = fma(step[v], step[v], x[v]);
       }
-      shape<Kind, Batch>(p, x);
+      SAMPLETS_EACH(v) x[v] = fma(x[v], broadcast(isotropic ? square(scale[0]) : 1), offset);
+      shape<Kind, Batch, Coarse>(p, x);
       const Pack weights = load(s.source_weights + j, mask);
       SAMPLETS_EACH(v) total[v] = fma(x[v], weights, total[v]);
       if (s.at_sources == nullptr) continue;
@@ -167,6 +173,16 @@ SAMPLETS_TARGET void add_sums(const Profile p, const Sums s, const double* scale
     SAMPLETS_EACH(v) {
       if (i + v < s.m) s.at_targets[i + v] += p.factor * sum(total[v]);
     }
+  }
+}
+
+template <Profile::Kind Kind>
+SAMPLETS_TARGET void add_sums(const Profile p, const Sums s, const double* scale) {
+  constexpr bool has_root = Kind == Profile::polynomial_decay || Kind == Profile::half_power;
+  if (s.coarse) {
+    fused_sums<Kind, has_root>(p, s, scale);
+  } else {
+    fused_sums<Kind, false>(p, s, scale);
   }
 }
 

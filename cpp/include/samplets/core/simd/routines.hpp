@@ -57,6 +57,8 @@ struct Profile {
   double parameter;
   int order;
   const double* coefficients;  ///< of p
+
+  double offset() const { return kind == half_power ? parameter : 0; }
 };
 
 /// at_targets += K source_weights and, unless it is null, at_sources += Kᵀ target_weights, for the
@@ -69,6 +71,7 @@ struct Sums {
   double* at_targets;
   const double* target_weights;
   double* at_sources;  ///< has room for whole vectors
+  bool coarse;         ///< eight digits per entry will do
 };
 
 struct RadialRoutines {
@@ -107,6 +110,9 @@ inline constexpr std::array<double, 23> inverse_factorials = [] {
   }
   return values;
 }();
+
+/// Of the series of exp(-x).
+constexpr double decay_term(int k) { return k % 2 == 0 ? inverse_factorials[k] : -inverse_factorials[k]; }
 
 /// Adding this rounds a small double to an integer, which is left in the low bits of the sum.
 inline constexpr double rounding_shift = 0x1.8p52;

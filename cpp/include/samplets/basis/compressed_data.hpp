@@ -1,0 +1,149 @@
+#pragma once
+
+#include "samplets/basis/samplet_basis.hpp"
+
+namespace samplets {
+
+/// What hard thresholding keeps of each column. Set one; with none, `rtol` is 1e-3.
+struct ThresholdOptions {
+  /// The fewest coefficients that guarantee this relative error.
+  std::optional<double> rtol;
+
+  /// The coefficients of at least this times the column's Euclidean norm.
+  std::optional<double> threshold;
+
+  /// This many of the largest.
+  std::optional<Index> keep;
+};
+
+namespace detail {
+
+/// Samplet coefficients in units of each column's largest, so that no square overflows.
+struct UnitCoefficients {
+  Matrix values;
+  Vector scale;
+
+  UnitCoefficients(const SampletBasis& basis, const MatrixRef& data) : values(basis.transform(data)), scale(values.cols()) {
+    for (Index j = 0; j < values.cols(); ++j) {
+      // A power of two, so that the coefficients come back exactly.
+      scale[j] = std::ldexp(1.0, std::ilogb(std::max(values.col(j).cwiseAbs().maxCoeff(), 1e-300)));
+      values.col(j) /= scale[j];
+    }
+  }
+};
+
+struct CompressedState {
+  std::shared_ptr<const Basis> basis;
+  SparseMatrix coefficients;
+  Vector errors;  ///< relative, per column
+  double error = 0;
+};
+
+/// Keeps the non-zero coefficients (i, j) for which `keeps(i, j)`; it is asked in order.
+template <class Keeps>
+std::shared_ptr<const CompressedState> sparsify(const SampletBasis& basis, const UnitCoefficients& unit, Keeps keeps) {
+  const Matrix& c = unit.values;
+  auto state = std::make_shared<CompressedState>();
+  state->basis = Access::shared(basis);
+  state->coefficients.resize(c.rows(), c.cols());
+  Vector lost = Vector::Zero(c.cols());
+  for (Index j = 0; j < c.cols(); ++j) {
+    state->coefficients.startVec(j);
+    for (Index i = 0; i < c.rows(); ++i) {
+      if (c(i, j) != 0 && keeps(i, j)) {
+        state->coefficients.insertBack(i, j) = c(i, j) * unit.scale[j];
+      } else {
+        lost[j] += square(c(i, j));
+      }
+    }
+  }
+  state->coefficients.finalize();
+  const Vector total = c.colwise().squaredNorm().transpose();
+  const Vector weights = (unit.scale / unit.scale.maxCoeff()).cwiseAbs2();
+  state->errors = lost.cwiseQuotient(total.cwiseMax(1e-300)).cwiseSqrt();
+  state->error = std::sqrt(lost.dot(weights) / std::max(total.dot(weights), 1e-300));
+  return state;
+}
+
+/// The squared error that `rtol` allows, less a margin for the rounding of the transforms.
+inline double allowed_share(double rtol) {
+  require(rtol >= 0 && rtol < infinity, "rtol must be non-negative and finite, got ", rtol);
+  return square(std::max(rtol - 32 * epsilon, 0.0));
+}
+
+/// The least magnitude to keep, and how many entries of exactly that magnitude.
+struct Cut {
+  double least;
+  Index ties;
+};
+
+inline Cut find_cut(Vector sizes, const ThresholdOptions& options) {
+  const Index n = sizes.size();
+  if (options.threshold) return {*options.threshold * sizes.norm(), n};
+  Index dropped = n - std::min(options.keep.value_or(n), n);
+  if (!options.keep) {  // bisection by partial sorts, in linear time
+    double budget = allowed_share(options.rtol.value_or(1e-3)) * sizes.squaredNorm();
+    for (Index end = n; dropped < end;) {
+      const Index middle = (dropped + end) / 2;
+      std::nth_element(sizes.data() + dropped, sizes.data() + middle, sizes.data() + end);
+      const double cost = sizes.segment(dropped, middle + 1 - dropped).squaredNorm();
+      if (cost > budget) {
+        end = middle;
+      } else {
+        budget -= cost;
+        dropped = middle + 1;
+      }
+      poll_interrupt();
+    }
+  } else if (dropped < n) {
+    std::nth_element(sizes.data(), sizes.data() + dropped, sizes.data() + n);
+  }
+  if (dropped == n) return {infinity, 0};
+  return {sizes[dropped], (sizes.tail(n - dropped).array() == sizes[dropped]).count()};
+}
+
+}  // namespace detail
+
+/// Data as their largest samplet coefficients. Each column is thresholded by itself.
+///
+///     samplets::CompressedData packed(basis, values, 1e-3);
+///     samplets::Vector nearly_values = packed.reconstruct();
+class CompressedData {
+ public:
+  CompressedData(const SampletBasis& basis, const MatrixRef& values, const ThresholdOptions& options = {}) {
+    detail::require(int{options.rtol.has_value()} + int{options.threshold.has_value()} + int{options.keep.has_value()} <= 1,
+                    "give only one of rtol, threshold and keep");
+    if (options.threshold) detail::require_non_negative(*options.threshold, "threshold");
+    detail::require(options.keep.value_or(0) >= 0, "keep must not be negative, got ", options.keep.value_or(0));
+    const detail::UnitCoefficients unit(basis, values);
+    std::vector<detail::Cut> cuts(values.cols());
+    detail::parallel_for(values.cols(), [&](Index j) { cuts[j] = detail::find_cut(unit.values.col(j).cwiseAbs(), options); });
+    state_ = detail::sparsify(basis, unit, [&](Index i, Index j) {
+      const double size = std::abs(unit.values(i, j));
+      return size > cuts[j].least || (size == cuts[j].least && cuts[j].ties-- > 0);
+    });
+  }
+
+  CompressedData(const SampletBasis& basis, const MatrixRef& values, double rtol)
+      : CompressedData(basis, values, ThresholdOptions{rtol, {}, {}}) {}
+
+  const SparseMatrix& coefficients() const { return state_->coefficients; }
+  Index nnz() const { return coefficients().nonZeros(); }
+
+  /// The share of the coefficients that was dropped.
+  double space_saving() const { return 1 - detail::real(nnz()) / detail::real(coefficients().size()); }
+
+  /// In the Euclidean norm of all columns together, and of each.
+  double relative_error() const { return state_->error; }
+  const Vector& column_errors() const { return state_->errors; }
+
+  Matrix reconstruct() const { return detail::inverse_transform(*state_->basis, Matrix(coefficients())); }
+
+ private:
+  friend detail::Access;
+  explicit CompressedData(std::shared_ptr<const detail::CompressedState> state) : state_(std::move(state)) {}
+
+  std::shared_ptr<const detail::CompressedState> state_;
+};
+
+}  // namespace samplets

@@ -1,0 +1,88 @@
+#pragma once
+
+#include "samplets/basis/compressed_data.hpp"
+#include "samplets/core/one_or_each.hpp"
+
+// T is orthogonal, so white noise stays white, while the signal gathers in few coefficients.
+namespace samplets {
+namespace detail {
+
+/// The median magnitude of the finest quarter of the samplets, which outliers do not move.
+inline double noise_deviation(const Eigen::Ref<const Vector>& coefficients, Index n_scaling) {
+  const Index samplets = coefficients.size() - n_scaling;
+  if (samplets == 0) return 0;
+  Vector sizes = coefficients.tail(std::max(samplets / 4, std::min<Index>(samplets, 32))).cwiseAbs();
+  std::nth_element(sizes.data(), sizes.data() + sizes.size() / 2, sizes.data() + sizes.size());
+  return sizes[sizes.size() / 2] / 0.6744897501960817;
+}
+
+/// Replaces coefficients with unit noise by their posterior means, under a mixture of centred
+/// normal priors whose shares are fitted to them. That suits sparse and dense levels alike.
+inline void shrink(Eigen::Ref<Vector> z) {
+  constexpr Index bins = 400;
+  constexpr double largest = 40;  // beyond it, shrinkage is lost in the noise
+  constexpr Index priors = 14;
+  constexpr double step = largest / bins;
+  Vector count = Vector::Zero(bins + 1);
+  for (const double value : z) ++count[static_cast<Index>(std::min(std::abs(value), largest) / step + 0.5)];
+
+  Vector kept(priors);  // the share of a coefficient that each prior keeps
+  Matrix density(bins + 1, priors);
+  for (Index k = 0; k < priors; ++k) {
+    const double variance = std::ldexp(1.0, static_cast<int>(k));  // of signal plus noise
+    kept[k] = 1 - 1 / variance;
+    for (Index b = 0; b <= bins; ++b) density(b, k) = std::exp(-std::min(0.5 * square(real(b) * step) / variance, 200.0)) / std::sqrt(variance);
+  }
+  Vector share = Vector::Constant(priors, 1.0 / priors);
+  for (int round = 0; round < 300; ++round) {  // expectation maximisation
+    share = share.cwiseProduct(density.transpose() * count.cwiseQuotient(density * share)).cwiseMax(1e-30);
+    share /= share.sum();
+  }
+  const Vector factor = (density * share.cwiseProduct(kept)).cwiseQuotient(density * share);
+  for (double& value : z) {
+    const double at = std::abs(value) / step;
+    if (at >= bins) continue;
+    const auto b = static_cast<Index>(at);
+    value *= factor[b] + (at - real(b)) * (factor[b + 1] - factor[b]);
+  }
+}
+
+}  // namespace detail
+
+/// The variance of white noise in each column, from its finest samplet coefficients.
+inline Vector estimate_noise(const SampletBasis& basis, const MatrixRef& values) {
+  const Matrix c = basis.transform(values);
+  Vector variance(c.cols());
+  for (Index j = 0; j < c.cols(); ++j) variance[j] = detail::square(detail::noise_deviation(c.col(j), basis.n_scaling()));
+  detail::require(detail::all_finite(variance), "values is too large: the variance overflows; rescale it");
+  return variance;
+}
+
+/// Removes white noise by shrinking the samplet coefficients, level by level. `noise` is its
+/// variance, for all columns or for each.
+///
+///     samplets::Vector clean = samplets::denoise(basis, noisy);
+inline Matrix denoise(const SampletBasis& basis, const MatrixRef& values, const OneOrEach& noise) {
+  const detail::Basis& elements = detail::Access::state(basis);
+  Matrix c = basis.transform(values);
+  const Vector deviations = noise.expand(values.cols(), "noise", "column").cwiseSqrt();
+  detail::parallel_for(c.cols(), [&](Index j) {
+    if (!(deviations[j] > 1e-200 * c.col(j).cwiseAbs().maxCoeff())) return;
+    Index begin = basis.n_scaling();
+    for (int level = 0; level <= elements.tree().depth(); ++level) {
+      const Index end = elements.first(detail::Tree::first_on_level(level + 1));
+      if (end == begin || (end - begin < 32 && end < c.rows())) continue;  // too few to fit a prior
+      auto own = c.col(j).segment(begin, end - begin);
+      own /= deviations[j];
+      detail::shrink(own);
+      own *= deviations[j];
+      begin = end;
+    }
+  });
+  return basis.inverse_transform(c);
+}
+
+/// The same with the noise estimated.
+inline Matrix denoise(const SampletBasis& basis, const MatrixRef& values) { return denoise(basis, values, estimate_noise(basis, values)); }
+
+}  // namespace samplets

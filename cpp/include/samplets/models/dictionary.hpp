@@ -1,0 +1,135 @@
+#pragma once
+
+#include "samplets/models/fit_options.hpp"
+#include "samplets/solvers/semismooth_newton.hpp"
+#include "samplets/solvers/step_operator.hpp"
+
+namespace samplets {
+
+/// How basis pursuit multiplies by its kernel matrices.
+enum class PursuitMatrix : std::uint8_t {
+  automatic,
+  samplet,    ///< compressed matrices: dear to build, and quick to apply
+  multipole,  ///< the multipole operator between transforms, in linear memory
+  dense,      ///< exact matrices
+};
+
+namespace detail {
+
+/// A = [T K₁ Tᵀ, ..., T K_L Tᵀ]. Coefficients have a row per kernel, and residuals are one row.
+class Dictionary {
+ public:
+  Dictionary(std::shared_ptr<const Basis> basis, const std::vector<KernelPointer>& kernels, PursuitMatrix kind)
+      : basis_(std::move(basis)), kernels_(kernels), kind_(kind), products_(kernels.size()) {}
+
+  const Basis& basis() const { return *basis_; }
+  const KernelPointer& kernel(Index l) const { return kernels_[l]; }
+  Index n_kernels() const { return length(kernels_); }
+  Index size() const { return basis_->size(); }
+  PursuitMatrix kind() const { return kind_; }
+
+  /// Makes the products accurate to this root mean square per entry.
+  void require(double tolerance) {
+    if (products_[0] && (kind_ == PursuitMatrix::dense || tolerance_ <= 3 * tolerance)) return;
+    tolerance_ = tolerance;
+    for (Index l = 0; l < n_kernels(); ++l) {
+      products_[l] = nullptr;
+      products_[l] = kind_ == PursuitMatrix::samplet ? compressed(l) : (kind_ == PursuitMatrix::dense ? dense(l) : multipole(l));
+    }
+  }
+
+  Matrix apply(const Matrix& beta) const {
+    Matrix sum = Matrix::Zero(1, size());
+    for (Index l = 0; l < n_kernels(); ++l) sum += products_[l](beta.row(l));
+    return sum;
+  }
+
+  Matrix adjoint(const Matrix& residual) const {
+    Matrix gradient(n_kernels(), size());
+    for (Index l = 0; l < n_kernels(); ++l) gradient.row(l) = products_[l](residual);
+    require_finite_kernel(gradient);
+    return gradient;
+  }
+
+  /// A β to an error `allowed` in norm, checked against the true kernels.
+  Matrix checked(const Matrix& beta, double allowed) const {
+    if (kind_ == PursuitMatrix::dense) return apply(beta);
+    Matrix sum = Matrix::Zero(1, size());
+    for (Index l = 0; l < n_kernels(); ++l) {
+      if (beta.row(l).isZero(0)) continue;
+      const auto tree = own_tree(l);
+      sum += in_order_of(tree, [&](const Matrix& x) {
+        return checked_sum(kernels_[l], tree, tree, x, Vector::Constant(1, allowed)).values;
+      })(beta.row(l));
+    }
+    return sum;
+  }
+
+ private:
+  std::shared_ptr<const Tree> own_tree(Index l) const {
+    return multipole_tree(basis_->tree().points(), kernels_[l]->metric(basis_->tree().dimension()));
+  }
+
+  LinearMap in_order_of(std::shared_ptr<const Tree> tree, LinearMap map) const {
+    return [this, tree = std::move(tree), map = std::move(map)](const Matrix& c) {
+      const Matrix x = to_columns(inverse_transform_columns(*basis_, c).transpose(), tree->order());
+      return transform_columns(*basis_, from_columns(map(x), tree->order()).transpose());
+    };
+  }
+
+  LinearMap multipole(Index l) const {
+    const auto tree = own_tree(l);
+    const auto fast = std::make_shared<const MultipoleProduct>(kernels_[l], tree, tree, BlockTolerance{tolerance_, {}});
+    return in_order_of(tree, [fast](const Matrix& x) { return fast->apply(x); });
+  }
+
+  LinearMap compressed(Index l) const {
+    ErrorBudget budget;
+    budget.approximation = budget.dropping = tolerance_ * std::sqrt(real(size()));
+    const Vector no_diagonal;
+    const auto matrix = std::make_shared<const PanelMatrix>(Assembly(*kernels_[l], basis_, budget, no_diagonal).take_matrix());
+    return [matrix](const Matrix& c) { return matrix->apply(c); };
+  }
+
+  LinearMap dense(Index l) const {
+    require_memory(8 * square(real(size())) * real(n_kernels() + 2), "the dense dictionary", "take another matrix");
+    const Matrix& points = basis_->tree().points();
+    const Matrix half = transform_columns(*basis_, kernel_block(*kernels_[l], points, points)).transpose();
+    const auto matrix = std::make_shared<const Matrix>(transform_columns(*basis_, half));
+    return [matrix](const Matrix& c) { return product(c, *matrix); };
+  }
+
+  std::shared_ptr<const Basis> basis_;
+  const std::vector<KernelPointer>& kernels_;
+  PursuitMatrix kind_;
+  double tolerance_ = infinity;
+  std::vector<LinearMap> products_;
+};
+
+/// Coefficients, with what is known of how good they are.
+struct LassoPoint {
+  Matrix beta;
+  Matrix residual;
+  Matrix gradient;  ///< Aᵀ residual
+};
+
+struct Certificate {
+  double objective;
+  double gap;  ///< bounds the distance to the least objective, relative to this one
+
+  /// The residual, scaled until it is feasible, is a dual point. Gradients are known only to
+  /// `noise`, which also stands in for the weights that are zero.
+  Certificate(const LassoPoint& point, const Matrix& weights, const Matrix& noise) {
+    const auto g = point.gradient.array();
+    const auto beta = point.beta.array();
+    const double scale = std::max(1.0, ((g.abs() - noise.array()) / weights.array().max(noise.array()).max(1e-300)).maxCoeff());
+    const double misfit = 0.5 * point.residual.squaredNorm();
+    objective = misfit + (weights.array() * beta.abs()).sum();
+    const double slack = ((weights.array() - noise.array()) * beta.abs() - beta * g / scale).max(0.0).sum();
+    // The data have unit norm, so a smaller objective is rounding.
+    gap = (misfit * square(1 - 1 / scale) + slack) / std::max(objective, 1e-14);
+  }
+};
+
+}  // namespace detail
+}  // namespace samplets

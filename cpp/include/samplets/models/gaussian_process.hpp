@@ -1,0 +1,118 @@
+#pragma once
+
+#include "samplets/models/interpolator.hpp"
+#include "samplets/models/posterior.hpp"
+
+namespace samplets {
+
+struct GaussianProcessOptions {
+  /// The variance of the observations' errors: one number, or one per point.
+  OneOrEach noise = 0.0;
+
+  /// The degree of a trend with unknown coefficients. By default the prior mean is zero.
+  std::optional<Index> degree;
+
+  /// Bounds the relative residual of the mean.
+  double rtol = 1e-6;
+
+  Solver solver = Solver::automatic;
+};
+
+/// Kriging: values = f(points) + noise, for a Gaussian process f with the kernel as covariance. The
+/// columns of the values are independent draws, so they share their variances.
+///
+///     samplets::GaussianProcessOptions options;
+///     options.noise = 0.01;
+///     samplets::GaussianProcess gp(points, values, samplets::kernels::Matern(1.5, 0.1), options);
+///     samplets::Vector mean = gp.mean()(targets);
+///     samplets::Vector deviation = gp.variance(targets).values.cwiseSqrt();
+class GaussianProcess {
+ public:
+  GaussianProcess(const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
+                  const GaussianProcessOptions& options = {})
+      : state_(std::make_shared<const detail::Posterior>(
+            detail::Observations(points, values, kernel, options.noise, "noise", options.rtol),
+            InterpolatorOptions{0.0, options.degree, options.rtol, options.solver, CgMatrix::multipole})) {}
+
+  /// The posterior mean, with its gradient, grids and `info`.
+  Interpolator mean() const {
+    return detail::Access::wrap<Interpolator>(std::shared_ptr<const detail::Fit>(state_, &state_->mean()));
+  }
+
+  struct Variance {
+    Vector values;        ///< of f, with the trend's uncertainty and without noise
+    std::string warning;  ///< not empty if some may be too large by more than a few percent
+  };
+
+  Variance variance(const MatrixRef& x) const {
+    state_->mean().expansion.require_targets(x);
+    auto [values, unsettled] = state_->variance(x);
+    return {std::move(values), unsettled == 0 ? "" : detail::message("the variance at ", unsettled,
+            " points may be too large: thousands of observations bear on each; use solver \"dense\", or the covariance of a few points")};
+  }
+
+  /// Of f at the rows of x. It takes one solve for each.
+  Matrix covariance(const MatrixRef& x) const {
+    state_->mean().expansion.require_targets(x);
+    return state_->covariance(x);
+  }
+
+  struct LogLikelihood {
+    double value;   ///< with the trend at its best estimate, summed over the columns
+    double error;   ///< estimated
+    Solver solver;  ///< that gave the determinant
+  };
+
+  LogLikelihood log_likelihood() const {
+    const auto& found = state_->likelihood();
+    return {found.value, found.error, found.solver};
+  }
+
+  struct LeaveOneOut {
+    Matrix residuals;  ///< each value less its prediction from all the other points
+    Vector variance;   ///< of those residuals
+  };
+
+  LeaveOneOut leave_one_out() const {
+    const Vector variance = state_->leave_one_out_precision().cwiseInverse();
+    const auto& site_of = state_->mean().site_of;
+    return {detail::select_rows(Matrix(variance.asDiagonal() * state_->mean().expansion.weights.transpose()), site_of),
+            detail::select_rows(variance, site_of)};
+  }
+
+  /// Draws of f from the posterior at the rows of x. Column j size + s is draw s for column j.
+  Matrix sample(const MatrixRef& x, Index size, std::uint64_t seed) const {
+    const Index count = checked_count(x, size);
+    if (x.rows() == 0) return Matrix::Zero(0, count);
+    detail::Random random(seed);
+    Matrix draws = state_->sample_deviations(x, count, random).transpose();
+    const Matrix centre = mean()(x);
+    for (Index j = 0; j < centre.cols(); ++j) draws.middleCols(j * size, size).colwise() += centre.col(j);
+    return draws;
+  }
+
+  /// The same from the prior, without its trend.
+  Matrix sample_prior(const MatrixRef& x, Index size, std::uint64_t seed) const {
+    const Index count = checked_count(x, size);
+    if (x.rows() == 0) return Matrix::Zero(0, count);
+    detail::Random random(seed);
+    return state_->sample_prior(x, count, random).transpose();
+  }
+
+ private:
+  friend detail::Access;
+  explicit GaussianProcess(std::shared_ptr<const detail::Posterior> state) : state_(std::move(state)) {}
+
+  Index checked_count(const MatrixRef& x, Index size) const {
+    state_->mean().expansion.require_targets(x);
+    detail::require(size >= 1, "size must be at least 1, got ", size);
+    const Index columns = state_->data().values.rows();
+    const Index sites = x.rows() + (x.rows() > size ? state_->data().system.size() : 0);
+    detail::require_memory(32 * detail::real(size) * detail::real(columns * sites), "the sample", "lower size");
+    return size * columns;
+  }
+
+  std::shared_ptr<const detail::Posterior> state_;
+};
+
+}  // namespace samplets

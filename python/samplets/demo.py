@@ -1,0 +1,47 @@
+"""Interpolate the shipped relief data: ``python -m samplets.demo [picture.png]``."""
+
+import argparse
+import time
+
+import numpy as np
+
+import samplets
+from samplets import plot
+from samplets.datasets import load_relief
+from samplets.kernels import Exponential
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Interpolate the shipped relief data.")
+    parser.add_argument("picture", nargs="?", default="relief.png")
+    picture = parser.parse_args().picture
+    points, heights = load_relief()
+    n = 100_000
+
+    start = time.perf_counter()
+    f = samplets.Interpolator(points[:n], heights[:n], Exponential(length_scale=10.0), degree=0)
+    seconds = time.perf_counter() - start
+    error = np.sqrt(np.mean((f(points[n:]) - heights[n:]) ** 2))
+    print(
+        f"fitted {n} points in {seconds:.1f} s on {samplets.get_num_threads()} threads "
+        f"({samplets.instruction_set()}): {f.info.steps} steps, residual {f.info.residual:.1e}"
+    )
+    print(
+        f"held-out RMS error at {len(points) - n} points: {error:.1f} m "
+        f"(the heights vary by {heights.std():.0f} m)"
+    )
+
+    (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
+    relief = f.on_grid(np.linspace(west, east, 900), np.linspace(south, north, 500))
+    axes = plot._axes(None, (9, 4.6))
+    image = axes.imshow(
+        relief.T, origin="lower", extent=(west, east, south, north), cmap="BrBG_r", clim=(-4e3, 4e3)
+    )
+    axes.set(xlabel="longitude", ylabel="latitude", title=f"Relief from {n:,} scattered points")
+    axes.figure.colorbar(image, label="height in m", extend="both")
+    plot.plt.savefig(picture, dpi=110)
+    print(f"wrote {picture}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,195 @@
+"""Pictures, with matplotlib: the extra ``plot``.
+
+Each function draws on the axes given, or on a new figure, and returns the axes.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike
+
+from samplets._basis import SampletBasis
+from samplets._compression import AdaptiveTree
+from samplets._inputs import Array, as_array, as_integer, as_points, require_type
+from samplets._matrix import CholeskyFactor, SampletMatrix
+from samplets._tree import ClusterTree
+
+try:
+    import matplotlib.pyplot as plt
+    from matplotlib.axes import Axes
+    from matplotlib.collections import PolyCollection
+    from matplotlib.colors import LogNorm
+    from matplotlib.ticker import MaxNLocator
+except ImportError as error:
+    raise ImportError("samplets.plot needs matplotlib: install the extra [plot]") from error
+
+__all__ = ["boxes", "coefficients", "factorisation", "field", "samplet", "sparsity"]
+
+
+def samplet(basis: SampletBasis, i: int, ax: Axes | None = None) -> Axes:
+    """The weights of basis element `i` at its points, along the first two coordinates."""
+    require_type(basis, SampletBasis, "basis")
+    support, points = basis.support(i), basis.tree.points
+    weights = basis.inverse_transform(np.arange(len(basis)) == i)[support]
+    ax = _axes(ax)
+    if points.shape[1] == 1:
+        ax.plot(points, np.zeros(len(points)), ".", color="0.75", markersize=2)
+        ax.vlines(points[support, 0], 0, weights)
+    else:
+        ax.scatter(*points[:, :2].T, s=_dot(len(points)), color="0.88", linewidths=0)
+        _draw(ax, points[support], weights, signed=True, count=len(points))
+    ax.set_title(f"element {i}, level {basis.levels[i]}")
+    return ax
+
+
+def coefficients(basis: SampletBasis, values: ArrayLike, ax: Axes | None = None) -> Axes:
+    """The magnitudes of the samplet coefficients of `values`, by level."""
+    require_type(basis, SampletBasis, "basis")
+    sizes = np.abs(basis.transform(values))[basis.n_scaling :]
+    levels = basis.levels[basis.n_scaling :]
+    present = np.unique(levels)
+    ax = _axes(ax)
+    if sizes.any():
+        low, middle, high, top = np.transpose(
+            [np.quantile(sizes[levels == level], [0.1, 0.5, 0.9, 1]) for level in present]
+        )
+        ax.semilogy(present, top, "^-", label="largest")
+        ax.semilogy(present, middle, "o-", label="median")
+        ax.fill_between(present, low, high, color="C1", alpha=0.2, label="10 % to 90 %")
+        ax.legend()
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="level", ylabel="|coefficient|")
+    return ax
+
+
+def boxes(
+    tree: AdaptiveTree | ClusterTree, level: int | None = None, ax: Axes | None = None
+) -> Axes:
+    """The leaves of an adaptive tree, or one level of a cluster tree, coloured by level."""
+    if isinstance(tree, AdaptiveTree):
+        clusters, corners = tree.clusters, tree.boxes
+    else:
+        require_type(tree, ClusterTree, "tree")
+        level = tree.depth if level is None else as_integer(level, "level")
+        if not 0 <= level <= tree.depth:
+            raise ValueError(f"level must be between 0 and {tree.depth}, got {level}")
+        clusters = np.arange(2**level - 1, 2 ** (level + 1) - 1)
+        corners = tree.boxes[clusters]
+    levels = np.floor(np.log2(clusters + 1))
+    x = corners[:, :, 0]
+    y = corners[:, :, 1] if corners.shape[2] > 1 else levels[:, None] + [-0.4, 0.4]
+    outlines = np.stack([x[:, [0, 1, 1, 0]], y[:, [0, 0, 1, 1]]], axis=-1)
+    width = min(0.6, 10 / np.sqrt(len(levels)))
+    drawn = PolyCollection(list(outlines), array=levels, edgecolors="w", linewidths=width)
+    ax = _axes(ax)
+    ax.add_collection(drawn)
+    ax.autoscale_view()
+    ax.figure.colorbar(drawn, ax=ax, label="level", ticks=MaxNLocator(integer=True))
+    return ax
+
+
+def field(
+    points: ArrayLike,
+    values: ArrayLike,
+    reference: ArrayLike | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+) -> Any:
+    """Values at scattered points; with a `reference`, also their error, on a second of two axes."""
+    sites = as_points(points, "points")
+    shown = _per_point(values, len(sites), "values")
+    if reference is None:
+        (only,) = _row(ax, 1)
+        _draw(only, sites, shown)
+        return only
+    error = shown - _per_point(reference, len(sites), "reference")
+    both = _row(ax, 2)
+    _draw(both[0], sites, shown)
+    _draw(both[1], sites, error, signed=True, quantile=0.995)
+    both[1].set_title(f"error, RMS {np.sqrt(np.nanmean(error**2)):.3g}")
+    return both
+
+
+def sparsity(matrix: Any, blocks: int = 300, ax: Axes | None = None) -> Axes:
+    """The share of non-zeros in each of blocks × blocks parts of a matrix, factor or SciPy array."""
+    if as_integer(blocks, "blocks") < 1:
+        raise ValueError(f"blocks must be at least 1, got {blocks}")
+    native = isinstance(matrix, SampletMatrix | CholeskyFactor)
+    entries = scipy.sparse.csc_array(matrix.to_scipy() if native else matrix)
+    rows, columns = entries.shape
+    side = -(-max(rows, columns) // blocks)
+    counts = np.zeros((-(-rows // side), -(-columns // side)))
+    for j in range(counts.shape[1]):
+        run = slice(entries.indptr[j * side], entries.indptr[min((j + 1) * side, columns)])
+        present = entries.indices[run][entries.data[run] != 0]
+        counts[:, j] = np.bincount(present // side, minlength=len(counts))
+    ax = _axes(ax)
+    extent = (0, counts.shape[1] * side, len(counts) * side, 0)
+    shares = np.ma.masked_equal(counts / side**2, 0)
+    ax.imshow(shares, cmap="Blues", norm=LogNorm(1e-3, 1), extent=extent, interpolation="nearest")
+    ax.set_title(f"{counts.sum() / rows:.0f} entries a row")
+    return ax
+
+
+def factorisation(
+    matrix: SampletMatrix,
+    factor: CholeskyFactor,
+    blocks: int = 300,
+    ax: Sequence[Axes] | None = None,
+) -> Sequence[Axes]:
+    """The `sparsity` of a matrix, of its reordering and of its factor, on three axes."""
+    require_type(matrix, SampletMatrix, "matrix")
+    require_type(factor, CholeskyFactor, "factor")
+    entries, order = matrix.to_scipy(), factor.permutation
+    panels = {"matrix": entries, "reordered": entries[order][:, order], "factor": factor}
+    three = _row(ax, 3, (4, 4.2))
+    for one, (name, shown) in zip(three, panels.items(), strict=True):
+        sparsity(shown, blocks, one)
+        one.set_title(f"{name}: {one.get_title()}")
+    return three
+
+
+def _row(given: Any, count: int, size: tuple[float, float] = (6, 4)) -> list[Axes]:
+    if given is None:
+        figure = plt.figure(figsize=(count * size[0], size[1]), layout="constrained")
+        given = figure.subplots(1, count)
+    row = list(np.ravel(given))
+    if len(row) != count:
+        raise ValueError(f"ax must be {count} axes, got {len(row)}")
+    return row
+
+
+def _axes(given: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
+    return _row(given, 1, size)[0]
+
+
+def _per_point(given: ArrayLike, n: int, name: str) -> Array:
+    values = as_array(given, name, masked_as_nan=True)
+    if values.shape != (n,):
+        raise ValueError(f"{name} must have shape ({n},), got {values.shape}")
+    return values
+
+
+def _dot(count: int) -> float:
+    """The area at which so many markers about fill the axes."""
+    return float(np.clip(9e4 / max(count, 1), 0.6, 30))
+
+
+def _draw(
+    ax: Axes,
+    points: Array,
+    values: Array,
+    signed: bool = False,
+    quantile: float = 1.0,
+    count: int | None = None,
+) -> None:
+    if points.shape[1] == 1:
+        order = np.argsort(points[:, 0])
+        ax.plot(points[order, 0], values[order])
+        return
+    reach = float(np.nanquantile(np.abs(values), quantile)) or 1.0
+    colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if signed else {}
+    size = _dot(count or len(points))
+    dots = ax.scatter(*points[:, :2].T, c=values, s=size, linewidths=0, rasterized=True, **colours)
+    ax.figure.colorbar(dots, ax=ax, extend="both" if quantile < 1 else "neither")

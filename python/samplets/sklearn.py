@@ -1,0 +1,194 @@
+"""Regressors for scikit-learn: the extra ``sklearn``."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from samplets._gaussian_process import GaussianProcess
+from samplets._inputs import Array, Seed, as_array, as_one_or_each
+from samplets._interpolator import Interpolator
+from samplets.kernels import Gaussian, Kernel, KernelLike, Matern
+
+try:
+    from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        "samplets.sklearn needs scikit-learn 1.6 or later: install the extra [sklearn]"
+    ) from error
+
+__all__ = ["GaussianProcessRegressor", "KernelRidge"]
+
+
+class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
+    """Kernels are immutable, so setting ``kernel__length_scale`` builds a new one."""
+
+    kernel: KernelLike | None
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        parameters = super().get_params(deep)
+        if deep and isinstance(self.kernel, Kernel):
+            parameters |= _nested(self.kernel, "kernel__")
+        return parameters
+
+    def set_params(self, **parameters: Any) -> "_Regressor":
+        nested = {k: parameters.pop(k) for k in list(parameters) if k.startswith("kernel__")}
+        super().set_params(**parameters)
+        for name, value in nested.items():
+            if not isinstance(self.kernel, Kernel):
+                super().set_params(**{name: value})
+            elif name in _nested(self.kernel, "kernel__"):
+                self.kernel = _replaced(self.kernel, name.split("__")[1:], value)
+            else:
+                raise ValueError(f"Invalid parameter {name!r} for the kernel {self.kernel!r}")
+        return self
+
+    def _training_data(self, X: Any, y: Any) -> tuple[Array, Array]:
+        X, y = _unmasked(X, "X"), _unmasked(y, "y")
+        return validate_data(self, X, y, dtype=np.float64, multi_output=True, y_numeric=True)
+
+    def _targets(self, X: Any) -> Array:
+        check_is_fitted(self)
+        return validate_data(self, _unmasked(X, "X"), dtype=np.float64, reset=False)
+
+
+def _unmasked(given: Any, name: str) -> Any:
+    """scikit-learn would read the numbers under a mask."""
+    return as_array(given, name) if np.ma.isMaskedArray(given) else given
+
+
+def _nested(kernel: Kernel, prefix: str) -> dict[str, Any]:
+    found = {}
+    for name, value in kernel._arguments.items():
+        found[prefix + name] = value
+        if isinstance(value, Kernel):
+            found |= _nested(value, f"{prefix}{name}__")
+    return found
+
+
+def _replaced(kernel: Kernel, path: list[str], value: Any) -> Kernel:
+    if len(path) > 1:
+        value = _replaced(kernel._arguments[path[0]], path[1:], value)
+    return kernel._with(**{path[0]: value})
+
+
+class GaussianProcessRegressor(_Regressor):
+    """`samplets.GaussianProcess` as an estimator.
+
+    Parameters
+    ----------
+    kernel : Kernel or callable, default Matern(1.5)
+    noise : float, optional
+        The variance of the observations' errors. None estimates it, or without `optimize` means 0.
+    degree : int or None
+        That of the trend; None for a prior mean of zero.
+    optimize : bool
+        Whether to estimate the kernel's parameters by maximum likelihood.
+    solver, rtol
+        As in `samplets.Interpolator`.
+
+    Attributes
+    ----------
+    model_ : samplets.GaussianProcess
+    kernel_, noise_
+        As fitted.
+    """
+
+    def __init__(
+        self,
+        kernel: KernelLike | None = None,
+        *,
+        noise: ArrayLike | None = None,
+        degree: int | None = 0,
+        optimize: bool = True,
+        solver: str = "auto",
+        rtol: float = 1e-6,
+    ) -> None:
+        self.kernel = kernel
+        self.noise = noise
+        self.degree = degree
+        self.optimize = optimize
+        self.solver = solver
+        self.rtol = rtol
+
+    def fit(self, X: Any, y: Any) -> "GaussianProcessRegressor":
+        X, y = self._training_data(X, y)
+        kernel = Matern() if self.kernel is None else self.kernel
+        make: Any = GaussianProcess.fit if self.optimize else GaussianProcess
+        noise = 0.0 if self.noise is None and not self.optimize else self.noise
+        self.model_ = make(X, y, kernel, noise, self.degree, self.solver, rtol=self.rtol)
+        self.kernel_, self.noise_ = self.model_.kernel, self.model_.noise
+        return self
+
+    def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
+        """The mean, and with it the standard deviation or covariance, which leave out the noise."""
+        targets = self._targets(X)
+        return self.model_.predict(targets, return_std, return_cov=return_cov)
+
+    def sample_y(self, X: Any, n_samples: int = 1, random_state: Seed = 0) -> Array:
+        targets = self._targets(X)
+        return self.model_.sample(targets, n_samples, random_state)
+
+    def log_marginal_likelihood(self) -> float:
+        check_is_fitted(self)
+        return self.model_.log_likelihood()
+
+
+class KernelRidge(_Regressor):
+    """`samplets.Interpolator` as an estimator: it solves ``(K + alpha I) dual_coef_ = y``.
+
+    Parameters
+    ----------
+    kernel : Kernel or callable, default Gaussian with the length scale sqrt(n_features / 2)
+        That default is scikit-learn's "rbf".
+    alpha : float
+    degree : int, optional
+        That of a polynomial trend, which is not penalised.
+    solver, rtol
+        As in `samplets.Interpolator`.
+
+    Attributes
+    ----------
+    model_ : samplets.Interpolator
+    dual_coef_ : array in the shape of y
+    """
+
+    def __init__(
+        self,
+        kernel: KernelLike | None = None,
+        *,
+        alpha: float = 1.0,
+        degree: int | None = None,
+        solver: str = "auto",
+        rtol: float = 1e-6,
+    ) -> None:
+        self.kernel = kernel
+        self.alpha = alpha
+        self.degree = degree
+        self.solver = solver
+        self.rtol = rtol
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "KernelRidge":
+        X, y = self._training_data(X, y)
+        weights = np.ones(len(X))
+        if sample_weight is not None:
+            given = as_one_or_each(sample_weight, "sample_weight")
+            if len(given) not in (1, len(X)) or not np.all((given >= 0) & np.isfinite(given)):
+                raise ValueError(f"sample_weight must be {len(X)} non-negative numbers")
+            weights *= given
+        used = weights > 0
+        if not used.any():
+            raise ValueError("sample_weight must not be all zero")
+        kernel = Gaussian(np.sqrt(X.shape[1] / 2)) if self.kernel is None else self.kernel
+        smoothing = as_one_or_each(self.alpha, "alpha") / weights[used]
+        self.model_ = Interpolator(
+            X[used], y[used], kernel, smoothing, self.degree, self.rtol, self.solver
+        )
+        self.dual_coef_ = np.zeros(y.shape)
+        self.dual_coef_[used] = self.model_.coefficients
+        return self
+
+    def predict(self, X: Any) -> Array:
+        targets = self._targets(X)
+        return self.model_(targets)
