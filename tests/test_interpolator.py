@@ -9,7 +9,7 @@ import samplets
 from helpers import clustered, dense_weights, field, matern, relative, uniform
 from samplets.kernels import Exponential, Gaussian, Matern, Periodic
 
-SOLVERS = ["cholesky", "dense"]
+SOLVERS = ["cg", "cholesky", "dense"]
 
 
 @functools.cache

@@ -14,10 +14,16 @@ def transformed(basis, dense):
 
 def check(kernel, dense, basis, rtol):
     a = samplets.compress_kernel(kernel, basis, rtol=rtol)
-    error = relative(a.to_scipy().toarray(), transformed(basis, dense))
+    exact = transformed(basis, dense)
+    error = relative(a.to_scipy().toarray(), exact)
     assert error <= rtol
     assert error / 2 - 1e-14 <= a.error_estimate <= 2 * error + 1e-14
-    return a
+    return a, exact
+
+
+def fewest_entries(exact, rtol):
+    squares = np.sort(exact.ravel() ** 2)
+    return np.sum(np.cumsum(squares) > rtol**2 * squares.sum())
 
 
 @pytest.mark.parametrize("points", [uniform, clustered])
@@ -35,10 +41,11 @@ def check(kernel, dense, basis, rtol):
     ],
 )
 def test_meets_rtol_and_is_sparse(points, d, nu, length_scale, rtol):
-    x = points(3000, d)
+    x = points(2500, d)
     dense = matern(x, x, nu, length_scale)
-    a = check(Matern(nu, length_scale), dense, samplets.SampletBasis(x), rtol)
-    assert a.nnz < 0.45 * 3000**2
+    a, exact = check(Matern(nu, length_scale), dense, samplets.SampletBasis(x), rtol)
+    diagonal_blocks = 10 * 2500
+    assert a.nnz < 4 * fewest_entries(exact, rtol) + diagonal_blocks
 
 
 @pytest.mark.parametrize("name", DEGENERATE)
@@ -57,7 +64,8 @@ def test_anisotropic_in_twelve_dimensions():
     weights = np.repeat([1, 2, 3, 4], 3)
     x = uniform(3000, 12) * 8.0 ** (1 - weights)
     basis = samplets.SampletBasis(x, 3, dimension_weights=weights)
-    assert check(Exponential(1.0), matern(x, x, 0.5, 1.0), basis, 1e-3).nnz < 0.1 * 3000**2
+    a, exact = check(Exponential(1.0), matern(x, x, 0.5, 1.0), basis, 1e-3)
+    assert a.nnz < 4 * fewest_entries(exact, 1e-3)
 
 
 def test_product_and_callable_kernels():

@@ -58,6 +58,24 @@ def test_unsymmetric_callable_is_evaluated_far_less_than_densely():
     assert relative((operator.T @ w)[:300], w @ kernel(x, x[:300])) < 1e-5
 
 
+def test_short_axes_shrink_the_far_field():
+    """Twelve dimensions cost little more than their two long ones."""
+
+    def entries(x):
+        counts = []
+
+        def kernel(x, y):
+            counts.append(len(x) * len(y))
+            return matern(x, y, 0.5, 1.0)
+
+        operator = samplets.KernelOperator(kernel, x, rtol=1e-4)
+        counts.clear()
+        assert relative((operator @ x[:, 0])[:200], matern(x[:200], x, 0.5, 1.0) @ x[:, 0]) < 1e-4
+        return sum(counts)
+
+    assert entries(uniform(10000, 12) * np.r_[1, 1, 0.03 * 0.3 ** np.arange(10)]) < 0.1 * 10000**2
+
+
 def test_serves_scipys_solvers_and_complex_vectors():
     x = uniform(1500, 2)
     operator = samplets.KernelOperator(Exponential(0.1), x, rtol=1e-9)

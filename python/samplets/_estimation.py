@@ -99,19 +99,25 @@ class Problem:
 
         return function
 
-    def starts(self) -> list[Array]:
-        """The caller's lengths, and a range of lengths in the caller's or the data's proportions."""
+    def starts(self) -> list[list[Array]]:
+        """Families of starts: a range of lengths in the caller's or the data's proportions, and for
+        a sum with its later terms shorter or longer."""
         given = np.log([p.value for p in self.parameters])
         is_length = np.array([p.extent is not None for p in self.parameters])
         extents = np.log([p.extent or 1.0 for p in self.parameters])
-        spread = extents - 2.0 * np.array([p.term for p in self.parameters])
-        shapes = [given]
-        for pattern in (given, extents, spread) if is_length.any() else ():
-            centred = pattern - np.mean((pattern - extents)[is_length])
-            shapes += [np.where(is_length, centred - 1.5 * step, given) for step in range(5)]
+        terms = np.array([p.term for p in self.parameters])
         lasts = np.log([1e-3, 0.3] if self.noise is None else [1e-3, 0.1])
-        starts = [self.clip(np.r_[shape[:-1], last]) for shape in shapes for last in lasts]
-        return list(np.unique(np.round(starts, 9), axis=0))
+
+        def family(*patterns: Array) -> list[Array]:
+            shapes = [given]
+            for pattern in patterns if is_length.any() else ():
+                centred = pattern - np.mean((pattern - extents)[is_length])
+                shapes += [np.where(is_length, centred - 1.5 * step, given) for step in range(5)]
+            starts = [self.clip(np.r_[shape[:-1], last]) for shape in shapes for last in lasts]
+            return list(np.unique(np.round(starts, 9), axis=0))
+
+        spreads = [extents - 2.5 * terms, extents + 2.5 * terms] if terms.any() else []
+        return [family(given, extents), *map(family, spreads)]
 
 
 def estimate(
@@ -126,8 +132,8 @@ def estimate(
     n, dimension = data.points.shape
     stride = max(1, n // _THINNED_SIZE)
     few = 40 if dimension <= 2 else 64
-    starts = problem.starts()
-    theta = starts[len(starts) // 2]
+    families = problem.starts()
+    theta = families[0][len(families[0]) // 2]
     report(0.0)
     plan = problem.plan(theta, few)
     exact = n <= _EXACT_UP_TO
@@ -137,11 +143,12 @@ def estimate(
     if noise is None and problem.evaluate(plan, theta)[1] < 1e-26:
         plan = problem.plan(theta, neighbours)
     else:
-        theta = min(starts, key=problem.objective(plan, stride))
-        for done in (0.2, 0.4):  # the neighbours depend on the proportions of the length scales
-            report(done)
-            cheap = problem.objective(problem.plan(theta, few), stride)
-            theta = _search(cheap, theta, problem, n)
+        cheap = problem.objective(plan, stride)
+        theta = min((_search(cheap, min(f, key=cheap), problem, n) for f in families), key=cheap)
+        report(0.4)
+        # The neighbours depend on the proportions of the length scales.
+        cheap = problem.objective(problem.plan(theta, few), stride)
+        theta = _search(cheap, theta, problem, n)
         report(0.6)
         plan = problem.plan(theta, neighbours)
         theta, converged = _polish(problem.objective(plan), theta, _hessian(cheap, theta), problem)

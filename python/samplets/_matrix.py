@@ -23,7 +23,7 @@ from samplets._inputs import (
     require_type,
 )
 from samplets._object import Immutable, State
-from samplets._operator import real_map
+from samplets._operator import CheckedOperator, Map
 from samplets._outputs import frozen, sparse
 from samplets._progress import run
 from samplets.kernels import KernelLike, _as_kernel
@@ -148,17 +148,13 @@ class SampletMatrix(Immutable, tag="SampletMatrix"):
     def as_point_operator(self) -> LinearOperator:
         """``T.T @ A @ T``, which acts on values in the caller's order."""
 
-        def conjugated(apply: Any) -> Any:
-            basis = self._basis._native
+        basis = self._basis._native
 
-            def on_columns(values: Array) -> Array:
-                columns = values.reshape(len(values), -1)
-                return basis.inverse_transform(apply(basis.transform(columns)))
-
-            return lambda values: real_map(on_columns, values, "values")
+        def conjugated(apply: Map) -> Map:
+            return lambda values: basis.inverse_transform(apply(basis.transform(values)))
 
         forward, back = conjugated(self._native.apply), conjugated(self._native.apply_transpose)
-        return LinearOperator(self.shape, forward, back, forward, np.float64, back)
+        return CheckedOperator(self.shape, forward, back, "values")
 
     def cholesky(self, shift: float = 0.0, *, progress: bool = False) -> "CholeskyFactor":
         """The factor of ``A + shift * I``. Raises `NotPositiveDefiniteError` if there is none."""

@@ -14,14 +14,37 @@ from samplets._object import Savable, State
 from samplets.kernels import KernelLike, _as_kernel
 
 
-def real_map(apply: Callable[[Array], Array], x: Any, name: str) -> NDArray[Any]:
-    """Apply a real linear map to columns that may be complex, as SciPy's solvers expect."""
-    if np.iscomplexobj(x):
-        return real_map(apply, x.real, name) + 1j * real_map(apply, x.imag, name)
-    return apply(as_array(x, name))
+Map = Callable[[Array], Array]
 
 
-class KernelOperator(Savable, LinearOperator, tag="KernelOperator"):  # type: ignore[misc]
+class CheckedOperator(LinearOperator):  # type: ignore[misc]
+    """A real operator given by its products with columns, which pass through the input layer."""
+
+    def __init__(self, shape: tuple[int, int], forward: Map, back: Map, name: str) -> None:
+        super().__init__(np.float64, shape)
+        self._forward, self._back, self._name = forward, back, name
+
+    def dot(self, x: Any) -> Any:
+        if np.ma.isMaskedArray(x) and not np.iscomplexobj(x):  # SciPy would drop the mask
+            x = as_array(x, self._name)
+        return super().dot(x)
+
+    def _apply(self, apply: Map, x: Any) -> NDArray[Any]:
+        if np.iscomplexobj(x):
+            return self._apply(apply, x.real) + 1j * self._apply(apply, x.imag)
+        return apply(as_array(x, self._name))
+
+    def _matmat(self, x: NDArray[Any]) -> NDArray[Any]:
+        return self._apply(self._forward, x)
+
+    def _rmatmat(self, x: NDArray[Any]) -> NDArray[Any]:
+        return self._apply(self._back, x)
+
+    def _rmatvec(self, x: NDArray[Any]) -> NDArray[Any]:
+        return self._rmatmat(x.reshape(len(x), 1))
+
+
+class KernelOperator(Savable, CheckedOperator, tag="KernelOperator"):
     """The matrix ``kernel(targets, sources)`` as a fast multipole `LinearOperator`.
 
     Its relative Frobenius error is at most `rtol`, which construction checks against exact sums.
@@ -41,7 +64,8 @@ class KernelOperator(Savable, LinearOperator, tag="KernelOperator"):  # type: ig
         self._kernel, self._rtol = _as_kernel(kernel), as_number(rtol, "rtol")
         self._square = targets is None
         self._native = _core.KernelOperator(self._kernel._native, *points, self._rtol)
-        super().__init__(np.float64, (self._native.rows(), self._native.cols()))
+        shape = self._native.rows(), self._native.cols()
+        super().__init__(shape, self._native.apply, self._native.apply_transpose, "weights")
         warn(self._native.warning())
 
     @property
@@ -56,17 +80,3 @@ class KernelOperator(Savable, LinearOperator, tag="KernelOperator"):  # type: ig
             "targets": None if self._square else self._native.targets(),
             "rtol": self._rtol,
         }
-
-    def dot(self, x: Any) -> Any:
-        if np.ma.isMaskedArray(x):  # SciPy would drop the mask
-            x = as_array(x, "weights")
-        return super().dot(x)
-
-    def _matmat(self, weights: NDArray[Any]) -> NDArray[Any]:
-        return real_map(self._native.apply, weights, "weights")
-
-    def _rmatmat(self, weights: NDArray[Any]) -> NDArray[Any]:
-        return real_map(self._native.apply_transpose, weights, "weights")
-
-    def _rmatvec(self, weights: NDArray[Any]) -> NDArray[Any]:
-        return self._rmatmat(weights.reshape(-1, 1))

@@ -39,7 +39,7 @@ def evaluate(model: Model, x: Any, *, std: bool = False, client: Any = None) -> 
         points = points[:, None]
     if points.ndim != 2 or points.shape[1] != dimension:
         raise ValueError(f"x must have shape (m, {dimension}), got {points.shape}")
-    arguments = [_shared(model, client), None, points.rechunk({1: -1}), (0, "d"), std, None]
+    arguments = [_shared(model, client), None, points.rechunk({1: -1}), (0, -1), std, None]
     return _blockwise(_at_points, 1, arguments, empty)
 
 

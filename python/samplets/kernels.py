@@ -28,7 +28,6 @@ from samplets._object import Immutable, State
 
 __all__ = ["Cubic", "Custom", "Exponential", "Gaussian", "InverseMultiquadric", "InverseQuadratic", "Kernel", "Linear", "Matern", "Multiquadric", "Periodic", "Quintic", "ThinPlate"]
 
-KernelLike: TypeAlias = "Kernel | Callable[[Array, Array], ArrayLike]"
 
 
 class Kernel(Immutable):
@@ -79,6 +78,9 @@ class Kernel(Immutable):
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
         return f"{type(self).__name__}({arguments})"
+
+
+KernelLike: TypeAlias = Kernel | Callable[[Array, Array], ArrayLike]
 
 
 class _Radial(Kernel):

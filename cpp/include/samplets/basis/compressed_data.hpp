@@ -47,9 +47,11 @@ std::shared_ptr<const CompressedState> sparsify(const SampletBasis& basis, const
   state->basis = Access::shared(basis);
   state->coefficients.resize(c.rows(), c.cols());
   Vector lost = Vector::Zero(c.cols());
+  Vector total = lost;
   for (Index j = 0; j < c.cols(); ++j) {
     state->coefficients.startVec(j);
     for (Index i = 0; i < c.rows(); ++i) {
+      total[j] += square(c(i, j));
       if (c(i, j) != 0 && keeps(i, j)) {
         state->coefficients.insertBack(i, j) = c(i, j) * unit.scale[j];
       } else {
@@ -58,7 +60,6 @@ std::shared_ptr<const CompressedState> sparsify(const SampletBasis& basis, const
     }
   }
   state->coefficients.finalize();
-  const Vector total = c.colwise().squaredNorm().transpose();
   const Vector weights = (unit.scale / unit.scale.maxCoeff()).cwiseAbs2();
   state->errors = lost.cwiseQuotient(total.cwiseMax(1e-300)).cwiseSqrt();
   state->error = std::sqrt(lost.dot(weights) / std::max(total.dot(weights), 1e-300));

@@ -10,6 +10,7 @@ namespace samplets::detail {
 /// out(i, α) = T_α(point i).
 inline void evaluate_chebyshev(const PolynomialSpace& space, const Box& box, const Points& points,
                                Block out) {
+  if (out.size() == 0) return;
   out.col(0).setOnes();
   for (Index c = 1; c < out.cols(); ++c) {
     const Index a = space.only_axis(c);

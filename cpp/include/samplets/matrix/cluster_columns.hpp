@@ -54,7 +54,7 @@ class ClusterColumns {
       y(0, a) = std::clamp(x(0, a), own.lower[a], own.upper[a]);
     }
     const double bound = kernel_block(*kernel_, x, y).norm() * std::sqrt(real(tree_.size(c) * tree_.size(cluster_)));
-    return bound <= allowed_.minCoeff();
+    return bound <= TUNE(CNEG, 0.1) * allowed_.minCoeff();
   }
 
   void find_region(Index c) {
@@ -82,7 +82,8 @@ class ClusterColumns {
     }
     const auto x = multipole_tree(targets, metric_, 2);
     const auto y = multipole_tree(tree_.points(cluster_), metric_);
-    const Matrix sorted = checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()), allowed_).values;
+    // Unlike the rows dropped later, its errors are smooth, and so meet the large coarse columns.
+    const Matrix sorted = checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()), TUNE(CSM, 0.03) * allowed_).values;
     field_.resize(sorted.rows(), count);
     for (Index i = 0; i < count; ++i) field_.col(x->order()[i]) = sorted.col(i);
   }

@@ -201,7 +201,7 @@ class Posterior {
     parallel_for(length(groups), [&](Index g) {
       const Index c = groups[g];
       KrigingVariance local(kernel(), hierarchy, targets.points(c));
-      if (!local.refine(TUNE(VTOL, 0.01), 2000)) unsettled += targets.size(c);
+      if (!local.refine(TUNE(VTOL, 0.002), 2000)) unsettled += targets.size(c);
       const Vector own = local.variance();
       for (Index i = 0; i < own.size(); ++i) variance[targets.order()[targets.begin(c) + i]] = own[i];
       stage.advance(own.size());

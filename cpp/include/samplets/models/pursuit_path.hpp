@@ -76,7 +76,7 @@ class PursuitPath {
   /// Newton's method needs too few products to repay a compression; FISTA takes one if it fits.
   static PursuitMatrix choose_matrix(const Basis& basis, Index n_kernels, const PursuitOptions& options) {
     if (options.matrix != PursuitMatrix::automatic) return options.matrix;
-    if (basis.size() <= 2000) return PursuitMatrix::dense;
+    if (basis.size() <= 4000) return PursuitMatrix::dense;
     const double row = std::min(real(basis.size()) / 2, 12 * square(real(basis.n_scaling(0))));
     const bool fits = 8 * row * real(basis.size() * n_kernels) < 0.5 * usable_memory();
     return options.solver == PursuitSolver::fista && fits ? PursuitMatrix::samplet : PursuitMatrix::multipole;
@@ -122,8 +122,7 @@ class PursuitPath {
 
   /// The last objective is that of the true kernels.
   void finish(LassoPoint point, Certificate certificate, Index steps, const std::string& remedy) {
-    // The error is unrelated to the residual, so it enters the objective by its square.
-    const double allowed = 0.03 * std::sqrt(options_.rtol * certificate.objective) + 1e-14;
+    const double allowed = options_.rtol * std::sqrt(certificate.objective) + 1e-13;
     point.residual = data_ - dictionary_.checked(point.beta, allowed);
     certificate.objective = 0.5 * point.residual.squaredNorm() + weights_.cwiseProduct(point.beta.cwiseAbs()).sum();
     record(point, certificate, 1, steps, remedy);

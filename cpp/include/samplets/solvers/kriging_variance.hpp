@@ -16,6 +16,7 @@ class KrigingVariance {
       : kernel_(kernel),
         hierarchy_(hierarchy),
         targets_(targets),
+        places_(targets.transpose()),
         lower_(targets.colwise().minCoeff().transpose()),
         upper_(targets.colwise().maxCoeff().transpose()),
         prior_(kernel_diagonal(kernel, targets)),
@@ -67,12 +68,24 @@ class KrigingVariance {
   };
 
   Box around() const { return {lower_.data(), upper_.data(), lower_.size()}; }
-  double gap(Index node) const { return distance(hierarchy_.box(node), around(), hierarchy_.metric()); }
+  bool scattered() const { return targets_.rows() <= 8; }
+
+  /// A few targets may lie far apart, with much between them; many stand for their box.
+  double gap(Index node) const {
+    if (!scattered()) return distance(hierarchy_.box(node), around(), hierarchy_.metric());
+    double least = infinity;
+    for (Index t = 0; t < places_.cols(); ++t) {
+      const double* place = places_.col(t).data();
+      least = std::min(least, distance(hierarchy_.box(node), {place, place, places_.rows()}, hierarchy_.metric()));
+    }
+    return least;
+  }
+
   bool is_atom(Index node) const { return hierarchy_.size(node) == 1 || hierarchy_.is_mean(node); }
 
-  /// The first pool: nodes that are small beside their distance, or beside the targets' box.
+  /// The first pool: nodes that are small beside their distance; less so in many dimensions.
   void cover(Index node, std::vector<Candidate>& found) const {
-    const double reach = std::max(2 * gap(node), 0.3 * diameter(around(), hierarchy_.metric()));
+    const double reach = gap(node) * std::max(2.0, square(real(lower_.size())) / 4);
     if (is_atom(node) || hierarchy_.diameter(node) <= reach) {
       found.push_back({node, nearest_atom(node), false});
       return;
@@ -259,6 +272,7 @@ class KrigingVariance {
   const KernelFunction& kernel_;
   const SiteHierarchy& hierarchy_;
   Points targets_;
+  Matrix places_;  ///< the targets as columns
   Vector lower_;
   Vector upper_;
   Vector prior_;

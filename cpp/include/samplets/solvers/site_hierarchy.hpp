@@ -139,7 +139,7 @@ class SiteHierarchy {
     const double share = noise_[right] / (noise_[left] + noise_[right]);
     const double noise = share * noise_[left];
     double variance = tree_.is_leaf(c) ? 0 : square(share) * misfit[Tree::left(c)] + square(1 - share) * misfit[Tree::right(c)];
-    const double limit = TUNE(MERGE, 0.3) * noise;
+    const double limit = TUNE(MERGE, 0.002) * noise;
     if (!(variance <= limit)) return false;
 
     const auto own = static_cast<int>(n_observations() + c);

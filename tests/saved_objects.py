@@ -1,0 +1,73 @@
+"""One object of each kind, and what it must answer.
+
+Run this file to write the fixtures of a new format version. Those of earlier versions never change.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+import samplets
+from helpers import field, uniform
+from samplets.kernels import Exponential, Gaussian, Linear, Matern, Periodic
+
+FIXTURES = Path(__file__).parent / "fixtures"
+X, T = uniform(60, 2), uniform(5, 2, seed=1)
+Y = field(X)
+
+
+def make():
+    basis = samplets.SampletBasis(X, 2)
+    kernel = Matern(np.inf, [0.3, 1]) * Periodic(2.0).on(1) + 0.5 * Exponential(0.2)
+    matrix = samplets.compress_kernel(kernel, basis)
+    gappy = np.where(np.arange(60) == 4, np.nan, Y)
+    return {
+        "kernel": kernel + Gaussian() + Linear(),
+        "tree": basis.tree,
+        "basis": basis,
+        "compressed": basis.compress(np.c_[Y, Y**2], 0.01),
+        "adaptive": basis.adaptive_tree(Y, 0.1),
+        "matrix": matrix,
+        "product": matrix @ matrix.sqrt(0.1),
+        "factor": matrix.cholesky(0.1),
+        "operator": samplets.KernelOperator(kernel, X, T),
+        "interpolator": samplets.Interpolator(X, gappy, kernel, degree=2, nan_policy="omit"),
+        "rbf": samplets.RBFInterpolator(X, 1j * Y + 1),
+        "local rbf": samplets.RBFInterpolator(X, Y, neighbors=10),
+        "process": samplets.GaussianProcess.fit(X, Y, Matern(), 0.01 + X[:, 0] / 10, degree=1),
+        "pursuit": samplets.basis_pursuit(basis, Y, [kernel, Exponential(0.1)], 0.1),
+    }
+
+
+QUESTIONS = {
+    "kernel": lambda k: [k(T)],
+    "tree": lambda t: [t.boxes, t.indices(3), t.points],
+    "basis": lambda b: [b.transform(Y), b.levels, b.vanishing_moments],
+    "compressed": lambda c: [c.reconstruct(), c.nnz, c.relative_error, c.column_errors],
+    "adaptive": lambda t: [t.reconstruct(), t.labels, t.relative_error],
+    "matrix": lambda a: [a @ Y, a.error_estimate, a.eta, a.nnz],
+    "product": lambda a: [a @ Y, Y @ a],
+    "factor": lambda f: [f.solve(Y), f.logdet()],
+    "operator": lambda k: [k @ Y],
+    "interpolator": lambda f: [f(T), f.gradient(T), f.coefficients, f.info.steps],
+    "rbf": lambda f: [f(T).real, f(T).imag, f.y, f.epsilon],
+    "local rbf": lambda f: [f(T)],
+    "process": lambda g: [*g.predict(T, True), g.log_likelihood(), g.noise, g.estimation.neighbours],
+    "pursuit": lambda s: [s.components(T), s.objective, s.info.gap, s.path[0](T)],
+}
+
+
+def answers(objects):
+    return {
+        name: np.concatenate([np.ravel(answer) for answer in ask(objects[name])]).astype(float)
+        for name, ask in QUESTIONS.items()
+    }
+
+
+if __name__ == "__main__":
+    objects, stem = make(), FIXTURES / f"version{samplets._object.FORMAT_VERSION}"
+    with open(stem.with_suffix(".pickle"), "xb") as file:
+        pickle.dump(objects, file, protocol=4)
+    samplets.save(stem.with_suffix(".samplets"), objects)
+    np.savez(stem.with_suffix(".npz"), **answers(objects))

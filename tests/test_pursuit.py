@@ -1,0 +1,167 @@
+import functools
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from sklearn.linear_model import lars_path_gram
+
+import samplets
+from helpers import field, matern, relative, uniform
+from samplets.kernels import Exponential, Matern, Periodic
+
+KERNELS = [Matern(1.5, 0.3), Exponential(0.03)]
+
+
+@functools.cache
+def setting(n):
+    x = uniform(n, 2)
+    values = field(x) + 0.5 * np.exp(-np.abs(np.linalg.norm(x - 0.4, axis=1) - 0.25) / 0.02)
+    basis = samplets.SampletBasis(x)
+    columns = [basis.transform(matern(x, x, *kernel)).T for kernel in [(1.5, 0.3), (0.5, 0.03)]]
+    return x, values, np.hstack(columns)
+
+
+def objective(columns, values, weights, beta):
+    return 0.5 * np.sum((values - columns @ beta.ravel()) ** 2) + np.sum(weights * np.abs(beta))
+
+
+def least_objective(columns, values, weights):
+    """By least angle regression, which shares nothing with our solvers."""
+    weights = np.broadcast_to(weights, (columns.shape[1] // len(values), len(values)))
+    scaled = columns / weights.ravel()
+    options = {"alpha_min": 1, "method": "lasso", "max_iter": 10000, "return_path": False}
+    beta = lars_path_gram(scaled.T @ values, scaled.T @ scaled, n_samples=1, **options)[2]
+    return objective(scaled, values, 1, beta)
+
+
+@functools.cache
+def reference(n, weight):
+    _, values, columns = setting(n)
+    return least_objective(columns, values, weight)
+
+
+@pytest.mark.parametrize("matrix", ["dense", "samplet", "multipole"])
+@pytest.mark.parametrize(("solver", "weight"), [("newton", 0.3), ("newton", 0.01), ("fista", 0.3)])
+def test_matches_a_dense_lasso(solver, weight, matrix):
+    x, values, columns = setting(800)
+    s = samplets.basis_pursuit(x, values, KERNELS, weight, solver=solver, matrix=matrix)
+    reached = objective(columns, values, weight, s.coefficients)
+    assert (s.info.solver, s.info.matrix, s.info.converged) == (solver, matrix, True)
+    assert s.info.gap <= 1e-6
+    assert reached <= reference(800, weight) * (1 + 1e-6)
+    assert s.objective == pytest.approx(reached, rel=1e-6)
+
+
+def test_optimal_on_the_true_kernels_where_columns_are_compressed():
+    x = uniform(12000, 2)
+    values = field(x) + np.abs(x[:, 0] - 0.3)
+    s = samplets.basis_pursuit(x, values, KERNELS, 0.01)
+    assert s.info.matrix == "multipole"
+
+    def products(vectors):
+        return [
+            np.concatenate([kernel(part, x) @ vector for part in np.split(x, 12)])
+            for kernel, vector in zip(KERNELS, vectors, strict=True)
+        ]
+
+    residual = values - sum(products(s.basis.inverse_transform(s.coefficients.T).T))
+    gradient = s.basis.transform(np.transpose(products([residual, residual]))).T
+    active = s.coefficients != 0
+    assert np.abs(gradient[~active]).max() <= 0.01 * 1.01
+    assert_allclose(gradient[active], 0.01 * np.sign(s.coefficients[active]), rtol=0.01)
+    assert s.relative_error == pytest.approx(np.linalg.norm(residual) / np.linalg.norm(values))
+
+
+def test_weight_per_coefficient_and_per_kernel():
+    x, values, columns = setting(400)
+    basis = samplets.SampletBasis(x)
+    for weights in 0.003 * 2.0**basis.levels, np.array([[1.0], [0.01]]), uniform(2, 400) + 0.01:
+        s = samplets.basis_pursuit(basis, values, KERNELS, np.squeeze(weights))
+        assert s.objective == pytest.approx(least_objective(columns, values, weights), rel=1e-6)
+
+
+def test_zero_weights_leave_coefficients_free():
+    x, values, columns = setting(400)
+    weights = np.where(np.arange(400) < 10, 0, 1e6)
+    s = samplets.basis_pursuit(x, values, KERNELS[0], weights)
+    assert_allclose(s.coefficients[0, :10], np.linalg.lstsq(columns[:, :10], values, rcond=None)[0])
+    assert s.nnz == 10
+
+
+def test_recovers_a_planted_solution():
+    x, _, columns = setting(800)
+    planted = np.zeros(1600)
+    planted[[0, 4, 13, 830, 870, 950]] = [1, -2, 3, 2, -3, 4]
+    s = samplets.basis_pursuit(x, columns @ planted, KERNELS, 1e-6)
+    assert_allclose(s.coefficients.ravel(), planted, atol=1e-3)
+
+
+@pytest.mark.parametrize("solver", ["newton", "fista"])
+def test_large_weights_and_zero_data_give_zero(solver):
+    x, values, columns = setting(400)
+    for data, weight in (values, 1.001 * np.abs(columns.T @ values).max()), (0 * values, 1e-3):
+        s = samplets.basis_pursuit(x, data, KERNELS, weight, solver=solver)
+        assert s.nnz == 0
+        assert s.objective == pytest.approx(0.5 * data @ data)
+        assert not s(x).any()
+
+
+@pytest.mark.parametrize("matrix", ["dense", "multipole"])
+def test_the_same_kernel_twice(matrix):
+    x, values, columns = setting(400)
+    s = samplets.basis_pursuit(x, values, 2 * [KERNELS[1]], 1e-3, matrix=matrix)
+    assert s.objective == pytest.approx(least_objective(columns[:, 400:], values, 1e-3), rel=1e-6)
+
+
+def test_path_and_evaluation():
+    x, values, columns = setting(400)
+    s = samplets.basis_pursuit(x, values, KERNELS, 0.01)
+    assert s.path[-1].objective == s.objective
+    assert s.path[0].nnz < 10 < s.nnz
+    assert np.all(np.diff([step.relative_error for step in s.path]) < 0)
+    middle = s.path[len(s.path) // 2]
+    least = least_objective(columns, values, 0.01 * middle.weight_factor)
+    assert middle.objective == pytest.approx(least, rel=1e-6)
+
+    targets = 2 * uniform(50, 2, 1) - 0.5
+    alpha = s.basis.to_scipy().T @ middle.coefficients.T
+    exact = [matern(targets, x, 1.5, 0.3) @ alpha[:, 0], matern(targets, x, 0.5, 0.03) @ alpha[:, 1]]
+    assert relative(middle.components(targets), np.array(exact)) < 1e-6
+    assert relative(middle(targets), sum(exact)) < 1e-6
+
+
+def test_space_time_kernels():
+    x = np.c_[uniform(900, 2), np.arange(900) % 12 / 11]
+    values = field(x)
+    kernels = [Matern(1.5, 0.2).on(0, 1) * Periodic(1.0, 0.2).on(2), Exponential(0.01)]
+    s = samplets.basis_pursuit(x, values, kernels, 0.1, matrix="multipole")
+    columns = np.hstack([s.basis.transform(kernel(x)).T for kernel in kernels])
+    assert objective(columns, values, 0.1, s.coefficients) <= least_objective(columns, values, 0.1) * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("solver", ["newton", "fista"])
+def test_running_out_of_steps_warns_and_returns_the_best_iterate(solver):
+    x, values, columns = setting(400)
+    with pytest.warns(samplets.AccuracyWarning, match="duality gap.*max_steps"):
+        s = samplets.basis_pursuit(x, values, KERNELS, 1e-3, solver=solver, max_steps=3)
+    assert not s.info.converged
+    assert s.objective == pytest.approx(objective(columns, values, 1e-3, s.coefficients))
+    assert s.objective < 0.5 * values @ values
+    assert s.objective * (1 - s.info.gap) <= reference(400, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"weights": -1}, "weights must be non-negative"),
+        ({"weights": np.ones(7)}, "weights must be a number"),
+        ({"kernels": []}, "kernels must not be empty"),
+        ({"values": np.ones((50, 2))}, "values must have shape"),
+        ({"solver": "admm"}, "solver must be one of"),
+        ({"max_steps": 0}, "max_steps"),
+    ],
+)
+def test_bad_input(arguments, cause):
+    given = {"points": uniform(50, 2), "values": np.ones(50), "kernels": KERNELS, **arguments}
+    with pytest.raises(ValueError, match=cause):
+        samplets.basis_pursuit(**given)
