@@ -53,7 +53,12 @@ QUESTIONS = {
     "interpolator": lambda f: [f(T), f.gradient(T), f.coefficients, f.info.steps],
     "rbf": lambda f: [f(T).real, f(T).imag, f.y, f.epsilon],
     "local rbf": lambda f: [f(T)],
-    "process": lambda g: [*g.predict(T, True), g.log_likelihood(), g.noise, g.estimation.neighbours],
+    "process": lambda g: [
+        *g.predict(T, True),
+        g.log_likelihood(),
+        g.noise,
+        g.estimation.neighbours,
+    ],
     "pursuit": lambda s: [s.components(T), s.objective, s.info.gap, s.path[0](T)],
 }
 

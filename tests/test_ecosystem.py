@@ -33,7 +33,11 @@ def test_check_estimator(estimator):
 def test_estimators_match_scikit_learns():
     weights = uniform(600, 1)[:, 0]
     theirs = sklearn.kernel_ridge.KernelRidge(0.1, kernel="rbf").fit(X, Y, weights)
-    assert_allclose(KernelRidge(alpha=0.1, solver="cg").fit(X, Y, weights).predict(T), theirs.predict(T), atol=1e-5)
+    assert_allclose(
+        KernelRidge(alpha=0.1, solver="cg").fit(X, Y, weights).predict(T),
+        theirs.predict(T),
+        atol=1e-5,
+    )
     kernel = sklearn.gaussian_process.kernels.Matern(0.3)
     theirs = sklearn.gaussian_process.GaussianProcessRegressor(kernel, alpha=0.01, optimizer=None)
     ours = GaussianProcessRegressor(Matern(1.5, 0.3), noise=0.01, degree=None, optimize=False)
@@ -65,7 +69,9 @@ def arrive(state):
     return Counted._restore(state)
 
 
-@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 def test_model_travels_once_to_each_worker():
     f = Counted(X, Y, Exponential(0.3))
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -109,7 +115,9 @@ def test_plots_show_the_right_numbers(d):
     matrix = samplets.compress_kernel(Exponential(), basis)
     factor = matrix.cholesky(0.1)
     shares = [ax.images[0].get_array().filled(0) for ax in plot.factorisation(matrix, factor, 50)]
-    assert_array_equal(shares[0], (matrix.to_scipy().toarray() != 0).reshape(50, 10, 50, 10).mean((1, 3)))
+    assert_array_equal(
+        shares[0], (matrix.to_scipy().toarray() != 0).reshape(50, 10, 50, 10).mean((1, 3))
+    )
     assert shares[1].sum() == pytest.approx(shares[0].sum())
     assert not np.triu(shares[2], 1).any()
     plot.plt.close("all")

@@ -145,7 +145,9 @@ def test_samples(m, size):
 def test_prior_samples(m):
     targets = uniform(m, 2, 1)
     gp = samplets.GaussianProcess([[0, 0]], [1], Exponential(0.1))
-    assert_distributed(gp.sample(targets, 100, 0, prior=True), np.zeros(m), matern(targets, targets))
+    assert_distributed(
+        gp.sample(targets, 100, 0, prior=True), np.zeros(m), matern(targets, targets)
+    )
 
 
 @pytest.mark.parametrize("solver", ["cg", "dense"])
@@ -159,7 +161,9 @@ def test_variance_at_exact_observations_is_zero_and_never_negative(solver):
 
 
 def draw(covariance, seed=0):
-    return np.linalg.cholesky(covariance) @ np.random.default_rng(seed).standard_normal(len(covariance))
+    return np.linalg.cholesky(covariance) @ np.random.default_rng(seed).standard_normal(
+        len(covariance)
+    )
 
 
 @pytest.mark.parametrize("known_noise", [False, True])

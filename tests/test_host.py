@@ -56,7 +56,9 @@ def test_results_do_not_depend_on_the_thread_count():
 def test_thread_count_follows_affinity_and_omp():
     ask = "print(samplets.get_num_threads())"
     assert python(ask, OMP_NUM_THREADS="3") == "3"
-    assert python(f"import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); {ask}") == "1"
+    assert (
+        python(f"import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); {ask}") == "1"
+    )
 
 
 def test_threads_share_an_object():
@@ -82,7 +84,9 @@ def test_joblib_workers():
 
 LONG_CALLS = {
     "fit": lambda x, basis: samplets.Interpolator(x, x[:, 0], Exponential(), rtol=1e-9),
-    "dense": lambda x, basis: samplets.Interpolator(x[:14000], x[:14000, 0], Exponential(), solver="dense"),
+    "dense": lambda x, basis: samplets.Interpolator(
+        x[:14000], x[:14000, 0], Exponential(), solver="dense"
+    ),
     "compress": lambda x, basis: samplets.compress_kernel(Exponential(), basis, 1e-7),
     "operator": lambda x, basis: samplets.KernelOperator(Exponential(), x, rtol=1e-12),
     "pursuit": lambda x, basis: samplets.basis_pursuit(basis, field(x), Exponential(), 1e-6),

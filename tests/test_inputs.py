@@ -72,7 +72,9 @@ def spoilt(a, bad):
 
 
 @pytest.mark.parametrize("bad", [np.nan, -np.inf, np.ma.masked])
-@pytest.mark.parametrize(("position", "calls"), [(0, ENTRY_POINTS), (1, WITH_VALUES), (2, WITH_TARGETS)])
+@pytest.mark.parametrize(
+    ("position", "calls"), [(0, ENTRY_POINTS), (1, WITH_VALUES), (2, WITH_TARGETS)]
+)
 def test_missing_entries_are_counted_and_located(position, calls, bad):
     arguments = [X, Y, T]
     arguments[position] = spoilt(arguments[position], bad)
@@ -115,7 +117,8 @@ def test_omit():
 
 @pytest.mark.parametrize("solver", FAST)
 @pytest.mark.parametrize(
-    ("offset", "unit"), [([5e5, 5e6], 2.0**10), ([1.7e9], 2.0**16), ([0, 0], 2.0**-100), ([0, 0], 2.0**100)]
+    ("offset", "unit"),
+    [([5e5, 5e6], 2.0**10), ([1.7e9], 2.0**16), ([0, 0], 2.0**-100), ([0, 0], 2.0**100)],
 )
 def test_units_and_offsets(offset, unit, solver):
     """On a binary lattice, so that the shift loses nothing."""
@@ -123,7 +126,9 @@ def test_units_and_offsets(offset, unit, solver):
     values = np.round(field(x) * 2**12) / 2**12
     for kernel in (lambda s: Exponential(0.1 * s)), (lambda s: ThinPlate(s)):
         clean = samplets.Interpolator(x, values, kernel(1), 1e-4, degree=1, solver="dense")
-        f = samplets.Interpolator(offset + unit * x, 1e12 + 1e3 * values, kernel(unit), 1e-4, 1, solver=solver)
+        f = samplets.Interpolator(
+            offset + unit * x, 1e12 + 1e3 * values, kernel(unit), 1e-4, 1, solver=solver
+        )
         assert relative((f(offset + unit * targets) - 1e12) / 1e3, clean(targets)) < 1e-5
 
 
@@ -134,7 +139,10 @@ def test_offsets_in_the_basis_the_operator_and_the_variance():
     assert_allclose(basis.transform(values), samplets.SampletBasis(x).transform(values), atol=1e-12)
     exact = matern(x, x) @ values
     assert relative(samplets.KernelOperator(kernel, shifted) @ values, exact) < 1e-6
-    assert relative(samplets.compress_kernel(kernel, basis, 1e-6).as_point_operator() @ values, exact) < 1e-6
+    assert (
+        relative(samplets.compress_kernel(kernel, basis, 1e-6).as_point_operator() @ values, exact)
+        < 1e-6
+    )
     gp = samplets.GaussianProcess(shifted, 1e12 + values, kernel, 0.1, degree=1, solver="cg")
     clean = samplets.GaussianProcess(x, values, Exponential(0.1), 0.1, degree=1, solver="dense")
     assert_allclose(gp.predict(shifted[:99], True)[1], clean.predict(x[:99], True)[1], rtol=0.01)
@@ -153,7 +161,10 @@ def degenerate_fit(name):
 @pytest.mark.parametrize("name", DEGENERATE)
 def test_degenerate_geometry(name, solver):
     x, values, targets, exact = degenerate_fit(name)
-    assert relative(samplets.Interpolator(x, values, Exponential(0.1), solver=solver)(targets), exact) < 1e-5
+    assert (
+        relative(samplets.Interpolator(x, values, Exponential(0.1), solver=solver)(targets), exact)
+        < 1e-5
+    )
     if name != "outlier":  # where r² log r spans more digits than a double has
         spline = samplets.Interpolator(x, values, ThinPlate(), 1e-6, solver=solver)
         dense = samplets.Interpolator(x, values, ThinPlate(), 1e-6, solver="dense")
@@ -201,11 +212,17 @@ def test_repeated_sites(solver):
     dense = matern(x[:, None], x[:, None], 0.5, 1.0)
     assert_allclose(dense @ f.coefficients, [0, 2, 2, 0], atol=1e-6)
     with pytest.warns(UserWarning, match="set noise > 0"):
-        assert_allclose(samplets.GaussianProcess(x, y, Exponential(), solver=solver).predict([1]), 2)
-    assert_allclose(samplets.Interpolator([0.0, -0.0], [5, 5], Exponential(), solver=solver)([0]), 5)
+        assert_allclose(
+            samplets.GaussianProcess(x, y, Exponential(), solver=solver).predict([1]), 2
+        )
+    assert_allclose(
+        samplets.Interpolator([0.0, -0.0], [5, 5], Exponential(), solver=solver)([0]), 5
+    )
     for smoothing in 0.5, np.array([0, 0, 0.5, 0]):
         f = samplets.Interpolator(x, y, Exponential(), smoothing, solver=solver)
-        assert_allclose(f(x), dense @ dense_weights(dense, np.array(y, float), smoothing), atol=1e-6)
+        assert_allclose(
+            f(x), dense @ dense_weights(dense, np.array(y, float), smoothing), atol=1e-6
+        )
 
 
 def test_longitude_and_latitude():
@@ -214,7 +231,9 @@ def test_longitude_and_latitude():
     assert_array_equal(points[2], points[3])
     assert_array_equal(points[4], points[5])
     globe = samplets.from_lonlat(np.arange(-180, 181, 6), np.arange(-90, 91, 6)[:, None])
-    f = samplets.Interpolator(globe, np.round(globe[:, 1] * globe[:, 2], 12), Matern(2.5), solver="cg")
+    f = samplets.Interpolator(
+        globe, np.round(globe[:, 1] * globe[:, 2], 12), Matern(2.5), solver="cg"
+    )
     seam = samplets.from_lonlat([179.5, -179.5, 33], [40, 40, 89.5])
     assert_allclose(f(seam), seam[:, 1] * seam[:, 2], atol=1e-5)
     with pytest.raises(ValueError, match="longitude comes first"):

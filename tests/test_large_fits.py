@@ -42,7 +42,10 @@ def test_cg_on_the_compressed_matrix():
     x, targets = uniform(3000, 2), uniform(100, 2, 1)
     f = samplets.Interpolator(x, noisy(x), Exponential(0.1), 1e-8, cg_matrix="samplet")
     assert f.info.solver == "cg"
-    assert relative(f(targets), matern(targets, x) @ dense_weights(matern(x, x), noisy(x), 1e-8)) < 1e-5
+    assert (
+        relative(f(targets), matern(targets, x) @ dense_weights(matern(x, x), noisy(x), 1e-8))
+        < 1e-5
+    )
 
 
 def test_auto_takes_the_cheaper_solver():
@@ -163,7 +166,9 @@ def test_prints_only_with_progress(capfd):
     f = samplets.Interpolator(x, field(x), Exponential(0.1), solver="cg")
     f(x)
     assert capfd.readouterr() == ("", "")
-    samplets.Interpolator(x, field(x), Exponential(0.1), solver="cg", progress=True)(x, progress=True)
+    samplets.Interpolator(x, field(x), Exponential(0.1), solver="cg", progress=True)(
+        x, progress=True
+    )
     out, err = capfd.readouterr()
     assert not out
     lines = [line.split("\r")[-1] for line in err.split("\n")[:-1]]

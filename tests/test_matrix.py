@@ -153,7 +153,13 @@ def test_bad_input(arguments, cause):
 
 @pytest.mark.parametrize(
     ("points", "n", "d"),
-    [(uniform, 1, 2), (uniform, 3000, 1), (uniform, 4000, 2), (clustered, 3000, 2), (uniform, 2000, 3)],
+    [
+        (uniform, 1, 2),
+        (uniform, 3000, 1),
+        (uniform, 4000, 2),
+        (clustered, 3000, 2),
+        (uniform, 2000, 3),
+    ],
 )
 def test_cholesky(points, n, d):
     a = samplets.compress_kernel(Exponential(0.1), samplets.SampletBasis(points(n, d)), 1e-6)

@@ -21,7 +21,14 @@ def check(operator, dense, rtol):
 @pytest.mark.parametrize("points", [uniform, clustered])
 @pytest.mark.parametrize(
     ("d", "nu", "rtol"),
-    [(1, 0.5, 1e-12), (2, 0.5, 1e-3), (2, 1.5, 1e-9), (2, np.inf, 1e-6), (3, 0.5, 1e-5), (6, 2.5, 1e-4)],
+    [
+        (1, 0.5, 1e-12),
+        (2, 0.5, 1e-3),
+        (2, 1.5, 1e-9),
+        (2, np.inf, 1e-6),
+        (3, 0.5, 1e-5),
+        (6, 2.5, 1e-4),
+    ],
 )
 def test_meets_rtol(points, d, nu, rtol):
     x, y = points(4000, d), 1.5 * uniform(2500, d, seed=1) - 0.2

@@ -125,7 +125,10 @@ def test_path_and_evaluation():
 
     targets = 2 * uniform(50, 2, 1) - 0.5
     alpha = s.basis.to_scipy().T @ middle.coefficients.T
-    exact = [matern(targets, x, 1.5, 0.3) @ alpha[:, 0], matern(targets, x, 0.5, 0.03) @ alpha[:, 1]]
+    exact = [
+        matern(targets, x, 1.5, 0.3) @ alpha[:, 0],
+        matern(targets, x, 0.5, 0.03) @ alpha[:, 1],
+    ]
     assert relative(middle.components(targets), np.array(exact)) < 1e-6
     assert relative(middle(targets), sum(exact)) < 1e-6
 
@@ -136,7 +139,9 @@ def test_space_time_kernels():
     kernels = [Matern(1.5, 0.2).on(0, 1) * Periodic(1.0, 0.2).on(2), Exponential(0.01)]
     s = samplets.basis_pursuit(x, values, kernels, 0.1, matrix="multipole")
     columns = np.hstack([s.basis.transform(kernel(x)).T for kernel in kernels])
-    assert objective(columns, values, 0.1, s.coefficients) <= least_objective(columns, values, 0.1) * (1 + 1e-6)
+    assert objective(columns, values, 0.1, s.coefficients) <= least_objective(
+        columns, values, 0.1
+    ) * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("solver", ["newton", "fista"])

@@ -37,7 +37,9 @@ def test_gives_scipys_numbers(kernel, smoothing, solver):
 
 
 @pytest.mark.parametrize("solver", ["cg", "cholesky"])
-@pytest.mark.parametrize(("d", "kernel"), [(1, "linear"), (3, "linear"), (3, "cubic"), (5, "thin_plate_spline")])
+@pytest.mark.parametrize(
+    ("d", "kernel"), [(1, "linear"), (3, "linear"), (3, "cubic"), (5, "thin_plate_spline")]
+)
 def test_other_dimensions_with_a_higher_degree(d, kernel, solver):
     y, x = uniform(1500, d), uniform(100, d, 1)
     exact = scipy.interpolate.RBFInterpolator(y, field(y), kernel=kernel, degree=2)(x)
@@ -58,7 +60,10 @@ def test_complex_tensor_values_with_smoothing_per_point(solver):
 
 @pytest.mark.filterwarnings("ignore:`degree` should not be below")
 @pytest.mark.parametrize("solver", ["cg", "dense"])
-@pytest.mark.parametrize(("kernel", "degree"), [("linear", -1), ("thin_plate_spline", -1), ("thin_plate_spline", 0), ("cubic", 0)])
+@pytest.mark.parametrize(
+    ("kernel", "degree"),
+    [("linear", -1), ("thin_plate_spline", -1), ("thin_plate_spline", 0), ("cubic", 0)],
+)
 def test_degree_below_the_kernels_need(kernel, degree, solver):
     options = {"kernel": kernel, "degree": degree, "smoothing": 1e-4}
     exact = scipy.interpolate.RBFInterpolator(Y[:800], D[:800], **options)(3 * X - 1)
@@ -104,6 +109,9 @@ def test_same_errors_and_warnings(changes):
 
 def test_bad_targets():
     f = samplets.RBFInterpolator(Y[:10], D[:10])
-    for x, cause in (X[0], "2-dimensional"), (np.ones((3, 3)), "second axis of `x` to have length 2"):
+    for x, cause in (
+        (X[0], "2-dimensional"),
+        (np.ones((3, 3)), "second axis of `x` to have length 2"),
+    ):
         with pytest.raises(ValueError, match=cause):
             f(x)

@@ -33,7 +33,13 @@ void bind_basis(py::module_& module) {
       .def("levels", &SampletBasis::levels)
       .def("support", &SampletBasis::support)
       .def("estimate_noise", estimate_noise, long_call)
-      .def("denoise", [](const SampletBasis& basis, const MatrixRef& values, const std::optional<Vector>& noise) { return noise ? denoise(basis, values, *noise) : denoise(basis, values); }, long_call)
+      .def(
+          "denoise",
+          [](const SampletBasis& basis, const MatrixRef& values,
+             const std::optional<Vector>& noise) {
+            return noise ? denoise(basis, values, *noise) : denoise(basis, values);
+          },
+          long_call)
       .def("smoothness", smoothness, long_call)
       .def("detect_features", detect_features, long_call);
 
@@ -41,7 +47,8 @@ void bind_basis(py::module_& module) {
       .def(py::init<std::optional<double>, std::optional<double>, std::optional<Index>>());
 
   py::class_<CompressedData>(module, "CompressedData")
-      .def(construct<CompressedData, const SampletBasis&, const MatrixRef&, const ThresholdOptions&>())
+      .def(construct<CompressedData, const SampletBasis&, const MatrixRef&,
+                     const ThresholdOptions&>())
       .def("coefficients", sparse_arrays<CompressedData, &CompressedData::coefficients>)
       .def("nnz", &CompressedData::nnz)
       .def("space_saving", &CompressedData::space_saving)

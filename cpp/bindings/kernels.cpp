@@ -12,7 +12,8 @@ void bind_spline(py::module_& module, const char* name) {
 }
 
 inline auto block_function(py::object function) {
-  return [function = share(std::move(function))](const kernels::PointBlock& x, const kernels::PointBlock& y, auto... more) {
+  return [function = share(std::move(function))](const kernels::PointBlock& x,
+                                                 const kernels::PointBlock& y, auto... more) {
     using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
     const py::gil_scoped_acquire gil;
     return (*function)(RowMajor(x), RowMajor(y), more...).template cast<Matrix>();

@@ -17,8 +17,10 @@ void bind_matrix(py::module_& module) {
       .def("point_diagonal", &SampletMatrix::point_diagonal, long_call)
       .def("plus", &SampletMatrix::operator+, long_call)
       .def("minus", &SampletMatrix::operator-, long_call)
-      .def("times", [](const SampletMatrix& a, const SampletMatrix& b) { return a * b; }, long_call)
-      .def("scaled", [](const SampletMatrix& a, double factor) { return factor * a; }, long_call)
+      .def(
+          "times", [](const SampletMatrix& a, const SampletMatrix& b) { return a * b; }, long_call)
+      .def(
+          "scaled", [](const SampletMatrix& a, double factor) { return factor * a; }, long_call)
       .def("to_sparse", sparse_arrays<SampletMatrix>);
 
   module.def(

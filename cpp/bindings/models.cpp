@@ -10,33 +10,50 @@ inline void bind_gaussian_process(py::module_& module) {
       .def(py::init<Vector, std::optional<Index>, double, Solver>());
 
   py::class_<GaussianProcess>(module, "GaussianProcess")
-      .def(construct<GaussianProcess, const MatrixRef&, const MatrixRef&, const Kernel&, const GaussianProcessOptions&>())
+      .def(construct<GaussianProcess, const MatrixRef&, const MatrixRef&, const Kernel&,
+                     const GaussianProcessOptions&>())
       .def("mean", &GaussianProcess::mean)
-      .def("variance", [](const GaussianProcess& gp, const MatrixRef& x) {
-        auto [values, warning] = gp.variance(x);
-        return std::make_pair(std::move(values), std::move(warning));
-      }, long_call)
+      .def(
+          "variance",
+          [](const GaussianProcess& gp, const MatrixRef& x) {
+            auto [values, warning] = gp.variance(x);
+            return std::make_pair(std::move(values), std::move(warning));
+          },
+          long_call)
       .def("covariance", &GaussianProcess::covariance, long_call)
-      .def("log_likelihood", [](const GaussianProcess& gp) {
-        const auto [value, error, solver] = gp.log_likelihood();
-        return std::make_tuple(value, error, solver);
-      }, long_call)
-      .def("leave_one_out", [](const GaussianProcess& gp) {
-        auto [residuals, variance] = gp.leave_one_out();
-        return std::make_pair(std::move(residuals), std::move(variance));
-      }, long_call)
+      .def(
+          "log_likelihood",
+          [](const GaussianProcess& gp) {
+            const auto [value, error, solver] = gp.log_likelihood();
+            return std::make_tuple(value, error, solver);
+          },
+          long_call)
+      .def(
+          "leave_one_out",
+          [](const GaussianProcess& gp) {
+            auto [residuals, variance] = gp.leave_one_out();
+            return std::make_pair(std::move(residuals), std::move(variance));
+          },
+          long_call)
       .def("sample", &GaussianProcess::sample, long_call)
       .def("sample_prior", &GaussianProcess::sample_prior, long_call);
 
   py::class_<detail::BlockLikelihood>(module, "BlockLikelihood")
-      .def(py::init([](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel, const Vector& noise, std::optional<Index> degree, Index n_neighbours) {
+      .def(py::init([](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
+                       const Vector& noise, std::optional<Index> degree, Index n_neighbours) {
         const LongCall scope;
-        return detail::BlockLikelihood({points, values, kernel, noise, "noise", 0.5}, degree, n_neighbours);
+        return detail::BlockLikelihood({points, values, kernel, noise, "noise", 0.5}, degree,
+                                       n_neighbours);
       }))
-      .def("evaluate", [](const detail::BlockLikelihood& likelihood, const Kernel& kernel, double noise_factor, Index stride) {
-        const auto [log_determinant, residual, n_sites] = likelihood.evaluate(kernel, noise_factor, stride);
-        return std::make_tuple(log_determinant, residual, n_sites);
-      }, long_call);
+      .def(
+          "evaluate",
+          [](const detail::BlockLikelihood& likelihood, const Kernel& kernel, double noise_factor,
+             Index stride) {
+            const auto [log_determinant, residual, n_sites] =
+                likelihood.evaluate(kernel, noise_factor, stride);
+            return std::make_tuple(log_determinant, residual, n_sites);
+          },
+          long_call);
 }
 
 void bind_models(py::module_& module) {
@@ -45,7 +62,9 @@ void bind_models(py::module_& module) {
       .value("cholesky", Solver::cholesky)
       .value("cg", Solver::cg)
       .value("dense", Solver::dense);
-  py::enum_<CgMatrix>(module, "CgMatrix").value("multipole", CgMatrix::multipole).value("samplet", CgMatrix::samplet);
+  py::enum_<CgMatrix>(module, "CgMatrix")
+      .value("multipole", CgMatrix::multipole)
+      .value("samplet", CgMatrix::samplet);
 
   py::class_<InterpolatorOptions>(module, "InterpolatorOptions")
       .def(py::init<Vector, std::optional<Index>, double, Solver, CgMatrix>());
@@ -60,7 +79,8 @@ void bind_models(py::module_& module) {
       .def_readonly("data_warning", &FitInfo::data_warning);
 
   py::class_<Interpolator>(module, "Interpolator")
-      .def(construct<Interpolator, const MatrixRef&, const MatrixRef&, const Kernel&, const InterpolatorOptions&>())
+      .def(construct<Interpolator, const MatrixRef&, const MatrixRef&, const Kernel&,
+                     const InterpolatorOptions&>())
       .def("dimension", &Interpolator::dimension)
       .def("__call__", &Interpolator::operator(), long_call)
       .def("gradient", &Interpolator::gradient, long_call)
@@ -70,19 +90,31 @@ void bind_models(py::module_& module) {
 
   module.def(
       "fit_below_min_degree",
-      [](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel, const InterpolatorOptions& options) {
-        const detail::Observations data(points, values, kernel, options.smoothing, "smoothing", options.rtol);
-        return detail::Access::wrap<Interpolator>(std::make_shared<const detail::Fit>(detail::fit_below_min_degree(data, options)));
+      [](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
+         const InterpolatorOptions& options) {
+        const detail::Observations data(points, values, kernel, options.smoothing, "smoothing",
+                                        options.rtol);
+        return detail::Access::wrap<Interpolator>(
+            std::make_shared<const detail::Fit>(detail::fit_below_min_degree(data, options)));
       },
       long_call);
-  module.def("trend_rank", [](const MatrixRef& points, Index degree) { return detail::Trend(Matrix(points), degree).size(); }, long_call);
+  module.def(
+      "trend_rank",
+      [](const MatrixRef& points, Index degree) {
+        return detail::Trend(Matrix(points), degree).size();
+      },
+      long_call);
   module.def("embedded_samplets", embedded_samplets, long_call);
   module.def("dual_samplets", dual_samplets, long_call);
   bind_gaussian_process(module);
 
-  module.def("check_observations", [](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel, double rtol) {
-    detail::require_covariance(*detail::Observations(points, values, kernel, 1.0, "noise", rtol).system.kernel);
-  }, long_call);
+  module.def(
+      "check_observations",
+      [](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel, double rtol) {
+        detail::require_covariance(
+            *detail::Observations(points, values, kernel, 1.0, "noise", rtol).system.kernel);
+      },
+      long_call);
   module.def("require_finite", &detail::require_finite);
   module.def(
       "first_repeat",

@@ -29,7 +29,8 @@ PYBIND11_MODULE(_core, module) {
     } catch (const OutOfMemory& cause) {
       py::set_error(PyExc_MemoryError, cause.what());
     } catch (const std::bad_alloc&) {
-      py::set_error(PyExc_MemoryError, "the job ran out of memory; use fewer points or loosen rtol");
+      py::set_error(PyExc_MemoryError,
+                    "the job ran out of memory; use fewer points or loosen rtol");
     }
   });
 

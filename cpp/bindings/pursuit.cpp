@@ -4,14 +4,17 @@
 namespace samplets::bindings {
 
 void bind_pursuit(py::module_& module) {
-  py::enum_<PursuitSolver>(module, "PursuitSolver").value("newton", PursuitSolver::newton).value("fista", PursuitSolver::fista);
+  py::enum_<PursuitSolver>(module, "PursuitSolver")
+      .value("newton", PursuitSolver::newton)
+      .value("fista", PursuitSolver::fista);
   py::enum_<PursuitMatrix>(module, "PursuitMatrix")
       .value("auto", PursuitMatrix::automatic)
       .value("samplet", PursuitMatrix::samplet)
       .value("multipole", PursuitMatrix::multipole)
       .value("dense", PursuitMatrix::dense);
 
-  py::class_<PursuitOptions>(module, "PursuitOptions").def(py::init<double, PursuitSolver, PursuitMatrix, std::optional<Index>>());
+  py::class_<PursuitOptions>(module, "PursuitOptions")
+      .def(py::init<double, PursuitSolver, PursuitMatrix, std::optional<Index>>());
 
   py::class_<PursuitInfo>(module, "PursuitInfo")
       .def_readonly("solver", &PursuitInfo::solver)
@@ -24,7 +27,8 @@ void bind_pursuit(py::module_& module) {
       .def_readonly("warning", &PursuitInfo::warning);
 
   py::class_<BasisPursuit>(module, "BasisPursuit")
-      .def(construct<BasisPursuit, const SampletBasis&, const Vector&, const std::vector<Kernel>&, const Matrix&, const PursuitOptions&>())
+      .def(construct<BasisPursuit, const SampletBasis&, const Vector&, const std::vector<Kernel>&,
+                     const Matrix&, const PursuitOptions&>())
       .def("info", &BasisPursuit::info)
       .def("nnz", &BasisPursuit::nnz)
       .def("coefficients", &BasisPursuit::coefficients)

@@ -5,11 +5,14 @@ namespace samplets::bindings {
 
 template <class... Objects>
 void bind_records(py::module_& module) {
-  (module.def("to_record", [](const Objects& object) { return detail::to_record(object); }, long_call), ...);
+  (module.def(
+       "to_record", [](const Objects& object) { return detail::to_record(object); }, long_call),
+   ...);
 }
 
 void bind_storage(py::module_& module) {
-  bind_records<ClusterTree, SampletBasis, CompressedData, AdaptiveTree, SampletMatrix, Interpolator, GaussianProcess, BasisPursuit>(module);
+  bind_records<ClusterTree, SampletBasis, CompressedData, AdaptiveTree, SampletMatrix, Interpolator,
+               GaussianProcess, BasisPursuit>(module);
   module.def("restore_tree", detail::restore_tree, long_call);
   module.def("restore_basis", detail::restore_basis, long_call);
   module.def("restore_compressed", detail::restore_compressed, long_call);

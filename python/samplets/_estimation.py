@@ -109,7 +109,7 @@ class Problem:
         lasts = np.log([1e-3, 0.3] if self.noise is None else [1e-3, 0.1])
 
         def family(*patterns: Array) -> list[Array]:
-            shapes = [given]
+            shapes = [given] if patterns[0] is given else []
             for pattern in patterns if is_length.any() else ():
                 centred = pattern - np.mean((pattern - extents)[is_length])
                 shapes += [np.where(is_length, centred - 1.5 * step, given) for step in range(5)]
@@ -117,7 +117,7 @@ class Problem:
             return list(np.unique(np.round(starts, 9), axis=0))
 
         spreads = [extents - 2.5 * terms, extents + 2.5 * terms] if terms.any() else []
-        return [family(given, extents), *map(family, spreads)]
+        return [family(given, extents), *map(family, spreads if is_length.any() else [])]
 
 
 def estimate(

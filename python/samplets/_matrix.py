@@ -4,7 +4,6 @@ import numbers
 from functools import cached_property
 from typing import Any, overload
 
-import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator

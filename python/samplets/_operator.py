@@ -13,7 +13,6 @@ from samplets._inputs import Array, as_array, as_number, as_sites, as_targets
 from samplets._object import Savable, State
 from samplets.kernels import KernelLike, _as_kernel
 
-
 Map = Callable[[Array], Array]
 
 

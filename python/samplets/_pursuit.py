@@ -156,7 +156,9 @@ def basis_pursuit(
         As in `Interpolator`.
     """
     given = points if isinstance(points, SampletBasis) else None
-    data = as_data(points.tree.points if isinstance(points, SampletBasis) else points, values, nan_policy)
+    data = as_data(
+        points.tree.points if isinstance(points, SampletBasis) else points, values, nan_policy
+    )
     if data.values.shape[1] != 1:
         raise ValueError(f"values must have shape (n,), got {data.values.shape}")
     if given is not None and data.kept is not None:

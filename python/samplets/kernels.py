@@ -26,8 +26,21 @@ from samplets._inputs import (
 )
 from samplets._object import Immutable, State
 
-__all__ = ["Cubic", "Custom", "Exponential", "Gaussian", "InverseMultiquadric", "InverseQuadratic", "Kernel", "Linear", "Matern", "Multiquadric", "Periodic", "Quintic", "ThinPlate"]
-
+__all__ = [
+    "Cubic",
+    "Custom",
+    "Exponential",
+    "Gaussian",
+    "InverseMultiquadric",
+    "InverseQuadratic",
+    "Kernel",
+    "Linear",
+    "Matern",
+    "Multiquadric",
+    "Periodic",
+    "Quintic",
+    "ThinPlate",
+]
 
 
 class Kernel(Immutable):
@@ -218,7 +231,11 @@ class Custom(Kernel, tag="Custom"):
     ``derivative(x, y, axis)``, the derivative along an axis of x, of the same shape.
     """
 
-    def __init__(self, function: Callable[[Array, Array], ArrayLike], derivative: Callable[[Array, Array, int], ArrayLike] | None = None) -> None:
+    def __init__(
+        self,
+        function: Callable[[Array, Array], ArrayLike],
+        derivative: Callable[[Array, Array, int], ArrayLike] | None = None,
+    ) -> None:
         if not callable(function) or isinstance(function, type):
             raise TypeError(
                 f"kernel must be an instance such as Matern(), or a function, got {function!r}"

@@ -10,7 +10,8 @@ namespace detail {
 inline Matrix cluster_energies(const Basis& basis, const Matrix& coefficients) {
   Matrix own(coefficients.cols(), basis.tree().n_clusters());
   for (Index c = 0; c < own.cols(); ++c) {
-    for (Index j = 0; j < own.rows(); ++j) own(j, c) = coefficients.col(j).segment(basis.first(c), basis.count(c)).squaredNorm();
+    for (Index j = 0; j < own.rows(); ++j)
+      own(j, c) = coefficients.col(j).segment(basis.first(c), basis.count(c)).squaredNorm();
   }
   return own;
 }
@@ -22,7 +23,8 @@ inline Vector subtree_sums(Vector own) {
 }
 
 /// The inner clusters by the modified energy of their children, from the largest down, which puts
-/// parents first (Binev and DeVore). It shrinks with depth, so that a long chain must earn its cost.
+/// parents first (Binev and DeVore). It shrinks with depth, so that a long chain must earn its
+/// cost.
 inline std::vector<Index> refinement_order(const Tree& tree, const Vector& energy) {
   std::vector<double> priority(tree.first_leaf());
   for (Index c = 0; c < tree.first_leaf(); ++c) {
@@ -32,7 +34,8 @@ inline std::vector<Index> refinement_order(const Tree& tree, const Vector& energ
   }
   std::vector<Index> order(tree.first_leaf());
   std::iota(order.begin(), order.end(), Index{0});
-  std::stable_sort(order.begin(), order.end(), [&](Index a, Index b) { return priority[a] > priority[b]; });
+  std::stable_sort(order.begin(), order.end(),
+                   [&](Index a, Index b) { return priority[a] > priority[b]; });
   return order;
 }
 
@@ -61,7 +64,8 @@ class AdaptiveTree {
 
     // The modified energies do not bound the error, so they only give the order. Taking
     // refinements back from the last adds up the error without cancellation.
-    auto refined = detail::refinement_order(tree, detail::subtree_sums(own.colwise().sum().transpose()));
+    auto refined =
+        detail::refinement_order(tree, detail::subtree_sums(own.colwise().sum().transpose()));
     for (Vector lost = Vector::Zero(own.rows()); !refined.empty(); refined.pop_back()) {
       lost += own.col(Tree::left(refined.back())) + own.col(Tree::right(refined.back()));
       if (lost.maxCoeff() > allowed) break;
@@ -81,8 +85,10 @@ class AdaptiveTree {
         leaves.push_back(c);
       }
     }
-    const auto data = detail::sparsify(basis, unit, [&](Index i, Index) { return static_cast<bool>(kept[i]); });
-    state_ = std::make_shared<const detail::AdaptiveState>(detail::AdaptiveState{detail::Access::wrap<CompressedData>(data), std::move(leaves)});
+    const auto data =
+        detail::sparsify(basis, unit, [&](Index i, Index) { return static_cast<bool>(kept[i]); });
+    state_ = std::make_shared<const detail::AdaptiveState>(
+        detail::AdaptiveState{detail::Access::wrap<CompressedData>(data), std::move(leaves)});
   }
 
   Index n_leaves() const { return detail::length(state_->leaves); }
@@ -106,9 +112,11 @@ class AdaptiveTree {
   /// `n` distinct points, as row numbers in the order drawn. Each draw picks among the leaves that
   /// have points left with equal probability, which has the greatest entropy.
   IndexVector subsample(Index n, std::uint64_t seed) const {
-    detail::require(n >= 0 && n <= tree().n_points(), "n must be between 0 and the ", tree().n_points(), " points, got ", n);
+    detail::require(n >= 0 && n <= tree().n_points(), "n must be between 0 and the ",
+                    tree().n_points(), " points, got ", n);
     std::vector<Index> rows = tree().order();
-    std::vector<std::pair<Index, Index>> open;  // where a leaf's undrawn rows begin, and their count
+    std::vector<std::pair<Index, Index>>
+        open;  // where a leaf's undrawn rows begin, and their count
     for (const Index c : state_->leaves) open.emplace_back(tree().begin(c), tree().size(c));
     detail::Random random(seed);
     IndexVector drawn(n);
@@ -127,7 +135,8 @@ class AdaptiveTree {
   /// `n` new points, each uniform in the box of a leaf that is picked with equal probability.
   Matrix sample_points(Index n, std::uint64_t seed) const {
     detail::require(n >= 0, "n must not be negative, got ", n);
-    detail::require_memory(8 * detail::real(n) * detail::real(tree().dimension()), "the sample", "lower n");
+    detail::require_memory(8 * detail::real(n) * detail::real(tree().dimension()), "the sample",
+                           "lower n");
     detail::Random random(seed);
     Matrix points(n, tree().dimension());
     for (Index i = 0; i < n; ++i) {
@@ -141,7 +150,8 @@ class AdaptiveTree {
 
  private:
   friend detail::Access;
-  explicit AdaptiveTree(std::shared_ptr<const detail::AdaptiveState> state) : state_(std::move(state)) {}
+  explicit AdaptiveTree(std::shared_ptr<const detail::AdaptiveState> state)
+      : state_(std::move(state)) {}
 
   const detail::Tree& tree() const { return detail::Access::state(state_->data).basis->tree(); }
 

@@ -21,8 +21,8 @@ class Basis {
       : tree_(std::move(tree)),
         weights_(std::move(weights)),
         vanishing_moments_(vanishing_moments),
-        n_moments_(length(
-            PolynomialSpace::graded(weights_, real(vanishing_moments - 1), n_polynomials))) {
+        n_moments_(
+            length(PolynomialSpace::graded(weights_, real(vanishing_moments - 1), n_polynomials))) {
     const PolynomialSpace space(PolynomialSpace::graded(weights_, infinity, n_polynomials),
                                 weights_.size());
     number_elements();
@@ -39,8 +39,12 @@ class Basis {
   }
 
   /// The basis with these `weights()`, `n_scaling(0)` and `all_q()`.
-  Basis(std::shared_ptr<const Tree> tree, Vector weights, Index vanishing_moments, Index n_scaling, const ConstBlock& all_q)
-      : tree_(std::move(tree)), weights_(std::move(weights)), vanishing_moments_(vanishing_moments), n_moments_(n_scaling) {
+  Basis(std::shared_ptr<const Tree> tree, Vector weights, Index vanishing_moments, Index n_scaling,
+        const ConstBlock& all_q)
+      : tree_(std::move(tree)),
+        weights_(std::move(weights)),
+        vanishing_moments_(vanishing_moments),
+        n_moments_(n_scaling) {
     number_elements();
     require(all_q.size() == q_offset_.back(), "the basis has transforms of the wrong size");
     std::copy_n(all_q.data(), all_q.size(), q_.reserve(all_q.size()));
@@ -93,8 +97,8 @@ class Basis {
     return degree <= real(vanishing_moments_ - 1) + PolynomialSpace::slack ? 0 : share;
   }
 
-  /// The moments of the inputs of c against its first `width` polynomials. Uses up the children's entries of
-  /// `scaling_moments`.
+  /// The moments of the inputs of c against its first `width` polynomials. Uses up the children's
+  /// entries of `scaling_moments`.
   Matrix input_moments(Index c, const PolynomialSpace& space, Index width,
                        std::vector<Matrix>& scaling_moments) const {
     Matrix moments(n_inputs(c), width);

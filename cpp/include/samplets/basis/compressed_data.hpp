@@ -23,7 +23,8 @@ struct UnitCoefficients {
   Matrix values;
   Vector scale;
 
-  UnitCoefficients(const SampletBasis& basis, const MatrixRef& data) : values(basis.transform(data)), scale(values.cols()) {
+  UnitCoefficients(const SampletBasis& basis, const MatrixRef& data)
+      : values(basis.transform(data)), scale(values.cols()) {
     for (Index j = 0; j < values.cols(); ++j) {
       // A power of two, so that the coefficients come back exactly.
       scale[j] = std::ldexp(1.0, std::ilogb(std::max(values.col(j).cwiseAbs().maxCoeff(), 1e-300)));
@@ -41,7 +42,8 @@ struct CompressedState {
 
 /// Keeps the non-zero coefficients (i, j) for which `keeps(i, j)`; it is asked in order.
 template <class Keeps>
-std::shared_ptr<const CompressedState> sparsify(const SampletBasis& basis, const UnitCoefficients& unit, Keeps keeps) {
+std::shared_ptr<const CompressedState> sparsify(const SampletBasis& basis,
+                                                const UnitCoefficients& unit, Keeps keeps) {
   const Matrix& c = unit.values;
   auto state = std::make_shared<CompressedState>();
   state->basis = Access::shared(basis);
@@ -111,14 +113,20 @@ inline Cut find_cut(Vector sizes, const ThresholdOptions& options) {
 ///     samplets::Vector nearly_values = packed.reconstruct();
 class CompressedData {
  public:
-  CompressedData(const SampletBasis& basis, const MatrixRef& values, const ThresholdOptions& options = {}) {
-    detail::require(int{options.rtol.has_value()} + int{options.threshold.has_value()} + int{options.keep.has_value()} <= 1,
+  CompressedData(const SampletBasis& basis, const MatrixRef& values,
+                 const ThresholdOptions& options = {}) {
+    detail::require(int{options.rtol.has_value()} + int{options.threshold.has_value()} +
+                            int{options.keep.has_value()} <=
+                        1,
                     "give only one of rtol, threshold and keep");
     if (options.threshold) detail::require_non_negative(*options.threshold, "threshold");
-    detail::require(options.keep.value_or(0) >= 0, "keep must not be negative, got ", options.keep.value_or(0));
+    detail::require(options.keep.value_or(0) >= 0, "keep must not be negative, got ",
+                    options.keep.value_or(0));
     const detail::UnitCoefficients unit(basis, values);
     std::vector<detail::Cut> cuts(values.cols());
-    detail::parallel_for(values.cols(), [&](Index j) { cuts[j] = detail::find_cut(unit.values.col(j).cwiseAbs(), options); });
+    detail::parallel_for(values.cols(), [&](Index j) {
+      cuts[j] = detail::find_cut(unit.values.col(j).cwiseAbs(), options);
+    });
     state_ = detail::sparsify(basis, unit, [&](Index i, Index j) {
       const double size = std::abs(unit.values(i, j));
       return size > cuts[j].least || (size == cuts[j].least && cuts[j].ties-- > 0);
@@ -132,17 +140,23 @@ class CompressedData {
   Index nnz() const { return coefficients().nonZeros(); }
 
   /// The share of the coefficients that was dropped.
-  double space_saving() const { return 1 - detail::real(nnz()) / detail::real(coefficients().size()); }
+  double space_saving() const {
+    return 1 - detail::real(nnz()) / detail::real(coefficients().size());
+  }
 
   /// In the Euclidean norm of all columns together, and of each.
   double relative_error() const { return state_->error; }
   const Vector& column_errors() const { return state_->errors; }
 
-  Matrix reconstruct() const { return detail::inverse_transform(*state_->basis, Matrix(coefficients())); }
+  Matrix reconstruct() const {
+    const Matrix dense = coefficients();
+    return detail::inverse_transform(*state_->basis, dense);
+  }
 
  private:
   friend detail::Access;
-  explicit CompressedData(std::shared_ptr<const detail::CompressedState> state) : state_(std::move(state)) {}
+  explicit CompressedData(std::shared_ptr<const detail::CompressedState> state)
+      : state_(std::move(state)) {}
 
   std::shared_ptr<const detail::CompressedState> state_;
 };

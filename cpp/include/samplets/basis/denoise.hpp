@@ -11,7 +11,8 @@ namespace detail {
 inline double noise_deviation(const Eigen::Ref<const Vector>& coefficients, Index n_scaling) {
   const Index samplets = coefficients.size() - n_scaling;
   if (samplets == 0) return 0;
-  Vector sizes = coefficients.tail(std::max(samplets / 4, std::min<Index>(samplets, 32))).cwiseAbs();
+  Vector sizes =
+      coefficients.tail(std::max(samplets / 4, std::min<Index>(samplets, 32))).cwiseAbs();
   std::nth_element(sizes.data(), sizes.data() + sizes.size() / 2, sizes.data() + sizes.size());
   return sizes[sizes.size() / 2] / 0.6744897501960817;
 }
@@ -24,18 +25,22 @@ inline void shrink(Eigen::Ref<Vector> z) {
   constexpr Index priors = 14;
   constexpr double step = largest / bins;
   Vector count = Vector::Zero(bins + 1);
-  for (const double value : z) ++count[static_cast<Index>(std::min(std::abs(value), largest) / step + 0.5)];
+  for (const double value : z)
+    ++count[static_cast<Index>(std::min(std::abs(value), largest) / step + 0.5)];
 
   Vector kept(priors);  // the share of a coefficient that each prior keeps
   Matrix density(bins + 1, priors);
   for (Index k = 0; k < priors; ++k) {
     const double variance = std::ldexp(1.0, static_cast<int>(k));  // of signal plus noise
     kept[k] = 1 - 1 / variance;
-    for (Index b = 0; b <= bins; ++b) density(b, k) = std::exp(-std::min(0.5 * square(real(b) * step) / variance, 200.0)) / std::sqrt(variance);
+    for (Index b = 0; b <= bins; ++b)
+      density(b, k) =
+          std::exp(-std::min(0.5 * square(real(b) * step) / variance, 200.0)) / std::sqrt(variance);
   }
   Vector share = Vector::Constant(priors, 1.0 / priors);
   for (int round = 0; round < 300; ++round) {  // expectation maximisation
-    share = share.cwiseProduct(density.transpose() * count.cwiseQuotient(density * share)).cwiseMax(1e-30);
+    share = share.cwiseProduct(density.transpose() * count.cwiseQuotient(density * share))
+                .cwiseMax(1e-30);
     share /= share.sum();
   }
   const Vector factor = (density * share.cwiseProduct(kept)).cwiseQuotient(density * share);
@@ -53,8 +58,10 @@ inline void shrink(Eigen::Ref<Vector> z) {
 inline Vector estimate_noise(const SampletBasis& basis, const MatrixRef& values) {
   const Matrix c = basis.transform(values);
   Vector variance(c.cols());
-  for (Index j = 0; j < c.cols(); ++j) variance[j] = detail::square(detail::noise_deviation(c.col(j), basis.n_scaling()));
-  detail::require(detail::all_finite(variance), "values is too large: the variance overflows; rescale it");
+  for (Index j = 0; j < c.cols(); ++j)
+    variance[j] = detail::square(detail::noise_deviation(c.col(j), basis.n_scaling()));
+  detail::require(detail::all_finite(variance),
+                  "values is too large: the variance overflows; rescale it");
   return variance;
 }
 
@@ -83,6 +90,8 @@ inline Matrix denoise(const SampletBasis& basis, const MatrixRef& values, const 
 }
 
 /// The same with the noise estimated.
-inline Matrix denoise(const SampletBasis& basis, const MatrixRef& values) { return denoise(basis, values, estimate_noise(basis, values)); }
+inline Matrix denoise(const SampletBasis& basis, const MatrixRef& values) {
+  return denoise(basis, values, estimate_noise(basis, values));
+}
 
 }  // namespace samplets

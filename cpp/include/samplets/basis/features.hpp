@@ -13,7 +13,8 @@ inline double local_exponent(const Basis& basis, Index leaf, const Vector& energ
   const Vector metric = Vector::Ones(tree.dimension());
   std::vector<double> xs;
   std::vector<double> ys;
-  for (Index c = leaf; xs.size() < 3 || xs.back() < xs.front() + std::log(8.0); c = Tree::parent(c)) {
+  for (Index c = leaf; xs.size() < 3 || xs.back() < xs.front() + std::log(8.0);
+       c = Tree::parent(c)) {
     const Index samplets = tree.size(c) - basis.n_scaling(c);
     const double size = diameter(tree.box(c), metric);
     if (2 * samplets >= basis.n_scaling(c) && size > 0) {  // fewer could vanish by chance
@@ -27,7 +28,8 @@ inline double local_exponent(const Basis& basis, Index leaf, const Vector& energ
   if (xs.size() < 2) return smooth;
   Eigen::ArrayXd x = Eigen::ArrayXd::Map(xs.data(), length(xs));
   x -= x.mean();
-  const double slope = (x * Eigen::ArrayXd::Map(ys.data(), x.size())).sum() / std::max(x.square().sum(), 1e-300);
+  const double slope =
+      (x * Eigen::ArrayXd::Map(ys.data(), x.size())).sum() / std::max(x.square().sum(), 1e-300);
   return std::clamp(slope, 0.0, smooth);
 }
 
@@ -45,11 +47,14 @@ inline Matrix smoothness(const SampletBasis& basis, const MatrixRef& values) {
   const Matrix own = detail::cluster_energies(elements, unit.values);
   for (Index j = 0; j < values.cols(); ++j) {
     const Vector energy = detail::subtree_sums(own.row(j).transpose());
-    const double floor = detail::square(100 * detail::epsilon * values.col(j).cwiseAbs().maxCoeff() / unit.scale[j]);
+    const double floor =
+        detail::square(100 * detail::epsilon * values.col(j).cwiseAbs().maxCoeff() / unit.scale[j]);
     detail::parallel_ranges(tree.first_leaf() + 1, 256, [&](Index first, Index count) {
-      for (Index leaf = tree.first_leaf() + first; leaf < tree.first_leaf() + first + count; ++leaf) {
+      for (Index leaf = tree.first_leaf() + first; leaf < tree.first_leaf() + first + count;
+           ++leaf) {
         const double exponent = detail::local_exponent(elements, leaf, energy, floor);
-        for (Index i = 0; i < tree.size(leaf); ++i) exponents(tree.order()[tree.begin(leaf) + i], j) = exponent;
+        for (Index i = 0; i < tree.size(leaf); ++i)
+          exponents(tree.order()[tree.begin(leaf) + i], j) = exponent;
       }
     });
   }

@@ -118,8 +118,8 @@ inline Matrix inverse_transform(const Basis& basis, const MatrixRef& coefficient
   return result;
 }
 
-/// Calls `visit(c, weights)` for the clusters from a leaf up to the root. The weights have a row for
-/// each basis element of c and a column for each point of the leaf.
+/// Calls `visit(c, weights)` for the clusters from a leaf up to the root. The weights have a row
+/// for each basis element of c and a column for each point of the leaf.
 template <class Visit>
 void for_path(const Basis& basis, Index leaf, const Visit& visit) {
   Matrix weights = basis.q(leaf).transpose();
@@ -127,7 +127,8 @@ void for_path(const Basis& basis, Index leaf, const Visit& visit) {
     visit(c, weights.bottomRows(basis.count(c)));
     if (c == 0) return;
     const auto q = basis.q(Tree::parent(c));
-    weights = product(q.middleRows(basis.input_offset(c), basis.n_scaling(c)).transpose(), weights.topRows(basis.n_scaling(c)));
+    weights = product(q.middleRows(basis.input_offset(c), basis.n_scaling(c)).transpose(),
+                      weights.topRows(basis.n_scaling(c)));
   }
 }
 
@@ -142,7 +143,10 @@ inline Matrix cluster_elements(const Basis& basis, Index c) {
     }
     for (const Index child : {Tree::left(below), Tree::right(below)}) {
       const Index count = basis.n_scaling(child);
-      self(child, product(inputs.middleCols(basis.input_offset(child), count), basis.q(child).leftCols(count).transpose()), self);
+      self(child,
+           product(inputs.middleCols(basis.input_offset(child), count),
+                   basis.q(child).leftCols(count).transpose()),
+           self);
     }
   };
   spread(c, basis.q(c).rightCols(basis.count(c)).transpose(), spread);
@@ -173,7 +177,8 @@ inline SparseMatrix transform_matrix(const Basis& basis) {
     const Index leaf = tree.first_leaf() + i;
     for_path(basis, leaf, [&](Index c, const ConstBlock& weights) {
       for (Index j = 0; j < weights.cols(); ++j) {
-        const Index at = starts[tree.order()[tree.begin(leaf) + j]] + path_count[c] - basis.count(c);
+        const Index at =
+            starts[tree.order()[tree.begin(leaf) + j]] + path_count[c] - basis.count(c);
         Vector::Map(t.valuePtr() + at, basis.count(c)) = weights.col(j);
         std::iota(t.innerIndexPtr() + at, t.innerIndexPtr() + at + basis.count(c), basis.first(c));
       }

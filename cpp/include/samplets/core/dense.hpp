@@ -20,8 +20,8 @@ simd::Operand operand(const Dense& x) {
 template <class A, class B>
 void multiply(Block c, const A& a, const B& b) {
   assert(c.rows() == a.rows() && c.cols() == b.cols() && a.cols() == b.rows());
-  simd::active().product(
-      {c.rows(), c.cols(), a.cols(), 1.0, operand(a), operand(b), false, c.data(), c.outerStride()});
+  simd::active().product({c.rows(), c.cols(), a.cols(), 1.0, operand(a), operand(b), false,
+                          c.data(), c.outerStride()});
 }
 
 template <class A, class B>
@@ -35,8 +35,8 @@ Matrix product(const A& a, const B& b) {
 template <class A, class B>
 void multiply_add(Block c, const A& a, const B& b, double alpha = 1.0) {
   assert(c.rows() == a.rows() && c.cols() == b.cols() && a.cols() == b.rows());
-  simd::active().product(
-      {c.rows(), c.cols(), a.cols(), alpha, operand(a), operand(b), true, c.data(), c.outerStride()});
+  simd::active().product({c.rows(), c.cols(), a.cols(), alpha, operand(a), operand(b), true,
+                          c.data(), c.outerStride()});
 }
 
 /// Rounds a row count up to whole vectors.
@@ -99,7 +99,9 @@ inline bool cholesky_in_place(Block a) {
     const Index width = std::min(step, size - j);
     auto panel = a.block(j, j, size - j, width);
     multiply_add(panel, a.block(j, 0, size - j, j), a.block(j, 0, width, j).transpose(), -1);
-    if (!(step > 8 ? cholesky_in_place(panel.topRows(width)) : small_cholesky(panel.topRows(width)))) return false;
+    if (!(step > 8 ? cholesky_in_place(panel.topRows(width))
+                   : small_cholesky(panel.topRows(width))))
+      return false;
     divide_by_transpose(panel.bottomRows(size - j - width), panel.topRows(width));
   }
   return true;

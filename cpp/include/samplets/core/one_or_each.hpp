@@ -19,7 +19,9 @@ class OneOrEach {
 
   /// One non-negative number for each of `count` items.
   Vector expand(Index count, const char* name, const char* item) const {
-    detail::require(values_.size() == 1 || values_.size() == count, name, " must be one number or one per ", item, " (", count, "), got ", values_.size());
+    detail::require(values_.size() == 1 || values_.size() == count, name,
+                    " must be one number or one per ", item, " (", count, "), got ",
+                    values_.size());
     for (const double value : values_) detail::require_non_negative(value, name);
     return values_.size() == 1 ? Vector::Constant(count, values_[0]) : values_;
   }

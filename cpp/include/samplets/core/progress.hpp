@@ -42,7 +42,9 @@ namespace detail {
 class Stage {
  public:
   Stage(const char* name, Index total)
-      : name_(name), total_(std::max<Index>(total, 1)), callback_(std::exchange(listener(), nullptr)) {}
+      : name_(name),
+        total_(std::max<Index>(total, 1)),
+        callback_(std::exchange(listener(), nullptr)) {}
   Stage(const Stage&) = delete;
   Stage& operator=(const Stage&) = delete;
   ~Stage() { listener() = callback_; }

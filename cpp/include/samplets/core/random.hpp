@@ -24,7 +24,9 @@ class Random {
   double sign() { return uniform() < 0.5 ? -1.0 : 1.0; }
 
   /// Uniform on 0, ..., count - 1.
-  Index below(Index count) { return std::min(static_cast<Index>(uniform() * real(count)), count - 1); }
+  Index below(Index count) {
+    return std::min(static_cast<Index>(uniform() * real(count)), count - 1);
+  }
 
   Matrix signs(Index rows, Index cols) {
     Matrix values(rows, cols);

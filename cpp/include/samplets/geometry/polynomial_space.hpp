@@ -92,8 +92,8 @@ class PolynomialSpace {
 
   /// Given the values of the polynomials in one variable, fills in those of the products.
   void multiply_out(Block values) const {
-    simd::active().multiply_columns(values.data(), values.rows(), values.outerStride(), values.cols(),
-                                    &factors_(0, 0), &factors_(0, 1));
+    simd::active().multiply_columns(values.data(), values.rows(), values.outerStride(),
+                                    values.cols(), &factors_(0, 0), &factors_(0, 1));
   }
 
   /// The position of α, or -1.
@@ -114,8 +114,14 @@ class PolynomialSpace {
 
  private:
   simd::Sweep sweep(Block& x, Index axis, const Triangle& factor) const {
-    return {&exponents_(0, axis), &below_(0, axis), factor.data(), factor.cols(),
-            x.data(),             x.rows(),         x.cols(),      x.outerStride()};
+    return {&exponents_(0, axis),
+            &below_(0, axis),
+            factor.data(),
+            factor.cols(),
+            x.data(),
+            x.rows(),
+            x.cols(),
+            x.outerStride()};
   }
 
   std::vector<MultiIndex> indices_;

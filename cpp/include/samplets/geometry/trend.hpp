@@ -13,14 +13,16 @@ class BoxPolynomials {
       : lower_(std::move(lower)),
         upper_(std::move(upper)),
         degree_(degree),
-        space_(PolynomialSpace::graded(Vector::Ones(lower_.size()), real(degree), max_size + 1), lower_.size()) {
+        space_(PolynomialSpace::graded(Vector::Ones(lower_.size()), real(degree), max_size + 1),
+               lower_.size()) {
     require(degree >= -1, "degree must be at least -1, which means no trend, got ", degree);
     require(size() <= max_size, "degree = ", degree, " means more than ", max_size, " polynomials");
   }
 
   /// On the smallest box around the points.
   BoxPolynomials(const Points& points, Index degree)
-      : BoxPolynomials(points.colwise().minCoeff().transpose(), points.colwise().maxCoeff().transpose(), degree) {}
+      : BoxPolynomials(points.colwise().minCoeff().transpose(),
+                       points.colwise().maxCoeff().transpose(), degree) {}
 
   Index degree() const { return degree_; }
   Index size() const { return degree_ < 0 ? 0 : space_.size(); }
@@ -32,7 +34,8 @@ class BoxPolynomials {
     Matrix values(points.rows(), size());
     for (Index first = 0; first < points.rows() && size() > 0; first += 1024) {
       const Index count = std::min<Index>(1024, points.rows() - first);
-      evaluate_chebyshev(space_, box(), points.middleRows(first, count), values.middleRows(first, count));
+      evaluate_chebyshev(space_, box(), points.middleRows(first, count),
+                         values.middleRows(first, count));
     }
     return values;
   }
@@ -99,7 +102,9 @@ class Trend {
   }
 
   /// Turns rows of coefficients in `basis()` into coefficients in `polynomials()`.
-  Matrix expand(const Matrix& coefficients) const { return product(coefficients, mix_.transpose()); }
+  Matrix expand(const Matrix& coefficients) const {
+    return product(coefficients, mix_.transpose());
+  }
 
  private:
   BoxPolynomials polynomials_;

@@ -73,7 +73,9 @@ class ScaledKernel final : public KernelFunction {
   }
 
   bool has_sums() const override { return kernel_->has_sums(); }
-  void add_sums(const simd::Sums& sums, double factor) const override { kernel_->add_sums(sums, factor * factor_); }
+  void add_sums(const simd::Sums& sums, double factor) const override {
+    kernel_->add_sums(sums, factor * factor_);
+  }
 
   Index min_degree() const override { return kernel_->min_degree(); }
   Vector metric(Index dimension) const override { return kernel_->metric(dimension); }

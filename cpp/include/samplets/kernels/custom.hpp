@@ -82,13 +82,13 @@ namespace kernels {
 class Custom : public Kernel {
  public:
   template <class Function, class = std::enable_if_t<!std::is_base_of_v<Kernel, Function>>>
-  explicit Custom(Function function)
-      : Kernel(blockwise(detail::pairwise(std::move(function)))) {}
+  explicit Custom(Function function) : Kernel(blockwise(detail::pairwise(std::move(function)))) {}
 
   /// Gradients also need `double derivative(x, y, Index axis)`, along an axis of x.
   template <class Function, class Derivative>
   Custom(Function function, Derivative derivative)
-      : Kernel(blockwise(detail::pairwise(std::move(function)), detail::pairwise(std::move(derivative)))) {}
+      : Kernel(blockwise(detail::pairwise(std::move(function)),
+                         detail::pairwise(std::move(derivative)))) {}
 
   /// From functors that fill a block at a time.
   static Kernel blockwise(BlockFunction function, BlockDerivative derivative = nullptr) {

@@ -10,8 +10,10 @@ namespace samplets::detail {
 /// Calls `use(first_row, first_column, block)` for blocks that cover K(x, y). Different threads
 /// get different rows.
 template <class Use>
-void for_each_block(const KernelFunction& kernel, const Points& x, const Points& y, const Use& use) {
-  const Index height = std::clamp<Index>(8 * ceil_div(x.rows(), Index{8} * get_num_threads()), 8, 64);
+void for_each_block(const KernelFunction& kernel, const Points& x, const Points& y,
+                    const Use& use) {
+  const Index height =
+      std::clamp<Index>(8 * ceil_div(x.rows(), Index{8} * get_num_threads()), 8, 64);
   parallel_ranges(x.rows(), height, [&](Index first_row, Index rows) {
     const Index width = 16384 / height;
     Buffer scratch;
@@ -32,7 +34,8 @@ inline Matrix direct_product(const KernelFunction& kernel, const Points& x, cons
     parallel_ranges(x.rows(), 48, [&](Index row, Index rows) {
       for (Index first = 0; first < y.rows(); first += 1024) {
         if (first % 32768 == 0) poll_interrupt();
-        add_sums(kernel, x.middleRows(row, rows), y.middleRows(first, std::min<Index>(1024, y.rows() - first)),
+        add_sums(kernel, x.middleRows(row, rows),
+                 y.middleRows(first, std::min<Index>(1024, y.rows() - first)),
                  weights.data() + first, result.data() + row);
       }
     });

@@ -21,7 +21,8 @@ class KernelFunction {
   virtual void evaluate(const Points& x, const Points& y, MatrixMap out) const = 0;
 
   /// out(i, j) = the derivative of k(x_i, y_j) along an axis of x.
-  virtual void differentiate(const Points& /*x*/, const Points& /*y*/, Index /*axis*/, MatrixMap /*out*/) const {
+  virtual void differentiate(const Points& /*x*/, const Points& /*y*/, Index /*axis*/,
+                             MatrixMap /*out*/) const {
     throw std::invalid_argument("kernel has no gradient: give the custom kernel one");
   }
 
@@ -62,8 +63,11 @@ inline Vector kernel_diagonal(const KernelFunction& kernel, const Points& x) {
 }
 
 /// sums += K(x, y) weights, for a kernel that `has_sums`.
-inline void add_sums(const KernelFunction& kernel, const Points& x, const Points& y, const double* weights, double* sums) {
-  kernel.add_sums({x.rows(), y.rows(), x.cols(), operand(x), operand(y), weights, sums, nullptr, nullptr, false}, 1);
+inline void add_sums(const KernelFunction& kernel, const Points& x, const Points& y,
+                     const double* weights, double* sums) {
+  kernel.add_sums({x.rows(), y.rows(), x.cols(), operand(x), operand(y), weights, sums, nullptr,
+                   nullptr, false},
+                  1);
 }
 
 template <class Dense>

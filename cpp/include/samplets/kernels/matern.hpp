@@ -21,7 +21,8 @@ class MaternFunction final : public RadialFunction {
       const auto degree = static_cast<int>(nu);
       polynomial_.push_back(1);
       for (int k = 0; k < degree; ++k) {
-        polynomial_.push_back(polynomial_.back() * (2 * (degree - k)) / ((k + 1) * (2 * degree - k)));
+        polynomial_.push_back(polynomial_.back() * (2 * (degree - k)) /
+                              ((k + 1) * (2 * degree - k)));
       }
       set_profile({simd::Profile::polynomial_decay, variance, 0, degree, polynomial_.data()});
     } else if (nu < 1e16) {  // beyond that it is the Gaussian to rounding
@@ -72,7 +73,8 @@ class MaternFunction final : public RadialFunction {
 
 namespace kernels {
 
-/// variance · 2^(1-ν) / Γ(ν) · z^ν K_ν(z) with z = sqrt(2 ν) ‖(x - y) / length_scale‖, for any ν > 0.
+/// variance · 2^(1-ν) / Γ(ν) · z^ν K_ν(z) with z = sqrt(2 ν) ‖(x - y) / length_scale‖, for any ν >
+/// 0.
 class Matern : public Kernel {
  public:
   explicit Matern(double nu = 1.5, const OneOrEach& length_scale = 1.0, double variance = 1.0)

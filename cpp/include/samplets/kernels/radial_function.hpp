@@ -21,7 +21,8 @@ class RadialFunction : public KernelFunction {
     for (Index j = 0; j < out.cols(); ++j) {
       for (Index i = 0; i < out.rows(); ++i) {
         // At a kink this is the mean of the slopes on both sides.
-        out(i, j) = s(i, j) > 1e-290 ? out(i, j) * ((x(i, axis) - y(j, axis)) * scale) * 2 * scale : 0.0;
+        out(i, j) =
+            s(i, j) > 1e-290 ? out(i, j) * ((x(i, axis) - y(j, axis)) * scale) * 2 * scale : 0.0;
       }
     }
   }

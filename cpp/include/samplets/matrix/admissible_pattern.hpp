@@ -22,7 +22,8 @@ inline ClusterPattern admissible_pattern(const Basis& basis, double eta, const V
       for (const Index child : {Tree::left(near[i]), Tree::right(near[i])}) {
         if (child > c) break;
         const bool touching = distance(tree.box(child), tree.box(c), metric) == 0;
-        if (touching || !admissible(tree.box(child), tree.box(c), eta, metric)) near.push_back(child);
+        if (touching || !admissible(tree.box(child), tree.box(c), eta, metric))
+          near.push_back(child);
       }
     }
     for (const PanelMatrix* operand : operands) {
@@ -38,7 +39,8 @@ inline ClusterPattern admissible_pattern(const Basis& basis, double eta, const V
     for (const Index other : near) rows += basis.count(other);
     const Index own = rows * (basis.count(c) + 1);
     const Index total = entries += own;
-    if (total >> 24 != (total - own) >> 24) require_memory(16 * real(total), "the result's pattern", "lower eta");
+    if (total >> 24 != (total - own) >> 24)
+      require_memory(16 * real(total), "the result's pattern", "lower eta");
   });
   return pattern;
 }
@@ -50,7 +52,8 @@ inline PanelMatrix zero_matrix(std::shared_ptr<const Basis> basis, const Cluster
     Panel& panel = zero.panels[c];
     if (zero.basis->count(c) == 0) return;
     for (const Index other : pattern[c]) {
-      for (Index i = zero.basis->first(other); i < zero.basis->first(other + 1); ++i) panel.rows.push_back(i);
+      for (Index i = zero.basis->first(other); i < zero.basis->first(other + 1); ++i)
+        panel.rows.push_back(i);
     }
     panel.values.setZero(zero.basis->count(c), length(panel.rows));
   });

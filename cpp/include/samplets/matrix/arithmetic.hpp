@@ -8,14 +8,17 @@
 namespace samplets::detail {
 
 /// alpha a + beta b
-inline PanelMatrix linear_combination(double alpha, const PanelMatrix& a, double beta, const PanelMatrix& b) {
+inline PanelMatrix linear_combination(double alpha, const PanelMatrix& a, double beta,
+                                      const PanelMatrix& b) {
   PanelMatrix sum{a.basis, std::vector<Panel>(a.panels.size()), a.symmetric && b.symmetric};
   parallel_for(length(sum.panels), [&](Index c) {
     Panel& own = sum.panels[c];
-    std::set_union(a.panels[c].rows.begin(), a.panels[c].rows.end(), b.panels[c].rows.begin(), b.panels[c].rows.end(), std::back_inserter(own.rows));
+    std::set_union(a.panels[c].rows.begin(), a.panels[c].rows.end(), b.panels[c].rows.begin(),
+                   b.panels[c].rows.end(), std::back_inserter(own.rows));
     own.values.setZero(a.basis->count(c), length(own.rows));
     if (!sum.symmetric) own.mirrored = own.values;
-    for (const auto& [factor, part] : {std::pair{alpha, &a.panels[c]}, std::pair{beta, &b.panels[c]}}) {
+    for (const auto& [factor, part] :
+         {std::pair{alpha, &a.panels[c]}, std::pair{beta, &b.panels[c]}}) {
       for (Index i = 0, at = 0; i < length(part->rows); ++i) {
         while (own.rows[at] != part->rows[i]) ++at;
         own.values.col(at) += factor * part->values.col(i);
@@ -42,7 +45,11 @@ inline PanelMatrix affine(double alpha, PanelMatrix a, double shift) {
 class ProductColumns {
  public:
   ProductColumns(const PanelMatrix& a, const PanelMatrix& b, bool transposed)
-      : left_(transposed ? b : a), right_(transposed ? a : b), basis_(*a.basis), transposed_(transposed), slot_(a.size(), -1) {}
+      : left_(transposed ? b : a),
+        right_(transposed ? a : b),
+        basis_(*a.basis),
+        transposed_(transposed),
+        slot_(a.size(), -1) {}
 
   /// `partners` are all those of c, ascending; the result has the rows of those up to c.
   Matrix run(Index c, const std::vector<Index>& partners) {
@@ -59,10 +66,13 @@ class ProductColumns {
       const Panel& panel = left_.panels[partners[p]];
       const Index width = panel.values.rows();
       if (width == 0) continue;
-      const Index end = std::lower_bound(panel.rows.begin(), panel.rows.end() - width, basis_.first(c + 1)) - panel.rows.begin();
+      const Index end =
+          std::lower_bound(panel.rows.begin(), panel.rows.end() - width, basis_.first(c + 1)) -
+          panel.rows.begin();
       auto rows = scratch_.matrix(x.rows(), length(panel.rows));
       if (!x.middleCols(start[p], width).isZero(0)) {
-        multiply(rows.leftCols(end), x.middleCols(start[p], width), panel.side(transposed_).leftCols(end));
+        multiply(rows.leftCols(end), x.middleCols(start[p], width),
+                 panel.side(transposed_).leftCols(end));
         for (Index i = 0; i < end; ++i) {
           if (slot_[panel.rows[i]] >= 0) y.col(slot_[panel.rows[i]]) += rows.col(i);
         }
@@ -74,7 +84,8 @@ class ProductColumns {
       }
       multiply_add(y.middleCols(start[p], width), rows, panel.side(!transposed_).transpose());
     }
-    for (const Index other : partners) std::fill_n(slot_.begin() + basis_.first(other), basis_.count(other), -1);
+    for (const Index other : partners)
+      std::fill_n(slot_.begin() + basis_.first(other), basis_.count(other), -1);
     return y;
   }
 
@@ -83,12 +94,15 @@ class ProductColumns {
   Matrix right_columns(Index c, const std::vector<Index>& partners, Index size) const {
     Matrix x = Matrix::Zero(basis_.count(c), size);
     const Panel& own = right_.panels[c];
-    for (Index i = 0; i < length(own.rows); ++i) x.col(slot_[own.rows[i]]) = own.side(transposed_).col(i);
+    for (Index i = 0; i < length(own.rows); ++i)
+      x.col(slot_[own.rows[i]]) = own.side(transposed_).col(i);
     for (const Index other : partners) {
       if (other <= c || basis_.count(other) == 0) continue;
       const Panel& panel = right_.panels[other];
       for (Index i = panel.position(basis_.first(c)); panel.rows[i] < basis_.first(c + 1); ++i) {
-        x.row(panel.rows[i] - basis_.first(c)).segment(slot_[basis_.first(other)], basis_.count(other)) = panel.side(!transposed_).col(i).transpose();
+        x.row(panel.rows[i] - basis_.first(c))
+            .segment(slot_[basis_.first(other)], basis_.count(other)) =
+            panel.side(!transposed_).col(i).transpose();
       }
     }
     return x;
@@ -103,7 +117,8 @@ class ProductColumns {
 };
 
 /// a b on a pattern that contains both of theirs. `symmetric` promises that they commute.
-inline PanelMatrix pattern_product(const PanelMatrix& a, const PanelMatrix& b, const ClusterPattern& pattern, bool symmetric) {
+inline PanelMatrix pattern_product(const PanelMatrix& a, const PanelMatrix& b,
+                                   const ClusterPattern& pattern, bool symmetric) {
   ClusterPattern partners = pattern;
   for (Index c = 0; c < length(pattern); ++c) {
     for (const Index other : pattern[c]) {
@@ -151,9 +166,11 @@ inline Vector point_diagonal(const PanelMatrix& a) {
         const Index begin = panel.position(basis.first(c));
         const Index count = panel.position(basis.first(c + 1)) - begin;
         Matrix sums = product(finer_weights, panel.values.middleCols(begin, count));
-        if (finer != c) multiply_add(sums, finer_weights, panel.side(true).middleCols(begin, count));
+        if (finer != c)
+          multiply_add(sums, finer_weights, panel.side(true).middleCols(begin, count));
         for (Index j = 0; j < count; ++j) {
-          diagonal.segment(tree.begin(leaf), tree.size(leaf)) += sums.col(j).cwiseProduct(own.col(panel.rows[begin + j] - basis.first(c)));
+          diagonal.segment(tree.begin(leaf), tree.size(leaf)) +=
+              sums.col(j).cwiseProduct(own.col(panel.rows[begin + j] - basis.first(c)));
         }
       }
     });

@@ -27,16 +27,20 @@ class Assembly {
         open_(tree_.n_clusters()),
         dropped_(tree_.n_clusters()),
         matrix_{std::move(basis), std::vector<Panel>(tree_.n_clusters())} {
-    tick("pattern", real(pattern_.bases().common().size()));
     Stage stage("assemble", tree_.n_clusters());
-    tree_.traverse([&](Index c) { enter(c); }, [&](Index c) { leave(c); stage.advance(); });
-    tick("assembled");
+    tree_.traverse([&](Index c) { enter(c); },
+                   [&](Index c) {
+                     leave(c);
+                     stage.advance();
+                   });
   }
 
   PanelMatrix take_matrix() { return std::move(matrix_); }
 
   /// The Frobenius norm of the computed entries that were dropped.
-  double dropped() const { return std::sqrt(std::accumulate(dropped_.begin(), dropped_.end(), 0.0)); }
+  double dropped() const {
+    return std::sqrt(std::accumulate(dropped_.begin(), dropped_.end(), 0.0));
+  }
 
  private:
   void enter(Index c) {
@@ -45,7 +49,8 @@ class Assembly {
     open.cluster = c;
     open.near = pattern_.near(c);
     open.offset.push_back(0);
-    for (const Index other : open.near) open.offset.push_back(open.offset.back() + basis_.n_inputs(other));
+    for (const Index other : open.near)
+      open.offset.push_back(open.offset.back() + basis_.n_inputs(other));
     if (tree_.is_leaf(c)) {
       evaluate_inputs(open);
     } else {
@@ -72,7 +77,8 @@ class Assembly {
                        {&leaf.inputs(0, first), size, count});
     }
     if (diagonal_.size() == 0) return;
-    const Index own = std::find(leaf.near.begin(), leaf.near.end(), leaf.cluster) - leaf.near.begin();
+    const Index own =
+        std::find(leaf.near.begin(), leaf.near.end(), leaf.cluster) - leaf.near.begin();
     leaf.inputs.middleCols(leaf.offset[own], size).diagonal() +=
         diagonal_.segment(tree_.begin(leaf.cluster), size);
   }
@@ -93,7 +99,8 @@ class Assembly {
 
   std::unique_ptr<ColumnPass> borrow_pass() {
     const std::lock_guard<std::mutex> lock(mutex_);
-    if (idle_passes_.empty()) return std::make_unique<ColumnPass>(basis_, budget_, pattern_.bases().metric());
+    if (idle_passes_.empty())
+      return std::make_unique<ColumnPass>(basis_, budget_, pattern_.bases().metric());
     std::unique_ptr<ColumnPass> pass = std::move(idle_passes_.back());
     idle_passes_.pop_back();
     return pass;

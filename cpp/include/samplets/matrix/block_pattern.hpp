@@ -73,7 +73,8 @@ class BlockPattern {
   }
 
   void find_ranks(Index c) {
-    const double eta = budget_.eta.value_or(TUNE(ETA, 0.2));
+    // Nearer pairs than these would fail the probe anyway.
+    const double eta = budget_.eta.value_or(0.2);
     std::vector<RankQuery*> queries;
     for (const Index other : candidates(c)) {
       partners_[c].push_back({other, {other, entry_tolerance(c, other)}});
@@ -84,7 +85,7 @@ class BlockPattern {
       }
     }
     if (queries.empty()) return;
-    RankProbe(kernel_, bases_, c, tree_, true).resolve(queries, static_cast<Index>(TUNE(CAP, 1) * tree_.size(c)));
+    RankProbe(kernel_, bases_, c, tree_, true).resolve(queries, tree_.size(c));
   }
 
   /// Decides the pairs with earlier clusters, for both sides.
@@ -101,7 +102,7 @@ class BlockPattern {
       }
       p.other_rank = mirror.own.rank;
       mirror.other_rank = p.own.rank;
-      p.far = mirror.far = budget_.eta || samplet_part(c, p) <= TUNE(SS, 2.0) * p.own.tolerance;
+      p.far = mirror.far = budget_.eta || samplet_part(c, p) <= 2.0 * p.own.tolerance;
     }
   }
 
@@ -113,7 +114,8 @@ class BlockPattern {
     std::array<Vector, 2> mean_squares;
     for (const int side : {0, 1}) {
       const InterpolationNodes& nodes = bases_.interpolation(clusters[side]);
-      const Index degree = std::min<Index>(basis_.vanishing_moments() + 1, length(nodes.ranks()) - 1);
+      const Index degree =
+          std::min<Index>(basis_.vanishing_moments() + 1, length(nodes.ranks()) - 1);
       ranks[side] = std::min(ranks[side], nodes.ranks()[degree]);
       mean_squares[side].resize(ranks[side]);
       for (Index i = 0; i < ranks[side]; ++i) {
@@ -121,8 +123,8 @@ class BlockPattern {
       }
       if (mean_squares[side].sum() == 0) return 0;
     }
-    Matrix block =
-        kernel_block(kernel_, bases_.nodes(clusters[0], ranks[0]), bases_.nodes(clusters[1], ranks[1]));
+    Matrix block = kernel_block(kernel_, bases_.nodes(clusters[0], ranks[0]),
+                                bases_.nodes(clusters[1], ranks[1]));
     bases_.interpolation(clusters[1]).values_to_coefficients(block);
     Matrix transposed = block.transpose();
     bases_.interpolation(clusters[0]).values_to_coefficients(transposed);

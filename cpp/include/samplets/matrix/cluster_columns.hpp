@@ -14,7 +14,8 @@ class ClusterColumns {
  public:
   /// Each column errs by `absolute` in norm, or by `relative` to its own if that is less. With
   /// either of them 0, the columns are exact.
-  ClusterColumns(KernelPointer kernel, const Basis& basis, Index cluster, double absolute, double relative)
+  ClusterColumns(KernelPointer kernel, const Basis& basis, Index cluster, double absolute,
+                 double relative)
       : kernel_(std::move(kernel)),
         basis_(basis),
         tree_(basis.tree()),
@@ -23,11 +24,14 @@ class ClusterColumns {
         resolution_(kernel_->resolution(tree_.dimension())),
         elements_(cluster_elements(basis, cluster)) {
     const Matrix own = sample(cluster, 64);
-    const Vector norms = direct_product(*kernel_, own, tree_.points(cluster), elements_).rowwise().norm() *
-                         std::sqrt(real(tree_.size(cluster)) / real(own.rows()));
-    const double rounding = 100 * epsilon * kernel_block(*kernel_, own, own).cwiseAbs().maxCoeff() * std::sqrt(real(tree_.n_points()));
+    const Vector norms =
+        direct_product(*kernel_, own, tree_.points(cluster), elements_).rowwise().norm() *
+        std::sqrt(real(tree_.size(cluster)) / real(own.rows()));
+    const double rounding = 100 * epsilon * kernel_block(*kernel_, own, own).cwiseAbs().maxCoeff() *
+                            std::sqrt(real(tree_.n_points()));
     exact_ = absolute == 0 || relative == 0;
-    allowed_ = (relative * norms).cwiseMin(absolute).cwiseMax(1e-10 * norms).cwiseMax(rounding + 1e-300);
+    allowed_ =
+        (relative * norms).cwiseMin(absolute).cwiseMax(1e-10 * norms).cwiseMax(rounding + 1e-300);
   }
 
   Panel run() {
@@ -39,7 +43,9 @@ class ClusterColumns {
   }
 
  private:
-  Matrix sample(Index c, Index count) const { return select_rows(tree_.points(c), Random(c).stratified(tree_.size(c), count)); }
+  Matrix sample(Index c, Index count) const {
+    return select_rows(tree_.points(c), Random(c).stratified(tree_.size(c), count));
+  }
 
   /// Judged at the nearest places of the two boxes, and at some of their points.
   bool negligible(Index c) const {
@@ -53,8 +59,9 @@ class ClusterColumns {
       x(0, a) = std::clamp(own.centre(a), other.lower[a], other.upper[a]);
       y(0, a) = std::clamp(x(0, a), own.lower[a], own.upper[a]);
     }
-    const double bound = kernel_block(*kernel_, x, y).norm() * std::sqrt(real(tree_.size(c) * tree_.size(cluster_)));
-    return bound <= TUNE(CNEG, 0.1) * allowed_.minCoeff();
+    const double bound =
+        kernel_block(*kernel_, x, y).norm() * std::sqrt(real(tree_.size(c) * tree_.size(cluster_)));
+    return bound <= 0.1 * allowed_.minCoeff();
   }
 
   void find_region(Index c) {
@@ -83,7 +90,9 @@ class ClusterColumns {
     const auto x = multipole_tree(targets, metric_, 2);
     const auto y = multipole_tree(tree_.points(cluster_), metric_);
     // Unlike the rows dropped later, its errors are smooth, and so meet the large coarse columns.
-    const Matrix sorted = checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()), TUNE(CSM, 0.03) * allowed_).values;
+    const Matrix sorted =
+        checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()), 0.03 * allowed_)
+            .values;
     field_.resize(sorted.rows(), count);
     for (Index i = 0; i < count; ++i) field_.col(x->order()[i]) = sorted.col(i);
   }
@@ -91,7 +100,8 @@ class ClusterColumns {
   /// Returns the scaling coefficients of c, or nothing if the region misses it.
   Matrix transform(Index c, bool inside = false) {
     if (!inside) {
-      if (next_ == length(region_) || tree_.begin(region_[next_]) >= tree_.begin(c) + tree_.size(c)) return {};
+      if (next_ == length(region_) || tree_.begin(region_[next_]) >= tree_.begin(c) + tree_.size(c))
+        return {};
       inside = region_[next_] == c;
       if (inside) ++next_;
     }
@@ -114,10 +124,12 @@ class ClusterColumns {
     const Vector inverse = allowed_.cwiseInverse();
     std::vector<double> costs;
     for (const auto& [c, block] : blocks_) {
-      for (Index i = 0; i < block.cols(); ++i) costs.push_back(square(block.col(i).cwiseProduct(inverse).cwiseAbs().maxCoeff()));
+      for (Index i = 0; i < block.cols(); ++i)
+        costs.push_back(square(block.col(i).cwiseProduct(inverse).cwiseAbs().maxCoeff()));
     }
     std::vector<double> sorted;
-    std::copy_if(costs.begin(), costs.end(), std::back_inserter(sorted), [](double cost) { return cost <= 1; });
+    std::copy_if(costs.begin(), costs.end(), std::back_inserter(sorted),
+                 [](double cost) { return cost <= 1; });
     std::sort(sorted.begin(), sorted.end());
     double least = 1;
     double spent = 0;
@@ -126,7 +138,10 @@ class ClusterColumns {
     }
     if (exact_) least = 0;
 
-    Panel panel{{}, Matrix(elements_.rows(), std::count_if(costs.begin(), costs.end(), [=](double cost) { return cost >= least; })), {}};
+    Panel panel{{},
+                Matrix(elements_.rows(), std::count_if(costs.begin(), costs.end(),
+                                                       [=](double cost) { return cost >= least; })),
+                {}};
     auto cost = costs.begin();
     for (const auto& [c, block] : blocks_) {
       for (Index i = 0; i < block.cols(); ++i) {

@@ -17,7 +17,8 @@ struct OpenCluster {
   /// Where the block between the scaling distributions of this cluster and a partner goes.
   Block scaling_block(const Basis& basis, Index partner) const {
     const auto& above = parent->near;
-    const Index slot = std::lower_bound(above.begin(), above.end(), Tree::parent(partner)) - above.begin();
+    const Index slot =
+        std::lower_bound(above.begin(), above.end(), Tree::parent(partner)) - above.begin();
     return parent->inputs.block(basis.input_offset(cluster),
                                 parent->offset[slot] + basis.input_offset(partner),
                                 basis.n_scaling(cluster), basis.n_scaling(partner));
@@ -32,7 +33,10 @@ struct OpenCluster {
 class ColumnPass {
  public:
   ColumnPass(const Basis& basis, const ErrorBudget& budget, const Vector& metric)
-      : basis_(basis), budget_(budget), panel_(basis, budget, metric), levels_(basis.tree().depth() + 1) {}
+      : basis_(basis),
+        budget_(budget),
+        panel_(basis, budget, metric),
+        levels_(basis.tree().depth() + 1) {}
 
   /// `far_values` pairs the cluster's samplets with its far rows. Also gives the parent the blocks
   /// between scaling distributions.
@@ -48,9 +52,11 @@ class ColumnPass {
       Level& level = levels_[l];
       level.near = &above->near;
       level.next_near = 0;
-      level.next_far = std::partition_point(far.begin(), far.end(), [l](const FarRows::Row& row) {
-                         return row.partner < Tree::first_on_level(l);
-                       }) - far.begin();
+      level.next_far = std::partition_point(far.begin(), far.end(),
+                                            [l](const FarRows::Row& row) {
+                                              return row.partner < Tree::first_on_level(l);
+                                            }) -
+                       far.begin();
     }
     panel_.start(open.cluster);
     visit(0, 0, root_rows_.matrix(width_, basis_.n_passed(0)));
@@ -81,7 +87,7 @@ class ColumnPass {
       return false;
     }
     if (out.size() == 0) return false;
-    double limit = TUNE(UP, 0.3) * budget_.approximation * budget_.weight(open_->cluster) *
+    double limit = 0.3 * budget_.approximation * budget_.weight(open_->cluster) *
                    budget_.weight(other) *
                    std::sqrt(real(width_) / real(length(levels_) * length(*level.near)));
     if (budget_.threshold > 0) limit = std::min(limit, 0.3 * budget_.threshold);
@@ -111,7 +117,8 @@ class ColumnPass {
     multiply(half, open_->inputs.middleCols(open_->offset[slot], q.rows()), q.leftCols(needed));
     multiply(block, q_transposed_, half);
     if (other == c) diagonal_ = block.bottomRightCorner(width_, width_);
-    if (other < c) panel_.add(other, own_level_, block.bottomRightCorner(width_, basis_.count(other)));
+    if (other < c)
+      panel_.add(other, own_level_, block.bottomRightCorner(width_, basis_.count(other)));
     if (c == 0) return;
     open_->scaling_block(basis_, other) = block.topLeftCorner(basis_.n_scaling(c), out.cols());
     out = block.bottomLeftCorner(width_, out.cols());
@@ -122,8 +129,8 @@ class ColumnPass {
     const Index split = basis_.n_scaling(Tree::left(other));
     auto inputs = levels_[l].inputs.matrix(width_, q.rows());
     const bool left = visit(Tree::left(other), l + 1, {inputs.data(), width_, split});
-    const bool right =
-        visit(Tree::right(other), l + 1, {inputs.data() + width_ * split, width_, q.rows() - split});
+    const bool right = visit(Tree::right(other), l + 1,
+                             {inputs.data() + width_ * split, width_, q.rows() - split});
     if (!left && !right) return false;
     const Index first = left ? 0 : split;
     const Index count = (right ? q.rows() : split) - first;

@@ -32,8 +32,9 @@ inline ErrorBudget plan_budget(const CompressionOptions& options, double column_
   budget.threshold = options.threshold.value_or(0);
   if (options.rtol || (!options.eta && budget.threshold == 0)) {
     const double allowed = options.rtol.value_or(default_matrix_rtol) * column_norm;
-    budget.approximation = TUNE(APPROX, 0.8) * allowed;
-    if (!options.threshold) budget.dropping = TUNE(DROP, 0.65) * allowed;
+    // The two errors add in squares, and interpolation spends only part of its share.
+    budget.approximation = 0.8 * allowed;
+    if (!options.threshold) budget.dropping = 0.65 * allowed;
   } else if (budget.threshold == 0) {
     // Well below the error of the pattern itself.
     budget.approximation =
@@ -52,19 +53,18 @@ inline std::shared_ptr<MatrixState> assemble_checked(const KernelFunction& kerne
   double dropped = 0;
   {
     const Vector no_diagonal;
-    tick("start");
     Assembly assembly(kernel, basis, budget, no_diagonal);
     state->entries = assembly.take_matrix();
     dropped = assembly.dropped();
   }
   const Matrix& points = basis->tree().points();
   const double sampled = frobenius_error(kernel, points, points, [&](const Matrix& weights) {
-    return inverse_transform_columns(*basis, state->entries.apply(transform_columns(*basis, weights)));
+    return inverse_transform_columns(*basis,
+                                     state->entries.apply(transform_columns(*basis, weights)));
   });
   // The sample may miss errors at isolated points; the tally of dropped entries does not.
   const double error = std::max(sampled, dropped);
   state->error = error == 0 ? 0 : error / state->entries.norm();
-  tick("checked", sampled / state->entries.norm(), dropped / state->entries.norm());
   return state;
 }
 
@@ -94,7 +94,8 @@ inline SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& b
   detail::ErrorBudget budget =
       detail::plan_budget(options, column_norm, shared_basis->vanishing_moments());
   const bool imposed = options.eta || options.threshold;
-  const double rtol = options.rtol.value_or(imposed ? detail::infinity : detail::default_matrix_rtol);
+  const double rtol =
+      options.rtol.value_or(imposed ? detail::infinity : detail::default_matrix_rtol);
 
   constexpr double margin = 1.2;  // for the scatter of the estimate
   auto state = detail::assemble_checked(function, shared_basis, budget);

@@ -18,7 +18,8 @@ class FarField {
         scaling_moments_(basis.tree().n_clusters()),
         newton_moments_(basis.tree().n_clusters()),
         pending_(basis.tree().n_clusters()) {
-    for (Index i = 0; i < visible_.size(); ++i) visible_[i] = basis.visible_share(bases_.common()[i]);
+    for (Index i = 0; i < visible_.size(); ++i)
+      visible_[i] = basis.visible_share(bases_.common()[i]);
     basis.tree().ascend([&](Index c) {
       moments(c);
       if (bases_.rank(c) == 0) return;
@@ -74,7 +75,7 @@ class FarField {
     for (const Partner& p : partners) {
       const Index count = basis_.n_scaling(p.cluster);
       const double tolerance =
-          square(TUNE(ROW, 1.0) * p.own.tolerance) * real(basis_.tree().size(p.cluster)) / real(count);
+          square(p.own.tolerance) * real(basis_.tree().size(p.cluster)) / real(count);
       for (Index i = 0; i < count; ++i) far.rows.push_back({p.cluster, i, tolerance});
     }
     const Matrix nodes = bases_.nodes(c, bases_.rank(c));
@@ -96,7 +97,8 @@ class FarField {
     bases_.interpolation(c).values_to_newton(values);
     row = 0;
     for (const Partner& p : partners) {
-      values.block(row, p.own.rank, basis_.n_scaling(p.cluster), values.cols() - p.own.rank).setZero();
+      values.block(row, p.own.rank, basis_.n_scaling(p.cluster), values.cols() - p.own.rank)
+          .setZero();
       row += basis_.n_scaling(p.cluster);
     }
     far.coefficients.setZero(values.rows(), bases_.own_width(c));

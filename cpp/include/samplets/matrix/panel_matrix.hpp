@@ -11,8 +11,12 @@ struct Panel {
   Matrix values;            ///< transposed: column i is row rows[i]
   Matrix mirrored;          ///< the same of the transposed matrix; empty if that is no other
 
-  const Matrix& side(bool transposed) const { return transposed && mirrored.size() > 0 ? mirrored : values; }
-  Index position(Index row) const { return std::lower_bound(rows.begin(), rows.end(), row) - rows.begin(); }
+  const Matrix& side(bool transposed) const {
+    return transposed && mirrored.size() > 0 ? mirrored : values;
+  }
+  Index position(Index row) const {
+    return std::lower_bound(rows.begin(), rows.end(), row) - rows.begin();
+  }
   Index n_off_diagonal() const { return values.cols() - values.rows(); }
 };
 
@@ -29,7 +33,8 @@ struct PanelMatrix {
   auto total(const Measure& measure) const {
     decltype(measure(panels[0].values.leftCols(0))) sum = 0;
     for (const Panel& p : panels) {
-      sum += measure(p.values.leftCols(p.values.cols())) + measure(p.side(true).leftCols(p.n_off_diagonal()));
+      sum += measure(p.values.leftCols(p.values.cols())) +
+             measure(p.side(true).leftCols(p.n_off_diagonal()));
     }
     return sum;
   }
@@ -59,7 +64,8 @@ struct PanelMatrix {
         if (c % 64 < parts) poll_interrupt();
         auto rows = scratch.matrix(x.rows(), length(p.rows));
         for (Index i = 0; i < rows.cols(); ++i) rows.col(i) = x.col(p.rows[i]);
-        multiply_add(y.middleCols(basis->first(c), basis->count(c)), rows, p.side(!transposed).transpose());
+        multiply_add(y.middleCols(basis->first(c), basis->count(c)), rows,
+                     p.side(!transposed).transpose());
         multiply(rows, x.middleCols(basis->first(c), basis->count(c)), p.side(transposed));
         for (Index i = 0; i < p.n_off_diagonal(); ++i) y.col(p.rows[i]) += rows.col(i);
       }

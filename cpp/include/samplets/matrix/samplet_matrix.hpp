@@ -40,13 +40,20 @@ class SampletMatrix {
 
   /// The product with samplet coefficients, for one column or many.
   Matrix apply(const MatrixRef& coefficients) const { return product(coefficients, false); }
-  Matrix apply_transpose(const MatrixRef& coefficients) const { return product(coefficients, true); }
+  Matrix apply_transpose(const MatrixRef& coefficients) const {
+    return product(coefficients, true);
+  }
   Matrix operator*(const MatrixRef& coefficients) const { return apply(coefficients); }
 
-  SampletMatrix operator+(const SampletMatrix& other) const { return SampletMatrix(detail::combine(*state_, 1, *other.state_)); }
-  SampletMatrix operator-(const SampletMatrix& other) const { return SampletMatrix(detail::combine(*state_, -1, *other.state_)); }
+  SampletMatrix operator+(const SampletMatrix& other) const {
+    return SampletMatrix(detail::combine(*state_, 1, *other.state_));
+  }
+  SampletMatrix operator-(const SampletMatrix& other) const {
+    return SampletMatrix(detail::combine(*state_, -1, *other.state_));
+  }
   SampletMatrix operator*(const SampletMatrix& other) const {
-    return SampletMatrix(detail::times(*state_, *other.state_, state_ == other.state_ && symmetric()));
+    return SampletMatrix(
+        detail::times(*state_, *other.state_, state_ == other.state_ && symmetric()));
   }
   SampletMatrix operator*(double factor) const {
     detail::require(std::isfinite(factor), "factor must be finite, got ", factor);
@@ -63,7 +70,8 @@ class SampletMatrix {
 
   /// The diagonal of Tᵀ A T, in the order of the caller's points.
   Vector point_diagonal() const {
-    return detail::from_columns(detail::point_diagonal(state_->entries).transpose(), state_->entries.basis->tree().order());
+    return detail::from_columns(detail::point_diagonal(state_->entries).transpose(),
+                                state_->entries.basis->tree().order());
   }
 
   /// Both triangles.
@@ -81,7 +89,8 @@ class SampletMatrix {
     for (Index first = 0; first < result.cols(); first += batch) {
       const Index k = std::min(batch, result.cols() - first);
       result.middleCols(first, k) =
-          state_->entries.apply(coefficients.middleCols(first, k).transpose(), transposed).transpose();
+          state_->entries.apply(coefficients.middleCols(first, k).transpose(), transposed)
+              .transpose();
     }
     return detail::checked_result(std::move(result), coefficients, "coefficients");
   }

@@ -22,14 +22,16 @@ struct PursuitState {
 class BasisPursuit {
  public:
   /// `weights` has a row per kernel and a column per basis element.
-  BasisPursuit(const SampletBasis& basis, const Vector& values, const std::vector<Kernel>& kernels, const Matrix& weights,
-               const PursuitOptions& options = {}) {
+  BasisPursuit(const SampletBasis& basis, const Vector& values, const std::vector<Kernel>& kernels,
+               const Matrix& weights, const PursuitOptions& options = {}) {
     detail::require(!kernels.empty(), "kernels must not be empty");
-    detail::require(weights.rows() == detail::length(kernels) && weights.cols() == basis.size(), "weights must have shape (",
-                    kernels.size(), ", ", basis.size(), "), got (", weights.rows(), ", ", weights.cols(), ")");
+    detail::require(weights.rows() == detail::length(kernels) && weights.cols() == basis.size(),
+                    "weights must have shape (", kernels.size(), ", ", basis.size(), "), got (",
+                    weights.rows(), ", ", weights.cols(), ")");
     for (const double weight : weights.reshaped()) detail::require_non_negative(weight, "weights");
     detail::require_tolerance(options.rtol);
-    detail::require(options.max_steps.value_or(1) >= 1, "max_steps must be at least 1, got ", options.max_steps.value_or(1));
+    detail::require(options.max_steps.value_or(1) >= 1, "max_steps must be at least 1, got ",
+                    options.max_steps.value_or(1));
     const auto elements = detail::Access::shared(basis);
     std::vector<detail::KernelPointer> functions;
     for (const Kernel& kernel : kernels) {
@@ -37,13 +39,19 @@ class BasisPursuit {
       functions.back()->metric(elements->tree().dimension());
       detail::require_symmetric(*functions.back(), elements->tree().points());
     }
-    auto path = detail::PursuitPath(elements, functions, basis.transform(values).transpose(), weights, options).run();
+    auto path = detail::PursuitPath(elements, functions, basis.transform(values).transpose(),
+                                    weights, options)
+                    .run();
     index_ = detail::length(path) - 1;
-    state_ = std::make_shared<const detail::PursuitState>(detail::PursuitState{basis, kernels, std::move(path)});
+    state_ = std::make_shared<const detail::PursuitState>(
+        detail::PursuitState{basis, kernels, std::move(path)});
   }
 
-  BasisPursuit(const SampletBasis& basis, const Vector& values, const std::vector<Kernel>& kernels, double weight, const PursuitOptions& options = {})
-      : BasisPursuit(basis, values, kernels, Matrix(Matrix::Constant(detail::length(kernels), basis.size(), weight)), options) {}
+  BasisPursuit(const SampletBasis& basis, const Vector& values, const std::vector<Kernel>& kernels,
+               double weight, const PursuitOptions& options = {})
+      : BasisPursuit(basis, values, kernels,
+                     Matrix(Matrix::Constant(detail::length(kernels), basis.size(), weight)),
+                     options) {}
 
   const SampletBasis& basis() const { return state_->basis; }
   const PursuitInfo& info() const { return state_->path[index_].info; }
@@ -65,7 +73,8 @@ class BasisPursuit {
       const Matrix points = basis().tree().points();
       const Matrix alpha = basis().inverse_transform(Matrix(state_->path[index_].beta));
       std::vector<Interpolator> made;
-      for (Index l = 0; l < alpha.cols(); ++l) made.push_back(detail::from_coefficients(points, alpha.col(l), state_->kernels[l], 1e-6));
+      for (Index l = 0; l < alpha.cols(); ++l)
+        made.push_back(detail::from_coefficients(points, alpha.col(l), state_->kernels[l], 1e-6));
       return made;
     });
     Matrix shares(x.rows(), detail::length(functions));
@@ -77,12 +86,15 @@ class BasisPursuit {
 
  private:
   friend detail::Access;
-  explicit BasisPursuit(std::shared_ptr<const detail::PursuitState> state) : BasisPursuit(state, detail::length(state->path) - 1) {}
-  BasisPursuit(std::shared_ptr<const detail::PursuitState> state, Index index) : state_(std::move(state)), index_(index) {}
+  explicit BasisPursuit(std::shared_ptr<const detail::PursuitState> state)
+      : BasisPursuit(state, detail::length(state->path) - 1) {}
+  BasisPursuit(std::shared_ptr<const detail::PursuitState> state, Index index)
+      : state_(std::move(state)), index_(index) {}
 
   std::shared_ptr<const detail::PursuitState> state_;
   Index index_ = 0;
-  std::shared_ptr<detail::Lazy<std::vector<Interpolator>>> functions_ = std::make_shared<detail::Lazy<std::vector<Interpolator>>>();
+  std::shared_ptr<detail::Lazy<std::vector<Interpolator>>> functions_ =
+      std::make_shared<detail::Lazy<std::vector<Interpolator>>>();
 };
 
 }  // namespace samplets

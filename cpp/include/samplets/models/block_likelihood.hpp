@@ -30,14 +30,18 @@ class BlockLikelihood {
     const KernelFunction& function = Access::state(kernel);
     function.metric(plan_.hierarchy().tree().dimension());
     const auto& blocks = plan_.blocks();
-    const Index coarse = std::min(length(blocks), std::max<Index>(length(blocks) / (2 * stride), 64));
+    const Index coarse =
+        std::min(length(blocks), std::max<Index>(length(blocks) / (2 * stride), 64));
     const Index count = coarse + ceil_div(length(blocks) - coarse, stride);
-    const auto block_at = [&](Index i) -> const NeighbourPlan::Block& { return blocks[i < coarse ? i : coarse + (i - coarse) * stride]; };
+    const auto block_at = [&](Index i) -> const NeighbourPlan::Block& {
+      return blocks[i < coarse ? i : coarse + (i - coarse) * stride];
+    };
     std::vector<Matrix> whitened(count);
     Vector logs(count);
     parallel_for(count, [&](Index i) {
       const auto& block = block_at(i);
-      const MatrixMap factor = factor_block(function, plan_.hierarchy(), block, noise_factor, 8 * epsilon);
+      const MatrixMap factor =
+          factor_block(function, plan_.hierarchy(), block, noise_factor, 8 * epsilon);
       Matrix own = select_rows(columns_, block.variables).transpose();
       divide_by_transpose(own, factor);
       whitened[i] = own.rightCols(block.n_new);
@@ -52,7 +56,8 @@ class BlockLikelihood {
     for (Index i = 0, at = 0; i < count; at += whitened[i++].cols()) {
       all.middleCols(at, whitened[i].cols()) = whitened[i] * (i < coarse ? 1 : std::sqrt(weight));
     }
-    return {logs.head(coarse).sum() + weight * logs.tail(count - coarse).sum(), residual(std::move(all)), columns_.rows()};
+    return {logs.head(coarse).sum() + weight * logs.tail(count - coarse).sum(),
+            residual(std::move(all)), columns_.rows()};
   }
 
  private:

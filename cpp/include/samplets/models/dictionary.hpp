@@ -19,7 +19,8 @@ namespace detail {
 /// A = [T K₁ Tᵀ, ..., T K_L Tᵀ]. Coefficients have a row per kernel, and residuals are one row.
 class Dictionary {
  public:
-  Dictionary(std::shared_ptr<const Basis> basis, const std::vector<KernelPointer>& kernels, PursuitMatrix kind)
+  Dictionary(std::shared_ptr<const Basis> basis, const std::vector<KernelPointer>& kernels,
+             PursuitMatrix kind)
       : basis_(std::move(basis)), kernels_(kernels), kind_(kind), products_(kernels.size()) {}
 
   const Basis& basis() const { return *basis_; }
@@ -34,7 +35,9 @@ class Dictionary {
     tolerance_ = tolerance;
     for (Index l = 0; l < n_kernels(); ++l) {
       products_[l] = nullptr;
-      products_[l] = kind_ == PursuitMatrix::samplet ? compressed(l) : (kind_ == PursuitMatrix::dense ? dense(l) : multipole(l));
+      products_[l] = kind_ == PursuitMatrix::samplet
+                         ? compressed(l)
+                         : (kind_ == PursuitMatrix::dense ? dense(l) : multipole(l));
     }
   }
 
@@ -79,7 +82,8 @@ class Dictionary {
 
   LinearMap multipole(Index l) const {
     const auto tree = own_tree(l);
-    const auto fast = std::make_shared<const MultipoleProduct>(kernels_[l], tree, tree, BlockTolerance{tolerance_, {}});
+    const auto fast = std::make_shared<const MultipoleProduct>(kernels_[l], tree, tree,
+                                                               BlockTolerance{tolerance_, {}});
     return in_order_of(tree, [fast](const Matrix& x) { return fast->apply(x); });
   }
 
@@ -87,14 +91,17 @@ class Dictionary {
     ErrorBudget budget;
     budget.approximation = budget.dropping = tolerance_ * std::sqrt(real(size()));
     const Vector no_diagonal;
-    const auto matrix = std::make_shared<const PanelMatrix>(Assembly(*kernels_[l], basis_, budget, no_diagonal).take_matrix());
+    const auto matrix = std::make_shared<const PanelMatrix>(
+        Assembly(*kernels_[l], basis_, budget, no_diagonal).take_matrix());
     return [matrix](const Matrix& c) { return matrix->apply(c); };
   }
 
   LinearMap dense(Index l) const {
-    require_memory(8 * square(real(size())) * real(n_kernels() + 2), "the dense dictionary", "take another matrix");
+    require_memory(8 * square(real(size())) * real(n_kernels() + 2), "the dense dictionary",
+                   "take another matrix");
     const Matrix& points = basis_->tree().points();
-    const Matrix half = transform_columns(*basis_, kernel_block(*kernels_[l], points, points)).transpose();
+    const Matrix half =
+        transform_columns(*basis_, kernel_block(*kernels_[l], points, points)).transpose();
     const auto matrix = std::make_shared<const Matrix>(transform_columns(*basis_, half));
     return [matrix](const Matrix& c) { return product(c, *matrix); };
   }
@@ -122,10 +129,13 @@ struct Certificate {
   Certificate(const LassoPoint& point, const Matrix& weights, const Matrix& noise) {
     const auto g = point.gradient.array();
     const auto beta = point.beta.array();
-    const double scale = std::max(1.0, ((g.abs() - noise.array()) / weights.array().max(noise.array()).max(1e-300)).maxCoeff());
+    const double scale = std::max(
+        1.0,
+        ((g.abs() - noise.array()) / weights.array().max(noise.array()).max(1e-300)).maxCoeff());
     const double misfit = 0.5 * point.residual.squaredNorm();
     objective = misfit + (weights.array() * beta.abs()).sum();
-    const double slack = ((weights.array() - noise.array()) * beta.abs() - beta * g / scale).max(0.0).sum();
+    const double slack =
+        ((weights.array() - noise.array()) * beta.abs() - beta * g / scale).max(0.0).sum();
     // The data have unit norm, so a smaller objective is rounding.
     gap = (misfit * square(1 - 1 / scale) + slack) / std::max(objective, 1e-14);
   }

@@ -32,8 +32,10 @@ struct KernelExpansion {
 
   /// The values, or the derivatives along an axis: a row per point and a column per function.
   Matrix evaluate(const MatrixRef& points, std::optional<Index> axis = {}) const {
-    require_memory(8 * real(points.rows()) * real(weights.rows()), "the result", "evaluate fewer points at a time");
-    const KernelPointer function = axis ? std::make_shared<DerivativeKernel>(kernel, *axis) : kernel;
+    require_memory(8 * real(points.rows()) * real(weights.rows()), "the result",
+                   "evaluate fewer points at a time");
+    const KernelPointer function =
+        axis ? std::make_shared<DerivativeKernel>(kernel, *axis) : kernel;
     const Matrix coefficients = axis ? polynomials.differentiate(trend, *axis) : trend;
     const Index parts = ceil_div(points.rows(), chunk / std::min<Index>(weights.rows(), 64));
     Matrix values(points.rows(), weights.rows());
@@ -44,7 +46,8 @@ struct KernelExpansion {
       const Matrix targets = points.middleRows(first, (part + 1) * points.rows() / parts - first);
       auto out = values.middleRows(first, targets.rows());
       out = kernel_part(function, targets, axis);
-      if (polynomials.size() > 0) multiply_add(out, polynomials.at(targets), coefficients.transpose());
+      if (polynomials.size() > 0)
+        multiply_add(out, polynomials.at(targets), coefficients.transpose());
       stage.advance();
     }
     require(all_finite(values), "x lies too far away, or the kernel gives NaN or infinity there");
@@ -52,11 +55,12 @@ struct KernelExpansion {
   }
 
  private:
-  Matrix kernel_part(const KernelPointer& function, const Matrix& targets, std::optional<Index> axis) const {
+  Matrix kernel_part(const KernelPointer& function, const Matrix& targets,
+                     std::optional<Index> axis) const {
     const Index m = targets.rows();
     const Index n = sources->n_points();
     const bool low = dimension() <= 3;
-    const bool few = m <= std::max<Index>(1000, low ? n / (dimension() < 3 ? TUNE(FEW2, 10) : TUNE(FEW3, 50)) : 0);
+    const bool few = m <= std::max<Index>(1000, low ? n / (dimension() < 3 ? 10 : 50) : 0);
     // Checking a fast sum takes several hundred exact ones anyway.
     if (n <= 1000 || (few && (!low || n < (dimension() < 3 ? 20000 : 100000)))) {
       return direct_product(*function, targets, sources->points(), weights).transpose();
@@ -68,7 +72,8 @@ struct KernelExpansion {
     const double reference = axis ? 1 / std::max(2 * sources->box(0).radius(*axis), 1e-150) : 1;
     const auto size_of = [&](const Matrix& sample) {
       const Vector size = sample.rowwise().norm() / std::sqrt(real(sample.cols()));
-      return Vector(size.cwiseMax(1e-6 * std::min(reference, axis ? size.maxCoeff() + 1e-150 : 1)).cwiseMin(axis ? infinity : 1.0));
+      return Vector(size.cwiseMax(1e-6 * std::min(reference, axis ? size.maxCoeff() + 1e-150 : 1))
+                        .cwiseMin(axis ? infinity : 1.0));
     };
     if (few) {
       const Treecode& code = treecode.get([&] { return Treecode(sources, metric, scaled()); });
@@ -76,15 +81,19 @@ struct KernelExpansion {
       for (;;) {  // far from the data the values are small, and so must their errors be
         const Matrix sums = code.apply(*function, targets, 0.3 * accuracy * size);
         const Vector found = size_of(sums);
-        if (!(found.array() < 0.3 * size.array()).any()) return (unit.asDiagonal() * sums).transpose();
+        if (!(found.array() < 0.3 * size.array()).any())
+          return (unit.asDiagonal() * sums).transpose();
         size = size.cwiseMin(found);
       }
     }
     const Matrix own = scaled();
-    const Matrix sample = direct_product(*function, select_rows(targets, Random(3).stratified(m, 48)), sources->points(), own);
-    const auto tree = multipole_tree(targets, metric, m > 2 * n ? TUNE(BIGLEAF, 2) : 1);
+    const Matrix sample = direct_product(
+        *function, select_rows(targets, Random(3).stratified(m, 48)), sources->points(), own);
+    const auto tree = multipole_tree(targets, metric, m > 2 * n ? 2 : 1);
     const Vector allowed = 0.6 * accuracy * std::sqrt(real(m)) * size_of(sample);
-    return from_columns(unit.asDiagonal() * checked_sum(function, tree, sources, own, allowed).values, tree->order());
+    return from_columns(
+        unit.asDiagonal() * checked_sum(function, tree, sources, own, allowed).values,
+        tree->order());
   }
 };
 

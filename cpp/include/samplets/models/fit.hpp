@@ -18,9 +18,11 @@ struct Fit {
 inline Trend checked_trend(const KernelSystem& system, std::optional<Index> wanted) {
   const Index least = system.kernel->min_degree();
   const Index degree = wanted.value_or(least);
-  require(degree >= least || least < 0, "degree must be at least ", least, " for this kernel, got ", degree);
+  require(degree >= least || least < 0, "degree must be at least ", least, " for this kernel, got ",
+          degree);
   const Index terms = BoxPolynomials(system.points().topRows(1), degree).size();
-  require(!wanted || degree == least || terms <= system.size(), "degree = ", degree, " needs at least ", terms, " points, got ", system.size());
+  require(!wanted || degree == least || terms <= system.size(), "degree = ", degree,
+          " needs at least ", terms, " points, got ", system.size());
   return {system.points(), degree};
 }
 
@@ -29,20 +31,32 @@ inline Matrix without_offset(const Matrix& values, const Trend& trend) {
   return trend.size() > 0 ? Matrix(values.colwise() - values.col(0)) : values;
 }
 
-inline KernelExpansion make_expansion(const KernelSystem& system, const Matrix& values, const Trend& trend, SystemSolver::Solution solution, double accuracy) {
-  const Vector scale = trend.remove(without_offset(values, trend)).rowwise().stableNorm() / std::sqrt(real(system.size()));
-  return {system.kernel, system.tree, std::move(solution.weights), trend.polynomials(), trend.expand(solution.trend), scale, accuracy};
+inline KernelExpansion make_expansion(const KernelSystem& system, const Matrix& values,
+                                      const Trend& trend, SystemSolver::Solution solution,
+                                      double accuracy) {
+  const Vector scale = trend.remove(without_offset(values, trend)).rowwise().stableNorm() /
+                       std::sqrt(real(system.size()));
+  return {system.kernel,
+          system.tree,
+          std::move(solution.weights),
+          trend.polynomials(),
+          trend.expand(solution.trend),
+          scale,
+          accuracy};
 }
 
-inline Fit make_fit(const Observations& data, const Trend& trend, SystemSolver::Solution solution, FitInfo info, double rtol) {
+inline Fit make_fit(const Observations& data, const Trend& trend, SystemSolver::Solution solution,
+                    FitInfo info, double rtol) {
   const double accuracy = std::max(rtol, std::min(info.residual, 1e-3));
   info.data_warning = data.warning;
-  return {make_expansion(data.system, data.values, trend, std::move(solution), accuracy), data.site_of, std::move(info)};
+  return {make_expansion(data.system, data.values, trend, std::move(solution), accuracy),
+          data.site_of, std::move(info)};
 }
 
 inline Fit fit(const Observations& data, const InterpolatorOptions& options) {
   const Trend trend = checked_trend(data.system, options.degree);
-  SystemSolver solver(data.system, trend, options.solver, options.cg_matrix, options.rtol, data.values.rows());
+  SystemSolver solver(data.system, trend, options.solver, options.cg_matrix, options.rtol,
+                      data.values.rows());
   auto solution = solver.solve(data.values);
   return make_fit(data, trend, std::move(solution), solver.info(), options.rtol);
 }
@@ -62,8 +76,11 @@ inline Fit fit_below_min_degree(const Observations& data, const InterpolatorOpti
   Matrix sides(k + surplus, system.size());
   sides.topRows(k) = data.values;
   if (surplus > 0) {
-    const double size = typical_entry(*system.kernel, system.points(), system.points()) * std::sqrt(real(system.size()));
-    sides.bottomRows(surplus) = checked_sum(system.kernel, system.tree, system.tree, p, Vector::Constant(surplus, 0.01 * rtol * size + 1e-300)).values +
+    const double size = typical_entry(*system.kernel, system.points(), system.points()) *
+                        std::sqrt(real(system.size()));
+    sides.bottomRows(surplus) = checked_sum(system.kernel, system.tree, system.tree, p,
+                                            Vector::Constant(surplus, 0.01 * rtol * size + 1e-300))
+                                    .values +
                                 p * system.smoothing.asDiagonal();
   }
   SystemSolver solver(system, trend, options.solver, options.cg_matrix, rtol, sides.rows());
@@ -72,7 +89,8 @@ inline Fit fit_below_min_degree(const Observations& data, const InterpolatorOpti
   if (surplus > 0) {
     const Eigen::PartialPivLU<Matrix> lu(all.trend.bottomRightCorner(surplus, surplus).transpose());
     const Matrix mix = lu.solve(all.trend.topRightCorner(k, surplus).transpose()).transpose();
-    if (!all_finite(mix)) throw NotPositiveDefinite("Singular matrix. Raise degree to what the kernel needs.");
+    if (!all_finite(mix))
+      throw NotPositiveDefinite("Singular matrix. Raise degree to what the kernel needs.");
     multiply_add(solution.weights, mix, Matrix(p - all.weights.bottomRows(surplus)));
     multiply_add(solution.trend, mix, all.trend.bottomRows(surplus), -1);
     solution.trend.rightCols(surplus).setZero();

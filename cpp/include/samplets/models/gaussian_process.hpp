@@ -32,11 +32,13 @@ class GaussianProcess {
                   const GaussianProcessOptions& options = {})
       : state_(std::make_shared<const detail::Posterior>(
             detail::Observations(points, values, kernel, options.noise, "noise", options.rtol),
-            InterpolatorOptions{0.0, options.degree, options.rtol, options.solver, CgMatrix::multipole})) {}
+            InterpolatorOptions{0.0, options.degree, options.rtol, options.solver,
+                                CgMatrix::multipole})) {}
 
   /// The posterior mean, with its gradient, grids and `info`.
   Interpolator mean() const {
-    return detail::Access::wrap<Interpolator>(std::shared_ptr<const detail::Fit>(state_, &state_->mean()));
+    return detail::Access::wrap<Interpolator>(
+        std::shared_ptr<const detail::Fit>(state_, &state_->mean()));
   }
 
   struct Variance {
@@ -47,8 +49,12 @@ class GaussianProcess {
   Variance variance(const MatrixRef& x) const {
     state_->mean().expansion.require_targets(x);
     auto [values, unsettled] = state_->variance(x);
-    return {std::move(values), unsettled == 0 ? "" : detail::message("the variance at ", unsettled,
-            " points may be too large: thousands of observations bear on each; use solver \"dense\", or the covariance of a few points")};
+    return {std::move(values),
+            unsettled == 0
+                ? ""
+                : detail::message("the variance at ", unsettled,
+                                  " points may be too large: thousands of observations bear on "
+                                  "each; use solver \"dense\", or the covariance of a few points")};
   }
 
   /// Of f at the rows of x. It takes one solve for each.
@@ -76,8 +82,10 @@ class GaussianProcess {
   LeaveOneOut leave_one_out() const {
     const Vector variance = state_->leave_one_out_precision().cwiseInverse();
     const auto& site_of = state_->mean().site_of;
-    return {detail::select_rows(Matrix(variance.asDiagonal() * state_->mean().expansion.weights.transpose()), site_of),
-            detail::select_rows(variance, site_of)};
+    return {
+        detail::select_rows(
+            Matrix(variance.asDiagonal() * state_->mean().expansion.weights.transpose()), site_of),
+        detail::select_rows(variance, site_of)};
   }
 
   /// Draws of f from the posterior at the rows of x. Column j size + s is draw s for column j.
@@ -87,7 +95,8 @@ class GaussianProcess {
     detail::Random random(seed);
     Matrix draws = state_->sample_deviations(x, count, random).transpose();
     const Matrix centre = mean()(x);
-    for (Index j = 0; j < centre.cols(); ++j) draws.middleCols(j * size, size).colwise() += centre.col(j);
+    for (Index j = 0; j < centre.cols(); ++j)
+      draws.middleCols(j * size, size).colwise() += centre.col(j);
     return draws;
   }
 
@@ -101,14 +110,16 @@ class GaussianProcess {
 
  private:
   friend detail::Access;
-  explicit GaussianProcess(std::shared_ptr<const detail::Posterior> state) : state_(std::move(state)) {}
+  explicit GaussianProcess(std::shared_ptr<const detail::Posterior> state)
+      : state_(std::move(state)) {}
 
   Index checked_count(const MatrixRef& x, Index size) const {
     state_->mean().expansion.require_targets(x);
     detail::require(size >= 1, "size must be at least 1, got ", size);
     const Index columns = state_->data().values.rows();
     const Index sites = x.rows() + (x.rows() > size ? state_->data().system.size() : 0);
-    detail::require_memory(32 * detail::real(size) * detail::real(columns * sites), "the sample", "lower size");
+    detail::require_memory(32 * detail::real(size) * detail::real(columns * sites), "the sample",
+                           "lower size");
     return size * columns;
   }
 

@@ -9,7 +9,9 @@ namespace samplets::detail {
 class GridEvaluation {
  public:
   GridEvaluation(const KernelExpansion& expansion, const std::vector<Vector>& axes)
-      : expansion_(expansion), axes_(axes), metric_(expansion.kernel->metric(expansion.dimension())) {
+      : expansion_(expansion),
+        axes_(axes),
+        metric_(expansion.kernel->metric(expansion.dimension())) {
     require(length(axes) == expansion.dimension(), "axes must be ", expansion.dimension(),
             " arrays, one per coordinate, got ", axes.size());
     double bytes = 8 * real(expansion.weights.rows());

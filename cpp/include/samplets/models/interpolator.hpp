@@ -33,7 +33,8 @@ class Interpolator {
   Matrix gradient(const MatrixRef& x) const {
     state_->expansion.require_targets(x);
     const Index k = state_->expansion.weights.rows();
-    detail::require_memory(8 * detail::real(x.rows()) * detail::real(k * (dimension() + 1)), "the result", "evaluate fewer points at a time");
+    detail::require_memory(8 * detail::real(x.rows()) * detail::real(k * (dimension() + 1)),
+                           "the result", "evaluate fewer points at a time");
     Matrix all(x.rows(), k * dimension());
     for (Index a = 0; a < dimension(); ++a) {
       const Matrix along = state_->expansion.evaluate(x, a);
@@ -49,7 +50,9 @@ class Interpolator {
   }
 
   /// α, a row per point.
-  Matrix coefficients() const { return detail::weights_by_row(state_->expansion.weights, state_->site_of); }
+  Matrix coefficients() const {
+    return detail::weights_by_row(state_->expansion.weights, state_->site_of);
+  }
 
   const FitInfo& info() const { return state_->info; }
 

@@ -3,15 +3,21 @@
 #include "samplets/matrix/matrix_state.hpp"
 #include "samplets/models/working_set.hpp"
 
-// Both minimise ½ ‖data - A β‖² + Σ w |β| for data of unit norm, and go on from their last solution.
+// Both minimise ½ ‖data - A β‖² + Σ w |β| for data of unit norm, and go on from their last
+// solution.
 namespace samplets::detail {
 
 /// The semi-smooth Newton method on a working set. The whole dictionary is only searched for the
 /// columns that should join it, which needs few products and little accuracy.
 class NewtonLasso {
  public:
-  NewtonLasso(Dictionary& dictionary, const Matrix& data, LassoPoint start, const Matrix& final_weights, double rtol)
-      : dictionary_(dictionary), set_(dictionary, data), point_(std::move(start)), least_weight_(least_positive(final_weights)), rtol_(rtol) {}
+  NewtonLasso(Dictionary& dictionary, const Matrix& data, LassoPoint start,
+              const Matrix& final_weights, double rtol)
+      : dictionary_(dictionary),
+        set_(dictionary, data),
+        point_(std::move(start)),
+        least_weight_(least_positive(final_weights)),
+        rtol_(rtol) {}
 
   const LassoPoint& point() const { return point_; }
   Index steps() const { return steps_; }
@@ -24,13 +30,16 @@ class NewtonLasso {
       const Vector gradient = minimise(weights, max_steps);
       if (joined > 0 || steps_ > before) search(weights, gradient);
       const Certificate certificate(point_, weights, noise());
-      tick("searched", real((x_.array() != 0).count()), certificate.gap);
-      if (certificate.gap <= rtol_ || steps_ >= max_steps || (joined == 0 && steps_ == before) || round == 100) return certificate;
+      if (certificate.gap <= rtol_ || steps_ >= max_steps || (joined == 0 && steps_ == before) ||
+          round == 100)
+        return certificate;
     }
   }
 
  private:
-  static double least_positive(const Matrix& weights) { return (weights.array() > 0).select(weights, infinity).minCoeff(); }
+  static double least_positive(const Matrix& weights) {
+    return (weights.array() > 0).select(weights, infinity).minCoeff();
+  }
 
   /// Adds the columns whose gradient is nearly, or more than, their weight; the worst first, since
   /// those explain most of the others away.
@@ -40,7 +49,7 @@ class NewtonLasso {
       const double ratio = std::abs(point_.gradient(v)) / (weights(v) + 1e-300);
       if (ratio > share && !set_.contains(v)) ranked.emplace_back(-ratio, v);
     }
-    const Index count = std::min(length(ranked), std::max<Index>(128, static_cast<Index>(TUNE(GROWTH, 1.0) * real((x_.array() != 0).count()))));
+    const Index count = std::min(length(ranked), std::max<Index>(128, (x_.array() != 0).count()));
     std::partial_sort(ranked.begin(), ranked.begin() + count, ranked.end());
     std::vector<Index> variables(count);
     for (Index i = 0; i < count; ++i) variables[i] = ranked[i].second;
@@ -48,7 +57,8 @@ class NewtonLasso {
     // sqrt(rtol) of the weight, that moves the minimum by rtol.
     const double typical = point_.residual.norm() / std::sqrt(real(dictionary_.size()));
     const bool exact = dictionary_.kind() == PursuitMatrix::dense || least_weight_ == infinity;
-    set_.add(std::move(variables), exact ? 0 : std::sqrt(rtol_) * least_weight_ / (typical + 1e-300));
+    set_.add(std::move(variables),
+             exact ? 0 : std::sqrt(rtol_) * least_weight_ / (typical + 1e-300));
     resize_keeping(x_, set_.size(), 1);
     return count;
   }
@@ -56,7 +66,9 @@ class NewtonLasso {
   void prune(const Matrix& weights) {
     std::vector<Index> kept;
     for (Index i = 0; i < set_.size(); ++i) {
-      if (x_[i] != 0 || std::abs(point_.gradient(set_.variable(i))) >= 0.7 * weights(set_.variable(i))) kept.push_back(i);
+      if (x_[i] != 0 ||
+          std::abs(point_.gradient(set_.variable(i))) >= 0.7 * weights(set_.variable(i)))
+        kept.push_back(i);
     }
     if (5 * length(kept) > 4 * set_.size()) return;
     set_.keep(kept);
@@ -72,7 +84,6 @@ class NewtonLasso {
     SemismoothNewton newton(set_.gram(), moments, own, factor_, x_);
     const Index taken = newton.run(0.01 * rtol_, 16 * epsilon, max_steps - steps_);
     steps_ += taken;
-    tick("newton", real(taken));
     return newton.gradient();
   }
 
@@ -80,9 +91,12 @@ class NewtonLasso {
     point_.beta.setZero();
     for (Index i = 0; i < set_.size(); ++i) point_.beta(set_.variable(i)) = x_[i] / set_.norm(i);
     point_.residual = set_.residual(x_);
-    dictionary_.require(TUNE(SCREEN, 3e-3) * std::min(least_positive(weights), 1e100) / (point_.residual.norm() + 1e-100));
+    // Screening has to tell gradients from weights to a few digits only.
+    dictionary_.require(3e-3 * std::min(least_positive(weights), 1e100) /
+                        (point_.residual.norm() + 1e-100));
     point_.gradient = dictionary_.adjoint(point_.residual);
-    for (Index i = 0; i < set_.size(); ++i) point_.gradient(set_.variable(i)) = known[i] * set_.norm(i);
+    for (Index i = 0; i < set_.size(); ++i)
+      point_.gradient(set_.variable(i)) = known[i] * set_.norm(i);
   }
 
   Matrix noise() const {
@@ -111,10 +125,13 @@ class FistaLasso {
     constexpr Index probes = 16;
     Random random(8);
     Matrix squares = Matrix::Zero(point_.beta.rows(), point_.beta.cols());
-    for (Index i = 0; i < probes; ++i) squares += dictionary.adjoint(random.signs(1, dictionary.size())).cwiseAbs2() / real(probes);
+    for (Index i = 0; i < probes; ++i)
+      squares += dictionary.adjoint(random.signs(1, dictionary.size())).cwiseAbs2() / real(probes);
     noise_ = 1e3 * epsilon * squares.cwiseSqrt();
     step_ = squares.cwiseMax(1e-24 * squares.maxCoeff() + 1e-300).cwiseInverse();
-    const auto normal = [&](const Matrix& r, int) { return dictionary.apply(step_.cwiseProduct(dictionary.adjoint(r))); };
+    const auto normal = [&](const Matrix& r, int) {
+      return dictionary.apply(step_.cwiseProduct(dictionary.adjoint(r)));
+    };
     step_ /= 1.2 * largest_gain(normal, dictionary.size(), 20) + 1e-300;
   }
 
@@ -122,7 +139,8 @@ class FistaLasso {
   Index steps() const { return steps_; }
 
   /// `observe` hears the gap of each iterate.
-  Certificate solve(const Matrix& weights, Index max_steps, const std::function<void(double)>& observe) {
+  Certificate solve(const Matrix& weights, Index max_steps,
+                    const std::function<void(double)>& observe) {
     Certificate best(point_, weights, noise_);
     LassoPoint current = point_;
     LassoPoint previous = point_;
@@ -132,15 +150,18 @@ class FistaLasso {
       const double momentum = (last - 1) / t;
       // The gradient is affine in β, so that at the extrapolated point costs no product.
       const Matrix ahead = current.beta + momentum * (current.beta - previous.beta);
-      const Matrix moved = ahead + step_.cwiseProduct(current.gradient + momentum * (current.gradient - previous.gradient));
+      const Matrix moved =
+          ahead +
+          step_.cwiseProduct(current.gradient + momentum * (current.gradient - previous.gradient));
       std::swap(previous, current);
       current.beta = moved.binaryExpr(step_.cwiseProduct(weights), &soft_shrink);
       current.residual = data_ - dictionary_.apply(current.beta);
       current.gradient = dictionary_.adjoint(current.residual);
-      if (((ahead - current.beta).array() * (current.beta - previous.beta).array() / step_.array()).sum() > 0) t = 1;
+      if (((ahead - current.beta).array() * (current.beta - previous.beta).array() / step_.array())
+              .sum() > 0)
+        t = 1;
       const Certificate reached(current, weights, noise_);
       observe(reached.gap);
-      if (steps_ % 20 == 0) tick("fista", real(steps_), reached.objective);
       if (reached.objective > best.objective * (1 + 1e3 * epsilon) && reached.gap > rtol_) continue;
       best = reached;
       point_ = current;

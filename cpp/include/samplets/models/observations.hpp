@@ -8,18 +8,22 @@
 namespace samplets::detail {
 
 /// For each row, the first row with the same site if neither is smoothed, and else itself.
-inline std::vector<Index> first_at_site(const MatrixRef& points, const Vector& smoothing, const Vector& metric) {
+inline std::vector<Index> first_at_site(const MatrixRef& points, const Vector& smoothing,
+                                        const Vector& metric) {
   const Index n = points.rows();
   std::vector<Index> first(n);
   std::iota(first.begin(), first.end(), Index{0});
   if (smoothing.minCoeff() > 0) return first;
   // Axes that the kernel ignores do not tell sites apart.
-  const auto coordinate = [&](Index i, Index a) { return metric[a] > 0 ? points(i, a) + 0.0 : 0.0; };
+  const auto coordinate = [&](Index i, Index a) {
+    return metric[a] > 0 ? points(i, a) + 0.0 : 0.0;
+  };
   std::vector<Index> table(2 * n, -1);
   for (Index i = 0; i < n; ++i) {
     if (smoothing[i] > 0) continue;
     double hash = 0;
-    for (Index a = 0; a < points.cols(); ++a) hash = Random(bits(hash) * 31 + bits(coordinate(i, a))).uniform();
+    for (Index a = 0; a < points.cols(); ++a)
+      hash = Random(bits(hash) * 31 + bits(coordinate(i, a))).uniform();
     for (auto slot = static_cast<Index>(hash * real(2 * n - 1));; slot = (slot + 1) % (2 * n)) {
       if (table[slot] < 0) table[slot] = i;
       Index a = 0;
@@ -43,7 +47,8 @@ struct Observations {
   Observations(KernelSystem sites, Matrix columns, std::vector<Index> rows)
       : system(std::move(sites)), values(std::move(columns)), site_of(std::move(rows)) {}
 
-  Observations(const MatrixRef& points, const MatrixRef& given, const Kernel& kernel, const OneOrEach& smoothing, const char* smoothing_name, double rtol) {
+  Observations(const MatrixRef& points, const MatrixRef& given, const Kernel& kernel,
+               const OneOrEach& smoothing, const char* smoothing_name, double rtol) {
     require_points(points, "points");
     require_values(given, points.rows(), "values");
     require_tolerance(rtol);
@@ -67,8 +72,10 @@ struct Observations {
   }
 
  private:
-  void average(const MatrixRef& given, const std::vector<Index>& first, const char* smoothing_name, double rtol) {
-    const Vector noticeable = rtol * (given.colwise().maxCoeff() - given.colwise().minCoeff()).transpose();
+  void average(const MatrixRef& given, const std::vector<Index>& first, const char* smoothing_name,
+               double rtol) {
+    const Vector noticeable =
+        rtol * (given.colwise().maxCoeff() - given.colwise().minCoeff()).transpose();
     std::vector<double> count(values.cols(), 1.0);
     Index disagreeing = 0;
     Index example = 0;
@@ -80,8 +87,9 @@ struct Observations {
       values.col(s) += (given.row(i).transpose() - values.col(s)) / ++count[s];
     }
     if (disagreeing == 0) return;
-    warning = message(disagreeing, " repeated sites have values that disagree, first rows ", first[example], " and ",
-                      example, ", and were averaged; set ", smoothing_name, " > 0 to keep them as separate observations");
+    warning = message(disagreeing, " repeated sites have values that disagree, first rows ",
+                      first[example], " and ", example, ", and were averaged; set ", smoothing_name,
+                      " > 0 to keep them as separate observations");
   }
 };
 
@@ -90,7 +98,8 @@ inline Matrix weights_by_row(const Matrix& weights, const std::vector<Index>& si
   std::vector<double> count(weights.cols(), 0.0);
   for (const Index s : site_of) ++count[s];
   Matrix rows(length(site_of), weights.rows());
-  for (Index i = 0; i < rows.rows(); ++i) rows.row(i) = weights.col(site_of[i]).transpose() / count[site_of[i]];
+  for (Index i = 0; i < rows.rows(); ++i)
+    rows.row(i) = weights.col(site_of[i]).transpose() / count[site_of[i]];
   return rows;
 }
 

@@ -7,7 +7,9 @@
 namespace samplets::detail {
 
 inline void require_covariance(const KernelFunction& kernel) {
-  require(kernel.min_degree() < 0, "kernel must be positive definite to serve as a covariance; use Interpolator for splines");
+  require(
+      kernel.min_degree() < 0,
+      "kernel must be positive definite to serve as a covariance; use Interpolator for splines");
 }
 
 /// A Gaussian process given its observations. The mean is solved for at once; what the other
@@ -15,7 +17,9 @@ inline void require_covariance(const KernelFunction& kernel) {
 class Posterior {
  public:
   Posterior(Observations data, const InterpolatorOptions& options, std::optional<Fit> solved = {})
-      : data_(std::move(data)), options_(options), mean_(solved ? std::move(*solved) : fit(definite(data_), options)) {}
+      : data_(std::move(data)),
+        options_(options),
+        mean_(solved ? std::move(*solved) : fit(definite(data_), options)) {}
 
   const Observations& data() const { return data_; }
   const InterpolatorOptions& options() const { return options_; }
@@ -38,7 +42,8 @@ class Posterior {
   /// One solve per target.
   Matrix covariance(const Matrix& x) const {
     const Index m = x.rows();
-    require_memory(8 * real(m) * (15 * real(system().size()) + 4 * real(m)), "the covariance matrix", "ask for standard deviations, or for fewer points");
+    require_memory(8 * real(m) * (15 * real(system().size()) + 4 * real(m)),
+                   "the covariance matrix", "ask for standard deviations, or for fewer points");
     Matrix result = kernel_block(kernel(), x, x);
     if (m == 0) return result;
     const Matrix cross = kernel_block(kernel(), x, system().points());
@@ -64,10 +69,13 @@ class Posterior {
       const AccurateFactor factor(system(), options_.solver);
       const auto determinant = factor.log_determinant();
       const Trend trend = checked_trend(system(), options_.degree);
-      const double quadratic = row_dots(mean_.expansion.weights, trend.remove(without_offset(data_.values, trend))).sum();
+      const double quadratic =
+          row_dots(mean_.expansion.weights, trend.remove(without_offset(data_.values, trend)))
+              .sum();
       const double k = real(data_.values.rows());
-      return Likelihood{-0.5 * (quadratic + k * (determinant.value + real(system().size()) * std::log(2 * pi))),
-                        0.5 * k * determinant.error, factor.solver()};
+      return Likelihood{
+          -0.5 * (quadratic + k * (determinant.value + real(system().size()) * std::log(2 * pi))),
+          0.5 * k * determinant.error, factor.solver()};
     });
   }
 
@@ -81,7 +89,8 @@ class Posterior {
         divide_by_transpose(images, trend_solves().gram);
         diagonal -= row_dots(images, images);
       }
-      require((diagonal.array() > 1e-9 * plain.array()).all(), "without one of the points the trend is undetermined; lower degree");
+      require((diagonal.array() > 1e-9 * plain.array()).all(),
+              "without one of the points the trend is undetermined; lower degree");
       return diagonal;
     });
   }
@@ -96,11 +105,16 @@ class Posterior {
     Matrix both(n + x.rows(), x.cols());
     both << system().points(), x;
     const Matrix prior = sample_prior(both, count, random);
-    const Matrix observed = prior.leftCols(n) + random.normals(count, n) * system().smoothing.cwiseSqrt().asDiagonal();
+    const Matrix observed =
+        prior.leftCols(n) + random.normals(count, n) * system().smoothing.cwiseSqrt().asDiagonal();
     const Trend trend = checked_trend(system(), options_.degree);
-    SystemSolver solver(system(), trend, Solver::automatic, CgMatrix::multipole, options_.rtol, count);
+    SystemSolver solver(system(), trend, Solver::automatic, CgMatrix::multipole, options_.rtol,
+                        count);
     auto solution = solver.solve(observed);
-    return prior.rightCols(x.rows()) - make_expansion(system(), observed, trend, std::move(solution), options_.rtol).evaluate(x).transpose();
+    return prior.rightCols(x.rows()) -
+           make_expansion(system(), observed, trend, std::move(solution), options_.rtol)
+               .evaluate(x)
+               .transpose();
   }
 
   /// Draws from the centred prior, one a row: exact for a few thousand points, and else by a wide
@@ -133,7 +147,10 @@ class Posterior {
   /// b C⁻¹
   Matrix solve(const Matrix& b, double rtol) const {
     const Trend none(system().points(), -1);
-    return SystemSolver(system(), none, Solver::automatic, CgMatrix::multipole, std::max(rtol, 1e-13), b.rows()).solve(b).weights;
+    return SystemSolver(system(), none, Solver::automatic, CgMatrix::multipole,
+                        std::max(rtol, 1e-13), b.rows())
+        .solve(b)
+        .weights;
   }
 
   const TrendSolves& trend_solves() const {
@@ -145,9 +162,10 @@ class Posterior {
       if (!cholesky_in_place(gram)) throw_indefinite_kernel();
       // Each function is k(x)ᵀ C⁻¹ p - p(x), the error of kriging the polynomial p.
       const Vector scale = Vector::Constant(p.rows(), 1 / std::sqrt(real(system().size())));
-      return TrendSolves{{system().kernel, system().tree, std::move(weights), trend.polynomials(),
-                          trend.expand(-Matrix::Identity(p.rows(), p.rows())), scale, options_.rtol},
-                         std::move(gram)};
+      return TrendSolves{
+          {system().kernel, system().tree, std::move(weights), trend.polynomials(),
+           trend.expand(-Matrix::Identity(p.rows(), p.rows())), scale, options_.rtol},
+          std::move(gram)};
     });
   }
 
@@ -176,20 +194,23 @@ class Posterior {
       const Matrix targets = x.middleRows(first, count);
       Matrix cross = kernel_block(kernel(), targets, system().points());
       factor.forward(cross);
-      variance.segment(first, count) = (kernel_diagonal(kernel(), targets) - row_dots(cross, cross)).cwiseMax(0.0);
+      variance.segment(first, count) =
+          (kernel_diagonal(kernel(), targets) - row_dots(cross, cross)).cwiseMax(0.0);
     });
     return {variance, 0};
   }
 
   Variance local_variance(const MatrixRef& x) const {
-    const SiteHierarchy& hierarchy = hierarchy_.get([&] { return SiteHierarchy(system(), SiteHierarchy::Means::allowed); });
+    const SiteHierarchy& hierarchy =
+        hierarchy_.get([&] { return SiteHierarchy(system(), SiteHierarchy::Means::allowed); });
     const Tree targets(x, 4, hierarchy.metric());
     // Targets share their choice of observations as long as few of those lie between them.
     std::vector<Index> groups;
     for (std::vector<Index> stack{0}; !stack.empty();) {
       const Index c = stack.back();
       stack.pop_back();
-      if (targets.is_leaf(c) || (targets.size(c) <= TUNE(GT, 128) && hierarchy.atoms_in(targets.box(c), 49) < TUNE(GA, 48))) {
+      if (targets.is_leaf(c) ||
+          (targets.size(c) <= 128 && hierarchy.atoms_in(targets.box(c), 49) < 48)) {
         groups.push_back(c);
       } else {
         stack.insert(stack.end(), {Tree::left(c), Tree::right(c)});
@@ -201,9 +222,10 @@ class Posterior {
     parallel_for(length(groups), [&](Index g) {
       const Index c = groups[g];
       KrigingVariance local(kernel(), hierarchy, targets.points(c));
-      if (!local.refine(TUNE(VTOL, 0.002), 2000)) unsettled += targets.size(c);
+      if (!local.refine(0.002, 2000)) unsettled += targets.size(c);
       const Vector own = local.variance();
-      for (Index i = 0; i < own.size(); ++i) variance[targets.order()[targets.begin(c) + i]] = own[i];
+      for (Index i = 0; i < own.size(); ++i)
+        variance[targets.order()[targets.begin(c) + i]] = own[i];
       stage.advance(own.size());
     });
     return {variance, unsettled};
@@ -217,7 +239,8 @@ class Posterior {
     for (Index j = 0, pivot = 0; j < a.rows() && rest.maxCoeff(&pivot) > floor; ++j) {
       poll_interrupt();
       root.col(j) = a.col(pivot);
-      multiply_add(root.middleCols(j, 1), root.leftCols(j), root.row(pivot).head(j).transpose(), -1);
+      multiply_add(root.middleCols(j, 1), root.leftCols(j), root.row(pivot).head(j).transpose(),
+                   -1);
       const Vector bound = rest.cwiseMax(0.0).cwiseSqrt();  // errors must not add variance
       root.col(j) = (root.col(j) / std::sqrt(rest[pivot])).cwiseMin(bound).cwiseMax(-bound);
       rest -= root.col(j).cwiseAbs2();

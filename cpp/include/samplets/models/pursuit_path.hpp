@@ -42,8 +42,8 @@ struct PathPoint {
 /// Solves for falling multiples of the weights, each from the solution before.
 class PursuitPath {
  public:
-  PursuitPath(const std::shared_ptr<const Basis>& basis, const std::vector<KernelPointer>& kernels, const Matrix& data,
-              const Matrix& weights, const PursuitOptions& options)
+  PursuitPath(const std::shared_ptr<const Basis>& basis, const std::vector<KernelPointer>& kernels,
+              const Matrix& data, const Matrix& weights, const PursuitOptions& options)
       : options_(options),
         unit_(std::max(data.reshaped().stableNorm(), 1e-300)),
         data_(data / unit_),
@@ -55,37 +55,47 @@ class PursuitPath {
   std::vector<PathPoint> run() {
     const Matrix& points = dictionary_.basis().tree().points();
     double entry = infinity;
-    for (Index l = 0; l < dictionary_.n_kernels(); ++l) entry = std::min(entry, typical_entry(*dictionary_.kernel(l), points, points));
+    for (Index l = 0; l < dictionary_.n_kernels(); ++l)
+      entry = std::min(entry, typical_entry(*dictionary_.kernel(l), points, points));
     const bool newton = options_.solver == PursuitSolver::newton;
     // A compressed matrix is built once, so it starts at the accuracy that it is likely to need.
     const bool once = !newton || dictionary_.kind() == PursuitMatrix::samplet;
     dictionary_.require(entry * (once ? 0.03 * std::sqrt(options_.rtol) : 1e-3));
-    LassoPoint start{Matrix::Zero(weights_.rows(), weights_.cols()), data_, dictionary_.adjoint(data_)};
+    LassoPoint start{Matrix::Zero(weights_.rows(), weights_.cols()), data_,
+                     dictionary_.adjoint(data_)};
     if (newton) {
       follow(std::move(start));
     } else {
       FistaLasso fista(dictionary_, data_, std::move(start), options_.rtol);
       Stage stage("pursuit", 1);
-      const Certificate certificate = fista.solve(weights_, options_.max_steps.value_or(20000), [&](double gap) { stage.report(std::log(gap) / std::log(options_.rtol)); });
-      finish(fista.point(), certificate, fista.steps(), "raise max_steps, or take the solver \"newton\"");
+      const Certificate certificate =
+          fista.solve(weights_, options_.max_steps.value_or(20000),
+                      [&](double gap) { stage.report(std::log(gap) / std::log(options_.rtol)); });
+      finish(fista.point(), certificate, fista.steps(),
+             "raise max_steps, or take the solver \"newton\"");
     }
     return std::move(path_);
   }
 
  private:
   /// Newton's method needs too few products to repay a compression; FISTA takes one if it fits.
-  static PursuitMatrix choose_matrix(const Basis& basis, Index n_kernels, const PursuitOptions& options) {
+  static PursuitMatrix choose_matrix(const Basis& basis, Index n_kernels,
+                                     const PursuitOptions& options) {
     if (options.matrix != PursuitMatrix::automatic) return options.matrix;
     if (basis.size() <= 4000) return PursuitMatrix::dense;
     const double row = std::min(real(basis.size()) / 2, 12 * square(real(basis.n_scaling(0))));
     const bool fits = 8 * row * real(basis.size() * n_kernels) < 0.5 * usable_memory();
-    return options.solver == PursuitSolver::fista && fits ? PursuitMatrix::samplet : PursuitMatrix::multipole;
+    return options.solver == PursuitSolver::fista && fits ? PursuitMatrix::samplet
+                                                          : PursuitMatrix::multipole;
   }
 
   void follow(LassoPoint start) {
     // From this multiple of the weights on, no penalised coefficient would move from zero.
-    const double top = std::min((weights_.array() > 0).select(start.gradient.array().abs() / weights_.array(), 0.0).maxCoeff(), 1e30);
-    const int stages = top > 1 ? static_cast<int>(std::ceil(std::log(top) / std::log(TUNE(RATIO, 3.0)))) : 1;
+    const double top = std::min((weights_.array() > 0)
+                                    .select(start.gradient.array().abs() / weights_.array(), 0.0)
+                                    .maxCoeff(),
+                                1e30);
+    const int stages = top > 1 ? static_cast<int>(std::ceil(std::log(top) / std::log(3.0))) : 1;
     const Index max_steps = options_.max_steps.value_or(5000);
     NewtonLasso newton(dictionary_, data_, std::move(start), weights_, options_.rtol);
     Stage stage("pursuit", Index{stages} * stages);
@@ -110,11 +120,19 @@ class PursuitPath {
     finish(newton.point(), {newton.point(), weights_, 0 * weights_}, newton.steps(), remedy);
   }
 
-  void record(const LassoPoint& point, const Certificate& certificate, double factor, Index steps, const std::string& remedy) {
-    PursuitInfo info{options_.solver, dictionary_.kind(), steps, factor, certificate.objective * square(unit_),
-                     point.residual.norm(), certificate.gap, {}};
+  void record(const LassoPoint& point, const Certificate& certificate, double factor, Index steps,
+              const std::string& remedy) {
+    PursuitInfo info{options_.solver,
+                     dictionary_.kind(),
+                     steps,
+                     factor,
+                     certificate.objective * square(unit_),
+                     point.residual.norm(),
+                     certificate.gap,
+                     {}};
     if (!(info.gap <= options_.rtol)) {
-      info.warning = message("the relative duality gap is ", info.gap, " after ", steps, " steps, above rtol = ", options_.rtol,
+      info.warning = message("the relative duality gap is ", info.gap, " after ", steps,
+                             " steps, above rtol = ", options_.rtol,
                              ", and the best iterate is returned: ", remedy);
     }
     path_.push_back({(unit_ * point.beta.transpose()).sparseView(0, 0), std::move(info)});
@@ -124,7 +142,8 @@ class PursuitPath {
   void finish(LassoPoint point, Certificate certificate, Index steps, const std::string& remedy) {
     const double allowed = options_.rtol * std::sqrt(certificate.objective) + 1e-13;
     point.residual = data_ - dictionary_.checked(point.beta, allowed);
-    certificate.objective = 0.5 * point.residual.squaredNorm() + weights_.cwiseProduct(point.beta.cwiseAbs()).sum();
+    certificate.objective =
+        0.5 * point.residual.squaredNorm() + weights_.cwiseProduct(point.beta.cwiseAbs()).sum();
     record(point, certificate, 1, steps, remedy);
   }
 

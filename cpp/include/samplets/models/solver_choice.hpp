@@ -30,7 +30,8 @@ inline Cost predict_cost(Solver solver, Index n_points, Index dimension, Index n
     return {products + 2.5e-8 * n * neighbours, 8 * n * (neighbours + 8 * d) + operators + vectors};
   }
   // The fill depends on the kernel; this is on the low side, and the analysis checks again.
-  const double fill = std::min(n / 2, dimension == 1 ? 50 : (dimension == 2 ? 40 * std::log2(n) : 75 * std::cbrt(n)));
+  const double fill = std::min(
+      n / 2, dimension == 1 ? 50 : (dimension == 2 ? 40 * std::log2(n) : 75 * std::cbrt(n)));
   return {products + 8 * n * fill * fill * flop + 5e-5 * n, 8 * n * fill + operators + vectors};
 }
 
@@ -43,13 +44,15 @@ inline Solver choose_solver(Solver wanted, Index n, Index dimension, Index n_col
   if (wanted == Solver::automatic) {
     chosen = Solver::cg;
     for (const Solver other : {Solver::dense, Solver::cholesky}) {
-      if (cost(other).seconds < cost(chosen).seconds && fits_in_memory(cost(other).bytes)) chosen = other;
+      if (cost(other).seconds < cost(chosen).seconds && fits_in_memory(cost(other).bytes))
+        chosen = other;
     }
   }
-  require_memory(cost(chosen).bytes, "the fit",
-                 fits_in_memory(cost(Solver::cg).bytes)
-                     ? "use solver \"cg\""
-                     : "fit fewer columns at a time, or fewer points, such as an adaptive subsample");
+  require_memory(
+      cost(chosen).bytes, "the fit",
+      fits_in_memory(cost(Solver::cg).bytes)
+          ? "use solver \"cg\""
+          : "fit fewer columns at a time, or fewer points, such as an adaptive subsample");
   return chosen;
 }
 

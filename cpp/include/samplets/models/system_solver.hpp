@@ -19,8 +19,13 @@ class SystemSolver {
     Matrix trend;    ///< β
   };
 
-  SystemSolver(const KernelSystem& system, const Trend& trend, Solver solver, CgMatrix matrix, double rtol, Index n_columns)
-      : system_(system), trend_(trend), rtol_(rtol), automatic_(solver == Solver::automatic), matrix_(matrix) {
+  SystemSolver(const KernelSystem& system, const Trend& trend, Solver solver, CgMatrix matrix,
+               double rtol, Index n_columns)
+      : system_(system),
+        trend_(trend),
+        rtol_(rtol),
+        automatic_(solver == Solver::automatic),
+        matrix_(matrix) {
     if (automatic_ && matrix == CgMatrix::samplet) solver = Solver::cg;
     start(choose_solver(solver, system.size(), system.tree->dimension(), n_columns));
   }
@@ -37,7 +42,9 @@ class SystemSolver {
     const Vector offset = trend_.size() > 0 ? Vector(scaled.col(0)) : Vector::Zero(scaled.rows());
     scaled.colwise() -= offset;
     Matrix b = trend_.remove(trend_.remove(scaled));
-    const Vector norms = row_norms(b).cwiseMax(trend_.polynomials().degree() > 0 ? noise : 0 * noise).cwiseMax(1e-100);
+    const Vector norms = row_norms(b)
+                             .cwiseMax(trend_.polynomials().degree() > 0 ? noise : 0 * noise)
+                             .cwiseMax(1e-100);
     b = norms.cwiseInverse().asDiagonal() * b;
 
     const Iterate result = iterate(b);
@@ -46,7 +53,8 @@ class SystemSolver {
     const Vector unit = largest.cwiseProduct(norms);
     Matrix fitted = trend_.fit(scaled);
     if (trend_.size() > 0) fitted.col(0) += offset / trend_.basis()(0, 0);
-    Solution solution{unit.asDiagonal() * result.x, largest.asDiagonal() * fitted - unit.asDiagonal() * trend_.fit(result.image)};
+    Solution solution{unit.asDiagonal() * result.x,
+                      largest.asDiagonal() * fitted - unit.asDiagonal() * trend_.fit(result.image)};
     require(all_finite(solution.weights) && all_finite(solution.trend),
             "values are too large: the coefficients overflow; rescale them");
     return solution;
@@ -61,13 +69,15 @@ class SystemSolver {
   };
 
   /// Predictions amplify the residual, so the iteration aims well below rtol.
-  double target() const { return TUNE(TARGET, 0.2) * rtol_; }
+  double target() const { return 0.2 * rtol_; }
 
   void start(Solver solver) {
     using Kind = StepOperator::Kind;
     info_.solver = solver;
     attempt_ = 0;
-    step_.emplace(system_, solver == Solver::dense ? Kind::direct : (matrix_ == CgMatrix::samplet ? Kind::samplet : Kind::multipole));
+    step_.emplace(system_, solver == Solver::dense
+                               ? Kind::direct
+                               : (matrix_ == CgMatrix::samplet ? Kind::samplet : Kind::multipole));
   }
 
   Iterate iterate(const Matrix& b) {
@@ -80,7 +90,6 @@ class SystemSolver {
       Stage stage("solve", 1);
       const CgOutcome correction = correct(best, caution, stage);
       Iterate next = corrected(best, correction, b);
-      tick("round", next.error, next.x.norm());
       const bool progress = next.error < 0.3 * best.error;
       stalled = !correction.converged && !(next.error < 0.03 * best.error);
       if (next.error < best.error) best = std::move(next);
@@ -105,23 +114,25 @@ class SystemSolver {
   CgOutcome correct(const Iterate& from, double caution, Stage& stage) {
     const Vector norms = row_norms(from.residual);
     // Equal gains per round, of at most `digits` each.
-    const double digits = system_.tree->dimension() < 3 ? TUNE(DIG2, 3.5) : TUNE(DIG3, 2.5);
+    const double digits = system_.tree->dimension() < 3 ? 3.5 : 2.5;
     const double missing = std::max(std::log10(norms.maxCoeff() / target()), 0.1);
     const double rounds = step_->tolerance() == 0 ? 1 : std::ceil(missing / digits - 0.2);
     const Vector goal = (norms * std::pow(0.1, missing / std::max(rounds, 1.0))).cwiseMax(target());
 
     Matrix smoothed = preconditioner_(from.residual);
     // Smooth data have small weights, but later steps reach the rough vectors all the same.
-    const Vector allowed = TUNE(INNER, 0.5) * goal;
+    const Vector allowed = 0.5 * goal;
     const double gain = allowed.cwiseQuotient(norms.cwiseMax(goal)).minCoeff();
-    step_->require(caution * std::min(entry_tolerance(smoothed, allowed, system_.size()), gain * rough_tolerance_));
-    const CgProblem problem{
-        [&](const Matrix& x) { return with_smoothing((*step_)(x), x); }, preconditioner_,
-        [&](const Matrix& x) { return trend_.remove(x); },
-        [&](const Vector& reached) { stage.report(std::log(reached.maxCoeff()) / std::log(target())); }};
-    CgOutcome outcome = conjugate_gradients(problem, from.residual, std::move(smoothed), goal, max_steps());
+    step_->require(caution * std::min(entry_tolerance(smoothed, allowed, system_.size()),
+                                      gain * rough_tolerance_));
+    const CgProblem problem{[&](const Matrix& x) { return with_smoothing((*step_)(x), x); },
+                            preconditioner_, [&](const Matrix& x) { return trend_.remove(x); },
+                            [&](const Vector& reached) {
+                              stage.report(std::log(reached.maxCoeff()) / std::log(target()));
+                            }};
+    CgOutcome outcome =
+        conjugate_gradients(problem, from.residual, std::move(smoothed), goal, max_steps());
     info_.steps += outcome.steps;
-    tick("cg", real(outcome.steps), outcome.converged);
     return outcome;
   }
 
@@ -140,13 +151,15 @@ class SystemSolver {
     Iterate next{from.x + correction.x, from.image + correction.image, {}, 0};
     const Vector allowed = Vector::Constant(b.rows(), 0.3 * rtol_);
     const auto measure = [&] {
-      return sampled_error(kernel, points, points, next.x, next.image - with_smoothing(Matrix::Zero(b.rows(), b.cols()), next.x));
+      return sampled_error(kernel, points, points, next.x,
+                           next.image - with_smoothing(Matrix::Zero(b.rows(), b.cols()), next.x));
     };
     Vector error = Vector::Zero(b.rows());
     if (step_->tolerance() == 0) {
       next.image = with_smoothing((*step_)(next.x), next.x);
     } else if (error = measure(); error.maxCoeff() > 1.3 * allowed[0]) {
-      const CheckedSum sum = checked_sum(system_.kernel, system_.tree, system_.tree, correction.x, from.x.isZero(0) ? allowed : 0.5 * allowed);
+      const CheckedSum sum = checked_sum(system_.kernel, system_.tree, system_.tree, correction.x,
+                                         from.x.isZero(0) ? allowed : 0.5 * allowed);
       next.image = from.image + with_smoothing(sum.values, correction.x);
       error = from.x.isZero(0) ? sum.error : measure();
     }
@@ -161,7 +174,8 @@ class SystemSolver {
     for (;;) {
       // Where iteration struggles, the dense factor is the surer way if it is within reach.
       if (automatic_ && info_.solver != Solver::dense && fallback) {
-        const Cost dense = predict_cost(Solver::dense, system_.size(), system_.tree->dimension(), n_columns);
+        const Cost dense =
+            predict_cost(Solver::dense, system_.size(), system_.tree->dimension(), n_columns);
         if (dense.seconds < 10 * attempt_ && fits_in_memory(dense.bytes)) start(Solver::dense);
       }
       if (attempt_ == (info_.solver == Solver::cg ? 3 : 5)) break;
@@ -179,7 +193,8 @@ class SystemSolver {
 
   Preconditioner build(int attempt) const {
     if (info_.solver == Solver::dense) return as_preconditioner(dense_factor(system_, attempt));
-    return info_.solver == Solver::cg ? neighbour_preconditioner(system_, attempt) : samplet_preconditioner(system_, attempt);
+    return info_.solver == Solver::cg ? neighbour_preconditioner(system_, attempt)
+                                      : samplet_preconditioner(system_, attempt);
   }
 
   bool adopt(Preconditioner built) {
@@ -190,7 +205,8 @@ class SystemSolver {
     if (!preconditioner_) return false;
     if (info_.solver == Solver::dense) return true;
     const Matrix noise = Random(4).signs(1, system_.size());
-    rough_tolerance_ = TUNE(ROUGH, 2.5) * entry_tolerance(preconditioner_(trend_.remove(noise)), row_norms(noise), system_.size());
+    rough_tolerance_ = 2.5 * entry_tolerance(preconditioner_(trend_.remove(noise)),
+                                             row_norms(noise), system_.size());
     return true;
   }
 

@@ -10,7 +10,10 @@ namespace samplets::detail {
 class WorkingSet {
  public:
   /// `data` is the right-hand side in samplet coordinates.
-  WorkingSet(const Dictionary& dictionary, const Matrix& data) : dictionary_(dictionary), data_(data), contains_(dictionary.n_kernels() * dictionary.size(), false) {}
+  WorkingSet(const Dictionary& dictionary, const Matrix& data)
+      : dictionary_(dictionary),
+        data_(data),
+        contains_(dictionary.n_kernels() * dictionary.size(), false) {}
 
   Index size() const { return length(members_); }
   Index variable(Index i) const { return members_[i].variable; }
@@ -30,7 +33,8 @@ class WorkingSet {
     const Index before = size();
     const double total = real(before + length(variables));
     require_memory(bytes_ + 30 * square(total), "the working set", "raise weights");
-    std::sort(variables.begin(), variables.end(), [&](Index a, Index b) { return std::pair{key_of(a), a} < std::pair{key_of(b), b}; });
+    std::sort(variables.begin(), variables.end(),
+              [&](Index a, Index b) { return std::pair{key_of(a), a} < std::pair{key_of(b), b}; });
     assemble(variables, allowed);
     if (gram_.rows() < before + length(variables)) {
       const Index room = padded(static_cast<Index>(1.2 * total));
@@ -44,15 +48,16 @@ class WorkingSet {
       const Index row = v / dictionary_.n_kernels() - dictionary_.basis().first(key.second);
       const double own = std::max(panel.values.row(row).norm(), 1e-150);
       double moment = 0;
-      for (Index i = 0; i < length(panel.rows); ++i) moment += panel.values(row, i) * data_(panel.rows[i]);
+      for (Index i = 0; i < length(panel.rows); ++i)
+        moment += panel.values(row, i) * data_(panel.rows[i]);
       members_.push_back({v, &panel, row, own, moment / own});
       contains_[v] = true;
     }
     const auto groups = by_panel();
     // Few enough at a time that their dense copy stays small.
     const Index batch = std::clamp<Index>(padded((Index{1} << 24) / dictionary_.size()), 16, 48);
-    for (Index first = before; first < size(); first += batch) extend_gram(groups, first, std::min(batch, size() - first));
-    tick("gram", real(size()), bytes_ / 1e9);
+    for (Index first = before; first < size(); first += batch)
+      extend_gram(groups, first, std::min(batch, size() - first));
   }
 
   /// Keeps the members with these positions, ascending.
@@ -92,7 +97,8 @@ class WorkingSet {
   };
 
   Key key_of(Index variable) const {
-    return {variable % dictionary_.n_kernels(), dictionary_.basis().cluster_of(variable / dictionary_.n_kernels())};
+    return {variable % dictionary_.n_kernels(),
+            dictionary_.basis().cluster_of(variable / dictionary_.n_kernels())};
   }
 
   Groups by_panel() const {
@@ -106,17 +112,20 @@ class WorkingSet {
   void assemble(const std::vector<Index>& variables, double allowed) {
     std::vector<Key> missing;
     for (const Index v : variables) {
-      if (panels_.count(key_of(v)) == 0 && (missing.empty() || missing.back() != key_of(v))) missing.push_back(key_of(v));
+      if (panels_.count(key_of(v)) == 0 && (missing.empty() || missing.back() != key_of(v)))
+        missing.push_back(key_of(v));
     }
     std::mutex mutex;
     parallel_for(length(missing), [&](Index i) {
-      Panel panel = ClusterColumns(dictionary_.kernel(missing[i].first), dictionary_.basis(), missing[i].second, allowed, 1e-3).run();
+      Panel panel = ClusterColumns(dictionary_.kernel(missing[i].first), dictionary_.basis(),
+                                   missing[i].second, allowed, 1e-3)
+                        .run();
       const std::lock_guard<std::mutex> lock(mutex);
       bytes_ += 8 * real(panel.values.size() + length(panel.rows));
-      require_memory(1.1 * bytes_ + 20 * square(real(size())), "the working set", "raise weights or rtol");
+      require_memory(1.1 * bytes_ + 20 * square(real(size())), "the working set",
+                     "raise weights or rtol");
       panels_.emplace(missing[i], std::move(panel));
     });
-    tick("columns", real(length(missing)));
   }
 
   /// The inner products of some members with themselves and all earlier ones.
@@ -134,24 +143,29 @@ class WorkingSet {
       const Panel& panel = *members_[first + j].panel;
       while (end < count && members_[first + end].panel == &panel) ++end;
       for (Index i = 0; i < length(panel.rows); ++i) {
-        for (Index m = j; m < end; ++m) dense(m, slot[panel.rows[i]]) = panel.values(members_[first + m].row, i) / members_[first + m].norm;
+        for (Index m = j; m < end; ++m)
+          dense(m, slot[panel.rows[i]]) =
+              panel.values(members_[first + m].row, i) / members_[first + m].norm;
       }
     }
     parallel_for(length(groups), [&](Index g) {
       const auto& [panel, all] = groups[g];
-      const std::vector<Index> positions(all.begin(), std::lower_bound(all.begin(), all.end(), first + count));
+      const std::vector<Index> positions(all.begin(),
+                                         std::lower_bound(all.begin(), all.end(), first + count));
       if (positions.empty()) return;
       const Matrix sums = overlap(*panel, positions, slot, dense);
       for (Index p = 0; p < length(positions); ++p) {
         const Index i = positions[p];
         for (Index j = std::max<Index>(i - first, 0); j < count; ++j) {
-          gram_(i, first + j) = gram_(first + j, i) = i == first + j ? 1 : sums(j, p) / members_[i].norm;
+          gram_(i, first + j) = gram_(first + j, i) =
+              i == first + j ? 1 : sums(j, p) / members_[i].norm;
         }
       }
     });
   }
 
-  Matrix overlap(const Panel& panel, const std::vector<Index>& positions, const std::vector<int>& slot, const MatrixMap& dense) const {
+  Matrix overlap(const Panel& panel, const std::vector<Index>& positions,
+                 const std::vector<int>& slot, const MatrixMap& dense) const {
     constexpr Index chunk = 64;
     Matrix sums = Matrix::Zero(dense.rows(), length(positions));
     Matrix left(dense.rows(), chunk);
@@ -165,7 +179,8 @@ class WorkingSet {
       const int at = slot[panel.rows[i]];
       if (at < 0) continue;
       std::copy_n(dense.col(at).data(), dense.rows(), &left(0, filled));
-      for (Index p = 0; p < length(positions); ++p) right(p, filled) = panel.values(members_[positions[p]].row, i);
+      for (Index p = 0; p < length(positions); ++p)
+        right(p, filled) = panel.values(members_[positions[p]].row, i);
       if (++filled == chunk) flush();
     }
     flush();

@@ -14,7 +14,9 @@ struct Side {
   bool operator<(const Side& other) const {
     return std::tie(cluster, rank) < std::tie(other.cluster, other.rank);
   }
-  bool operator==(const Side& other) const { return cluster == other.cluster && rank == other.rank; }
+  bool operator==(const Side& other) const {
+    return cluster == other.cluster && rank == other.rank;
+  }
 };
 
 /// A block of a kernel matrix: its targets, then its sources.
@@ -59,16 +61,19 @@ class BlockPartition {
   };
 
   const Tree& tree(int side) const { return bases_[side]->tree(); }
-  double extent(int side, Index c) const { return diameter(tree(side).box(c), bases_[0]->metric()); }
+  double extent(int side, Index c) const {
+    return diameter(tree(side).box(c), bases_[0]->metric());
+  }
 
   /// Queues a pair for probing, or splits it at once if geometry rules it out.
   void add(Index target, Index source) {
     const double gap = distance(tree(0).box(target), tree(1).box(source), bases_[0]->metric());
-    const double tolerance = std::min(tolerance_.of(source), tolerance_.of(mirrored_ ? target : source));
+    const double tolerance =
+        std::min(tolerance_.of(source), tolerance_.of(mirrored_ ? target : source));
     Pair pair{{target, source}, {}, {{{source, tolerance}, {target, tolerance}}}};
     std::array<bool, 2> failed{};
     for (const int side : {0, 1}) {
-      pair.separated[side] = gap >= TUNE(OPETA, 0.5) * extent(side, pair.cluster[side]);
+      pair.separated[side] = gap >= 0.5 * extent(side, pair.cluster[side]);
       failed[side] = !pair.separated[side] && !tree(side).is_leaf(pair.cluster[side]);
     }
     if (failed[0] || failed[1]) {
@@ -119,7 +124,7 @@ class BlockPartition {
       if (pair.separated[side] && rank != 0) negligible = false;
       block[side] = {c, rank == RankQuery::unresolved ? 0 : std::max<Index>(rank, 1)};
       // Up to this size, the smaller ranks of the halves would not make up for their number.
-      failed[side] = block[side].rank == 0 && tree(side).size(c) > TUNE(DIRECT, 256) && !tree(side).is_leaf(c);
+      failed[side] = block[side].rank == 0 && tree(side).size(c) > 256 && !tree(side).is_leaf(c);
     }
     if (negligible) return;
     if (failed[0] || failed[1]) {

@@ -113,7 +113,7 @@ class ClusterBases {
     for (Index a = 0; a < box.dimension; ++a) weights[a] = box.radius(a) * metric_[a];
     const double longest = *std::max_element(weights.begin(), weights.end());
     for (double& w : weights) {
-      w = w > 0 ? 1 + std::log(longest / w) / std::log(TUNE(RHO, 5.0)) : infinity;
+      w = w > 0 ? 1 + std::log(longest / w) / std::log(5.0) : infinity;
       w = w < 2 ? std::round(4 * w) / 4 : std::round(w);
     }
     return weights;

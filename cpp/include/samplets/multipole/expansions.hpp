@@ -104,7 +104,7 @@ class Expansions {
 
  private:
   /// Small clusters deal with their points directly, which is cheaper than a change of box.
-  bool is_small(Index c) const { return tree().is_leaf(c) || tree().size(c) <= TUNE(SMALL, 256); }
+  bool is_small(Index c) const { return tree().is_leaf(c) || tree().size(c) <= 256; }
 
   Index width(Index c) const {
     return c > 0 && is_small(Tree::parent(c)) ? bases_.own_width(c) : bases_.width(c);
@@ -117,7 +117,8 @@ class Expansions {
     const Index columns = width(c);
     for (Index first = 0; first < tree().size(c); first += 48) {
       auto values = scratch.matrix(std::min<Index>(48, tree().size(c) - first), columns);
-      evaluate_chebyshev(bases_.common(), tree().box(c), tree().points(c).middleRows(first, values.rows()), values);
+      evaluate_chebyshev(bases_.common(), tree().box(c),
+                         tree().points(c).middleRows(first, values.rows()), values);
       use(tree().begin(c) + first, values);
     }
   }

@@ -28,7 +28,10 @@ class KernelOperator {
 
   /// The points, in the caller's order.
   Matrix sources() const { return state_->sources->unsorted_points(); }
-  Matrix targets() const { return state_->product ? state_->product->targets().unsorted_points() : Matrix(0, state_->sources->dimension()); }
+  Matrix targets() const {
+    return state_->product ? state_->product->targets().unsorted_points()
+                           : Matrix(0, state_->sources->dimension());
+  }
 
   /// The measured relative Frobenius error.
   double error_estimate() const { return state_->error; }
@@ -69,13 +72,13 @@ class KernelOperator {
     const double entry = detail::typical_entry(*function, x->points(), y->points());
     const double norm = entry * std::sqrt(detail::real(x->n_points() * y->n_points()));
 
-    for (const double share : {TUNE(OPSHARE, 0.5), 1e-2, 1e-5}) {
-      state->product = std::make_unique<detail::MultipoleProduct>(function, x, y, detail::BlockTolerance{share * rtol * entry, {}});
+    for (const double share : {0.5, 1e-2, 1e-5}) {
+      state->product = std::make_unique<detail::MultipoleProduct>(
+          function, x, y, detail::BlockTolerance{share * rtol * entry, {}});
       const double error = detail::frobenius_error(
           *function, x->points(), y->points(),
           [&](const Matrix& weights) { return state->product->apply(weights); });
       state->error = error == 0 ? 0 : error / norm;
-      tick("checked", state->error);
       if (state->error <= 0.7 * rtol) return state;
     }
     if (state->error > rtol) state->warning = detail::missed_tolerance(state->error, rtol);

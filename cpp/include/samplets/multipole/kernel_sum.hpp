@@ -11,30 +11,33 @@ namespace samplets::detail {
 inline double entry_tolerance(const Matrix& weights, const Vector& allowed, Index n_targets) {
   constexpr double slack = 2.4;  // ranks rise in whole degrees, so most blocks beat their tolerance
   const double size = weights.rowwise().norm().cwiseQuotient(allowed).maxCoeff();
-  return std::min(TUNE(SUMTOL, slack) / (size * std::sqrt(real(n_targets))), 1e100);
+  return std::min(slack / (size * std::sqrt(real(n_targets))), 1e100);
 }
 
 /// Interpolation errors are smooth within small parts of a cluster, so they meet the sums of its
 /// weights over those parts: smooth weights add up there, and oscillating ones cancel.
-inline std::vector<double> weight_strength(const Tree& tree, const Matrix& weights, const Vector& allowed) {
-  const int levels = TUNE(CLEV, 5);
+inline std::vector<double> weight_strength(const Tree& tree, const Matrix& weights,
+                                           const Vector& allowed) {
+  constexpr Index most_parts = 32;
+  constexpr double weakest = 0.3;  // cancellation is trusted only so far
   const Matrix scaled = allowed.cwiseInverse().asDiagonal() * weights;
   const double usual = scaled.rowwise().squaredNorm().maxCoeff() / real(tree.n_points());
   std::vector<double> strength(tree.n_clusters(), 1.0);
   if (!(usual > 0 && usual < infinity)) return strength;
   parallel_for(tree.n_clusters(), [&](Index c) {
-    const Index parts = std::min(tree.size(c), Index{1} << levels);
+    const Index parts = std::min(tree.size(c), most_parts);
     double largest = 0;
     for (Index r = 0; r < scaled.rows(); ++r) {
       double squares = 0;
       for (Index p = 0, i = tree.begin(c); p < parts; ++p) {
         double sum = 0;
-        for (const Index end = tree.begin(c) + (p + 1) * tree.size(c) / parts; i < end; ++i) sum += scaled(r, i);
+        for (const Index end = tree.begin(c) + (p + 1) * tree.size(c) / parts; i < end; ++i)
+          sum += scaled(r, i);
         squares += square(sum);
       }
       largest = std::max(largest, squares);
     }
-    strength[c] = std::max(std::sqrt(largest / (usual * real(tree.size(c)))), TUNE(CMIN, 0.3));
+    strength[c] = std::max(std::sqrt(largest / (usual * real(tree.size(c)))), weakest);
   });
   return strength;
 }
@@ -45,18 +48,19 @@ struct CheckedSum {
 };
 
 /// K(targets, sources) times weights. Tightens until the error is allowed, or rounding stops it.
-inline CheckedSum checked_sum(const KernelPointer& kernel, const std::shared_ptr<const Tree>& targets,
+inline CheckedSum checked_sum(const KernelPointer& kernel,
+                              const std::shared_ptr<const Tree>& targets,
                               const std::shared_ptr<const Tree>& sources, const Matrix& weights,
                               const Vector& allowed) {
   const Matrix& x = targets->points();
   const Matrix& y = sources->points();
-  BlockTolerance tolerance{entry_tolerance(weights, allowed, x.rows()), weight_strength(*sources, weights, allowed)};
+  BlockTolerance tolerance{entry_tolerance(weights, allowed, x.rows()),
+                           weight_strength(*sources, weights, allowed)};
   for (double before = infinity;;) {
     CheckedSum result{MultipoleProduct(kernel, targets, sources, tolerance).apply(weights), {}};
     require_finite_kernel(result.values);
     result.error = sampled_error(*kernel, x, y, weights, result.values);
     const double excess = result.error.cwiseQuotient(allowed).maxCoeff();
-    tick("sum checked", excess, tolerance.base);
     if (excess <= 1) return result;
     if (excess > 0.7 * before) {
       if (real(x.rows()) * real(y.rows()) > 1e10) return result;

@@ -7,8 +7,9 @@
 namespace samplets::detail {
 
 /// A tree with leaves of the size at which direct sums and interpolation balance.
-inline std::shared_ptr<const Tree> multipole_tree(const MatrixRef& points, const Vector& metric, Index factor = 1) {
-  return std::make_shared<Tree>(points, factor * static_cast<Index>(points.cols() < 3 ? TUNE(OPLEAF, 64) : TUNE(OPLEAF3, 128)), metric);
+inline std::shared_ptr<const Tree> multipole_tree(const MatrixRef& points, const Vector& metric,
+                                                  Index factor = 1) {
+  return std::make_shared<Tree>(points, factor * (points.cols() < 3 ? 64 : 128), metric);
 }
 
 /// The fast multipole product with K(targets, sources), in the order of the trees.
@@ -25,7 +26,6 @@ class MultipoleProduct {
     const Vector metric = kernel_->metric(trees_[0]->dimension());
     sides_[0] = std::make_shared<Expansions>(*trees_[0], metric);
     sides_[1] = mirrored_ ? sides_[0] : std::make_shared<Expansions>(*trees_[1], metric);
-    tick("start");
     blocks_ = BlockPartition(*kernel_, sides_[0]->bases(), sides_[1]->bases(), mirrored_, tolerance)
                   .run();
     for (const Interaction& block : blocks_) {
@@ -35,16 +35,14 @@ class MultipoleProduct {
     if (!mirrored_) sides_[1]->finish();
     schedule();
     // Interpolation weights amplify the errors of entries several times.
-    const Matrix sample = select_rows(trees_[1]->points(), Random().stratified(trees_[1]->n_points(), 16));
-    coarse_ = kernel_->has_sums() && tolerance.base > TUNE(COARSE, 3e-8) * kernel_block(*kernel_, sample, sample).cwiseAbs().maxCoeff();
-    tick("planned", real(length(blocks_)), evaluations_ / real(trees_[0]->n_points()));
+    const Matrix sample =
+        select_rows(trees_[1]->points(), Random().stratified(trees_[1]->n_points(), 16));
+    coarse_ = kernel_->has_sums() &&
+              tolerance.base > 3e-8 * kernel_block(*kernel_, sample, sample).cwiseAbs().maxCoeff();
   }
 
   const Tree& targets() const { return *trees_[0]; }
   const Tree& sources() const { return *trees_[1]; }
-
-  /// Kernel entries evaluated by one product.
-  double evaluations() const { return evaluations_; }
 
   /// K weights, or Kᵀ weights, with a column per point.
   Matrix apply(const Matrix& weights, bool transposed = false) const {
@@ -89,8 +87,9 @@ class MultipoleProduct {
     const auto cost = [&](const Interaction& block) {
       return real(sides_[0]->size(block[0]) * sides_[1]->size(block[1]));
     };
-    for (const Interaction& block : blocks_) evaluations_ += cost(block);
-    const double share = std::clamp(evaluations_ / 128, 1e5, 1e8);
+    double evaluations = 0;
+    for (const Interaction& block : blocks_) evaluations += cost(block);
+    const double share = std::clamp(evaluations / 128, 1e5, 1e8);
     double load = 0;
     for (Index i = 0, begin = 0; i < length(blocks_); ++i) {
       load += cost(blocks_[i]);
@@ -107,10 +106,12 @@ class MultipoleProduct {
     for (Index i = task.begin; i < task.end; ++i) {
       for (const int side : {0, 1}) {
         const Side own = blocks_[i][side];
-        const auto [entry, fresh] = known[side].try_emplace(own.cluster * (ClusterBases::max_rank + 1) + own.rank, task.n_sums);
+        const auto [entry, fresh] = known[side].try_emplace(
+            own.cluster * (ClusterBases::max_rank + 1) + own.rank, task.n_sums);
         task.offsets[i - task.begin][side] = entry->second;
         if (!fresh) continue;
-        task.runs[side].push_back({sides_[side]->first_column(own), sides_[side]->size(own), task.n_sums});
+        task.runs[side].push_back(
+            {sides_[side]->first_column(own), sides_[side]->size(own), task.n_sums});
         task.n_sums += sides_[side]->size(own);
       }
     }
@@ -130,7 +131,7 @@ class MultipoleProduct {
         Index count = 0;
         do {
           count += sides_[1]->size(blocks_[end++][1]);
-        } while (end < task.end && blocks_[end][0] == blocks_[begin][0] && count < TUNE(GROUP, 400));
+        } while (end < task.end && blocks_[end][0] == blocks_[begin][0] && count < 400);
         poll_interrupt();
         apply_group(task, begin, end, count, input, wanted, own);
       }
@@ -161,8 +162,11 @@ class MultipoleProduct {
     Matrix reverse = Matrix::Zero(k, wanted[1] ? padded(count) : 0);
     for (Index i = begin, at = 0; i < end; at += columns.size(blocks_[i++][1])) {
       const Points own = columns.places(blocks_[i][1]);
-      for (Index a = 0; a < own.cols(); ++a) std::copy_n(own.col(a).data(), own.rows(), &places(at, a));
-      if (wanted[0]) std::copy_n(&input(0, columns.first_column(blocks_[i][1])), k * own.rows(), &weights(0, at));
+      for (Index a = 0; a < own.cols(); ++a)
+        std::copy_n(own.col(a).data(), own.rows(), &places(at, a));
+      if (wanted[0])
+        std::copy_n(&input(0, columns.first_column(blocks_[i][1])), k * own.rows(),
+                    &weights(0, at));
     }
 
     const Side target = blocks_[begin][0];
@@ -170,14 +174,17 @@ class MultipoleProduct {
     const double* target_weights = wanted[1] ? &input(0, sides_[0]->first_column(target)) : nullptr;
     double* at_targets = &sums(0, task.offsets[begin - task.begin][0]);
     if (k == 1 && wanted[0] && kernel_->has_sums()) {
-      kernel_->add_sums({targets.rows(), count, places.cols(), operand(targets), operand(places), weights.data(),
-                         at_targets, target_weights, wanted[1] ? reverse.data() : nullptr, coarse_}, 1);
+      kernel_->add_sums(
+          {targets.rows(), count, places.cols(), operand(targets), operand(places), weights.data(),
+           at_targets, target_weights, wanted[1] ? reverse.data() : nullptr, coarse_},
+          1);
     } else {
       for_slices(targets, places, [&](Index first, const auto& by_source) {
         const Index size = by_source.cols();
         if (wanted[0]) multiply_add(MatrixMap(at_targets + k * first, k, size), weights, by_source);
         if (!wanted[1]) return;
-        multiply_add(reverse.leftCols(count), ConstMatrixMap(target_weights + k * first, k, size), by_source.transpose());
+        multiply_add(reverse.leftCols(count), ConstMatrixMap(target_weights + k * first, k, size),
+                     by_source.transpose());
       });
     }
 
@@ -214,7 +221,6 @@ class MultipoleProduct {
   std::array<std::shared_ptr<Expansions>, 2> sides_;
   std::vector<Interaction> blocks_;
   std::vector<Task> tasks_;
-  double evaluations_ = 0;
 };
 
 }  // namespace samplets::detail

@@ -41,16 +41,18 @@ class RankProbe {
   /// Answers the queries that a rank of at most `max_rank` satisfies.
   void resolve(std::vector<RankQuery*> open, Index max_rank) {
     if (!resolved(tree_.box(cluster_))) return;
-    open.erase(std::remove_if(open.begin(), open.end(),
-                              [&](const RankQuery* q) { return !resolved(partners_.box(q->partner)); }),
-               open.end());
+    open.erase(
+        std::remove_if(open.begin(), open.end(),
+                       [&](const RankQuery* q) { return !resolved(partners_.box(q->partner)); }),
+        open.end());
     max_rank = std::min(max_rank, interpolation_.space().size());
     for (Index limit = 64; !open.empty(); limit *= 3) {
       try_ranks(open, std::min(limit, max_rank));
       if (limit >= max_rank) return;
-      open.erase(std::remove_if(open.begin(), open.end(),
-                                [](const RankQuery* q) { return q->rank != RankQuery::unresolved; }),
-                 open.end());
+      open.erase(
+          std::remove_if(open.begin(), open.end(),
+                         [](const RankQuery* q) { return q->rank != RankQuery::unresolved; }),
+          open.end());
     }
   }
 
@@ -107,7 +109,8 @@ class RankProbe {
       for (Index j = 2; j < probes_each_; ++j) {
         const double place = (real(j - 2) + random_.uniform()) / real(probes_each_ - 2);
         const auto point = static_cast<Index>(place * real(partners_.size(partner)));
-        rows.row(j) = partners_.points().row(partners_.begin(partner) + std::min(point, partners_.size(partner) - 1));
+        rows.row(j) = partners_.points().row(partners_.begin(partner) +
+                                             std::min(point, partners_.size(partner) - 1));
       }
     }
     return probes;
@@ -120,7 +123,7 @@ class RankProbe {
 
   /// For each query, an estimate of the mean square over the block. The worst places count in part.
   Vector mean_squares(const Matrix& values) const {
-    const double worst = TUNE(WORST, 0.1);
+    constexpr double worst = 0.1;
     const Index inner = values.cols() - outer_witnesses_;
     Vector weights = Vector::Constant(values.cols(), 1 / real(inner));
     weights.head(outer_witnesses_).setConstant(worst / real(outer_witnesses_));
@@ -129,7 +132,8 @@ class RankProbe {
     Vector result = Vector::Zero(values.rows() / probes_each_);
     const double share = 1 / real(probes_each_ - 2);
     for (Index i = 0; i < result.size(); ++i) {
-      for (Index j = 0; j < probes_each_; ++j) result[i] += (j < 2 ? worst : share) * sums(probes_each_ * i + j);
+      for (Index j = 0; j < probes_each_; ++j)
+        result[i] += (j < 2 ? worst : share) * sums(probes_each_ * i + j);
     }
     return result;
   }
@@ -145,7 +149,7 @@ class RankProbe {
     interpolation_.moments_to_newton(newton);
 
     // Rounding bars any better accuracy. A NaN, where the kernel is undefined, accepts nothing.
-    const Vector rounding = mean_squares(error) * square(TUNE(FLOOR, 100) * epsilon);
+    const Vector rounding = mean_squares(error) * square(100 * epsilon);
     Index rank = 0;
     Index open = length(queries);
     for (auto next = interpolation_.ranks().begin();; ++next) {

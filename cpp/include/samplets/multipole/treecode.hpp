@@ -1,7 +1,7 @@
 #pragma once
 
-#include "samplets/multipole/cluster_bases.hpp"
 #include "samplets/kernels/kernel_function.hpp"
+#include "samplets/multipole/cluster_bases.hpp"
 
 namespace samplets::detail {
 
@@ -29,7 +29,8 @@ class Treecode {
     const Tree groups(targets, 64, metric_);
     const Matrix places = targets.transpose();
     Matrix sums = Matrix::Zero(weights_.rows(), targets.rows());
-    const Query query{kernel, targets, places, kernel.resolution(targets.cols()), allowed / TUNE(TCSAFE, 3), sums};
+    const Query query{kernel,      targets, places, kernel.resolution(targets.cols()),
+                      allowed / 3, sums};
     parallel_for(groups.first_leaf() + 1, [&](Index i) {
       const auto first = groups.order().begin() + groups.begin(groups.first_leaf() + i);
       visit(query, 0, {first, first + groups.size(groups.first_leaf() + i)});
@@ -62,7 +63,8 @@ class Treecode {
     Buffer scratch;
     for (Index first = 0; first < tree.size(c); first += 48) {
       auto values = scratch.matrix(std::min<Index>(48, tree.size(c) - first), moments.cols());
-      evaluate_chebyshev(interpolation.space(), tree.box(c), tree.points(c).middleRows(first, values.rows()), values);
+      evaluate_chebyshev(interpolation.space(), tree.box(c),
+                         tree.points(c).middleRows(first, values.rows()), values);
       multiply_add(moments, weights_.middleCols(tree.begin(c) + first, values.rows()), values);
     }
     interpolation.moments_to_newton(moments);
@@ -97,7 +99,8 @@ class Treecode {
       return;
     }
     const Index k = weights_.rows();
-    const auto near = std::partition(open.begin(), open.end(), [&](Index t) { return separated(query, c, t); });
+    const auto near =
+        std::partition(open.begin(), open.end(), [&](Index t) { return separated(query, c, t); });
     std::vector<Index> far(open.begin(), near);
     open.erase(open.begin(), near);
     for (const Matrix& tier : clusters_[c].tiers) {
@@ -107,7 +110,9 @@ class Treecode {
       for (Index i = 0; i < length(far); ++i) {
         const auto row = sums.row(i).transpose();
         // Successive degrees shrink several times over, so the last ones overstate what is left.
-        if (((row.segment(k, k).cwiseAbs() + 0.3 * row.tail(k).cwiseAbs()).array() <= query.allowed.array()).all()) {
+        if (((row.segment(k, k).cwiseAbs() + 0.3 * row.tail(k).cwiseAbs()).array() <=
+             query.allowed.array())
+                .all()) {
           query.sums.col(far[i]) += row.head(k);
         } else {
           failed.push_back(far[i]);
@@ -123,19 +128,21 @@ class Treecode {
   void sum_directly(const Query& query, Index c, const std::vector<Index>& targets) const {
     const auto weights = weights_.middleCols(sources_->begin(c), sources_->size(c)).transpose();
     const Matrix sums = evaluate(query, targets, sources_->points(c), weights);
-    for (Index i = 0; i < length(targets); ++i) query.sums.col(targets[i]) += sums.row(i).transpose();
+    for (Index i = 0; i < length(targets); ++i)
+      query.sums.col(targets[i]) += sums.row(i).transpose();
   }
 
   /// A row per target.
   template <class Weights>
-  static Matrix evaluate(const Query& query, const std::vector<Index>& targets, const Points& places,
-                         const Weights& weights) {
+  static Matrix evaluate(const Query& query, const std::vector<Index>& targets,
+                         const Points& places, const Weights& weights) {
     const Matrix x = select_rows(query.targets, targets);
     if (!query.kernel.symmetric()) return product(kernel_block(query.kernel, x, places), weights);
     const Matrix block = kernel_block(query.kernel, places, x);  // vectorises along the longer side
     Matrix sums(x.rows(), weights.cols());
     if (weights.cols() > 3) return product(block.transpose(), weights);
-    for (Index j = 0; j < weights.cols(); ++j) multiply(sums.middleCols(j, 1), block.transpose(), weights.col(j));
+    for (Index j = 0; j < weights.cols(); ++j)
+      multiply(sums.middleCols(j, 1), block.transpose(), weights.col(j));
     return sums;
   }
 

@@ -7,8 +7,11 @@
 namespace samplets {
 namespace detail {
 
-inline std::unique_ptr<SupernodalFactor> factorise_or_throw(const MatrixState& a, FactorStructure structure, double shift) {
-  auto factor = factorise(a.entries, std::move(structure), Vector::Constant(a.entries.size(), shift));
+inline std::unique_ptr<SupernodalFactor> factorise_or_throw(const MatrixState& a,
+                                                            FactorStructure structure,
+                                                            double shift) {
+  auto factor =
+      factorise(a.entries, std::move(structure), Vector::Constant(a.entries.size(), shift));
   if (factor) return factor;
   throw NotPositiveDefinite(message(
       "the matrix plus shift = ", shift, " is not positive definite. Compression moves ",
@@ -18,11 +21,13 @@ inline std::unique_ptr<SupernodalFactor> factorise_or_throw(const MatrixState& a
 }
 
 inline double smallest_eigenvalue(const SupernodalFactor& factor, int steps) {
-  return 1 / largest_gain([&](const Matrix& x, int) { return factor.solve(x); }, factor.size(), steps);
+  return 1 /
+         largest_gain([&](const Matrix& x, int) { return factor.solve(x); }, factor.size(), steps);
 }
 
 /// The inverse on the entries of a pattern that the factor of a also has.
-inline MatrixPointer inverse_on(const ClusterPattern& pattern, const MatrixState& a, const SupernodalFactor& factor) {
+inline MatrixPointer inverse_on(const ClusterPattern& pattern, const MatrixState& a,
+                                const SupernodalFactor& factor) {
   PanelMatrix inverse = zero_matrix(a.entries.basis, pattern);
   SelectedInverse(factor).add_to(inverse, 1);
   const Matrix probes = frobenius_probes(factor.size());
@@ -42,7 +47,8 @@ inline MatrixPointer inverse_on(const ClusterPattern& pattern, const MatrixState
 class CholeskyFactor {
  public:
   /// Throws `NotPositiveDefinite` if the shifted matrix is not.
-  explicit CholeskyFactor(const SampletMatrix& a, double shift = 0) : matrix_(detail::Access::shared(a)) {
+  explicit CholeskyFactor(const SampletMatrix& a, double shift = 0)
+      : matrix_(detail::Access::shared(a)) {
     detail::require_non_negative(shift, "shift");
     detail::require_symmetric(*matrix_);
     state_ = detail::factorise_or_throw(*matrix_, detail::analyse(matrix_->entries), shift);
@@ -72,7 +78,8 @@ class CholeskyFactor {
   /// include all of A's; `inverse` makes a wider factor to get the whole pattern.
   SampletMatrix selected_inverse() const {
     const detail::MatrixState& a = *matrix_;
-    const auto pattern = detail::admissible_pattern(*a.entries.basis, a.eta, a.metric, {&a.entries});
+    const auto pattern =
+        detail::admissible_pattern(*a.entries.basis, a.eta, a.metric, {&a.entries});
     return detail::Access::wrap<SampletMatrix>(detail::inverse_on(pattern, a, *state_));
   }
 

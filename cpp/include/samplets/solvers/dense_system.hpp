@@ -7,7 +7,8 @@ namespace samplets::detail {
 
 /// The dense factor, or null if the matrix is not positive definite. Attempts after the first lift
 /// the diagonal, for matrices singular to rounding.
-inline std::shared_ptr<const SupernodalFactor> dense_factor(const KernelSystem& system, int attempt) {
+inline std::shared_ptr<const SupernodalFactor> dense_factor(const KernelSystem& system,
+                                                            int attempt) {
   const KernelFunction& kernel = *system.kernel;
   const Matrix& points = system.points();
   auto factor = std::make_shared<SupernodalFactor>(dense_structure(system.size()));
@@ -16,7 +17,8 @@ inline std::shared_ptr<const SupernodalFactor> dense_factor(const KernelSystem& 
   Matrix update(q.rows(), 0);
   double size = 0;
   if (q.cols() > 0) {
-    const Matrix image = direct_product(kernel, points, points, q.transpose()).transpose() + system.smoothing.asDiagonal() * q;
+    const Matrix image = direct_product(kernel, points, points, q.transpose()).transpose() +
+                         system.smoothing.asDiagonal() * q;
     size = image.cwiseAbs().maxCoeff() * std::sqrt(real(system.size()));
     if (size == 0) size = 1;
     update = polynomial_update(q, q, image, size);
@@ -34,8 +36,10 @@ inline std::shared_ptr<const SupernodalFactor> dense_factor(const KernelSystem& 
     require_finite_kernel(block);
     block.diagonal() += system.smoothing.segment(node.first, node.width);
     if (q.cols() > 0) {
-      multiply_add(block, q.bottomRows(node.height()), update.middleRows(node.first, node.width).transpose(), -1);
-      multiply_add(block, update.bottomRows(node.height()), q.middleRows(node.first, node.width).transpose(), -1);
+      multiply_add(block, q.bottomRows(node.height()),
+                   update.middleRows(node.first, node.width).transpose(), -1);
+      multiply_add(block, update.bottomRows(node.height()),
+                   q.middleRows(node.first, node.width).transpose(), -1);
     }
     for (Index j = 0; j < node.width && attempt > 0; ++j) {
       block(j, j) += rounding_lift(std::max(block(j, j), size), attempt);

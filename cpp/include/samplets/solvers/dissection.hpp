@@ -54,7 +54,8 @@ class Dissection {
       if (i > 0 && cuts[i].range == cuts[i - 1].range) continue;
       const Range range = ranges[cuts[i].range];
       std::array<std::vector<int>, 3> members;
-      for (Index v = 0; v < range.size; ++v) members[cuts[i].parts[v]].push_back(order_[range.begin + v]);
+      for (Index v = 0; v < range.size; ++v)
+        members[cuts[i].parts[v]].push_back(order_[range.begin + v]);
       std::sort(members[separator].rbegin(), members[separator].rend());  // fine to coarse
       Index begin = range.begin;
       for (const Part part : {low, high, separator}) {
@@ -69,7 +70,8 @@ class Dissection {
 
   /// The order of the tree, and up to three of the axes along which the range is longest.
   std::vector<Index> directions(Range range) const {
-    const std::vector<int> members(order_.begin() + range.begin, order_.begin() + range.begin + range.size);
+    const std::vector<int> members(order_.begin() + range.begin,
+                                   order_.begin() + range.begin + range.size);
     const Matrix places = select_rows(graph_.places, members);
     Vector extent = places.colwise().maxCoeff() - places.colwise().minCoeff();
     extent[0] = 0;
@@ -117,7 +119,8 @@ class Dissection {
       }
       for (const int neighbour : graph_.neighbours[vertex[i]]) {
         const int j = position_[neighbour] - static_cast<int>(range.begin);
-        if (j >= 0 && j < size && cut.parts[j] != low) edges.push_back({2 * i + 1, 2 * j, MaxFlow::unbounded});
+        if (j >= 0 && j < size && cut.parts[j] != low)
+          edges.push_back({2 * i + 1, 2 * j, MaxFlow::unbounded});
       }
     }
     MaxFlow flow(sink + 1, edges);

@@ -7,11 +7,8 @@ namespace samplets::detail {
 
 /// The factor makes room for `pattern` too, which must contain the entries of a.
 inline FactorStructure analyse(const PanelMatrix& a, const ClusterPattern* pattern = nullptr) {
-  tick("start");
   const SampletGraph graph(a, pattern);
-  tick("graph", real(graph.size()));
   const Dissection dissection(graph);
-  tick("dissection");
   return SymbolicAnalysis(graph, dissection.order()).run();
 }
 
@@ -40,7 +37,6 @@ inline void load_panel(const Panel& panel, Index first, const std::vector<Index>
 /// The factor of a + diag(shift), or null if that is not positive definite.
 inline std::unique_ptr<SupernodalFactor> factorise(const PanelMatrix& a, FactorStructure structure,
                                                    const Vector& shift) {
-  tick("symbolic", real(structure.nnz()) / real(a.size()), structure.flops() / 1e9);
   auto factor = std::make_unique<SupernodalFactor>(std::move(structure));
   std::vector<Index> new_index(a.size());
   for (Index i = 0; i < a.size(); ++i) new_index[factor->structure().permutation[i]] = i;
@@ -50,9 +46,7 @@ inline std::unique_ptr<SupernodalFactor> factorise(const PanelMatrix& a, FactorS
     const Index s = factor->owner(new_index[i]);
     factor->block(s).diagonal()[new_index[i] - factor->node(s).first] += shift[i];
   }
-  tick("loaded", real(factor->n_supernodes()));
   if (!factor->factor()) factor.reset();
-  tick("factored");
   return factor;
 }
 

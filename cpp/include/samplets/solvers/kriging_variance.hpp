@@ -12,7 +12,8 @@ namespace samplets::detail {
 /// that splits the node into the siblings along the path to it. The result can only be too large.
 class KrigingVariance {
  public:
-  KrigingVariance(const KernelFunction& kernel, const SiteHierarchy& hierarchy, const Points& targets)
+  KrigingVariance(const KernelFunction& kernel, const SiteHierarchy& hierarchy,
+                  const Points& targets)
       : kernel_(kernel),
         hierarchy_(hierarchy),
         targets_(targets),
@@ -39,7 +40,8 @@ class KrigingVariance {
       const Vector weight = (variance_.cwiseMax(1e-11 * prior_).array() + 1e-300).inverse();
       const Matrix squares = pool_covariance_.cwiseAbs2();
       Vector usable(length(pool_));
-      for (Index i = 0; i < usable.size(); ++i) usable[i] = pool_[i].usable() ? 1 / pool_[i].variance : 0;
+      for (Index i = 0; i < usable.size(); ++i)
+        usable[i] = pool_[i].usable() ? 1 / pool_[i].variance : 0;
       const Vector gain = product(squares, weight).cwiseProduct(usable);
       const Vector promise = product(squares.transpose(), usable).cwiseProduct(weight);
       if (promise.maxCoeff() < 0.3 * tolerance || calm == 2) return true;
@@ -76,7 +78,8 @@ class KrigingVariance {
     double least = infinity;
     for (Index t = 0; t < places_.cols(); ++t) {
       const double* place = places_.col(t).data();
-      least = std::min(least, distance(hierarchy_.box(node), {place, place, places_.rows()}, hierarchy_.metric()));
+      least = std::min(least, distance(hierarchy_.box(node), {place, place, places_.rows()},
+                                       hierarchy_.metric()));
     }
     return least;
   }
@@ -95,14 +98,16 @@ class KrigingVariance {
   }
 
   Index nearest_atom(Index node) const {
-    while (!is_atom(node)) node = gap(Tree::left(node)) <= gap(Tree::right(node)) ? Tree::left(node) : Tree::right(node);
+    while (!is_atom(node))
+      node = gap(Tree::left(node)) <= gap(Tree::right(node)) ? Tree::left(node) : Tree::right(node);
     return node;
   }
 
   /// Kernel values between candidates and places, a row per candidate.
   Matrix covariance(const std::vector<Candidate>& candidates, const Points& places) const {
     std::vector<int> variables;
-    for (const Candidate& c : candidates) variables.push_back(hierarchy_.variable(c.difference ? Tree::left(c.atom) : c.atom));
+    for (const Candidate& c : candidates)
+      variables.push_back(hierarchy_.variable(c.difference ? Tree::left(c.atom) : c.atom));
     for (const Candidate& c : candidates) {
       if (c.difference) variables.push_back(hierarchy_.variable(Tree::right(c.atom)));
     }
@@ -116,7 +121,8 @@ class KrigingVariance {
     return block.topRows(length(candidates));
   }
 
-  Matrix covariance(const std::vector<Candidate>& rows, const std::vector<Candidate>& columns) const {
+  Matrix covariance(const std::vector<Candidate>& rows,
+                    const std::vector<Candidate>& columns) const {
     std::vector<int> variables;
     for (const Candidate& c : columns) {
       variables.push_back(hierarchy_.variable(c.difference ? Tree::left(c.atom) : c.atom));
@@ -133,7 +139,8 @@ class KrigingVariance {
 
   double noise(const Candidate& c) const {
     if (!c.difference) return hierarchy_.noise(hierarchy_.variable(c.atom));
-    return hierarchy_.noise(hierarchy_.variable(Tree::left(c.atom))) + hierarchy_.noise(hierarchy_.variable(Tree::right(c.atom)));
+    return hierarchy_.noise(hierarchy_.variable(Tree::left(c.atom))) +
+           hierarchy_.noise(hierarchy_.variable(Tree::right(c.atom)));
   }
 
   void offer(std::vector<Candidate> fresh) {
@@ -145,7 +152,8 @@ class KrigingVariance {
     multiply_add(with_targets, explained, explained_.transpose(), -1);
     const Vector known = row_dots(explained, explained);
     for (Index first = 0; first < count; first += 16) {
-      const std::vector<Candidate> some(fresh.begin() + first, fresh.begin() + std::min(first + 16, count));
+      const std::vector<Candidate> some(fresh.begin() + first,
+                                        fresh.begin() + std::min(first + 16, count));
       const Matrix own = covariance(some, some);
       for (Index i = 0; i < length(some); ++i) {
         Candidate& c = fresh[first + i];
@@ -170,7 +178,8 @@ class KrigingVariance {
     std::vector<Index> best(pool_.size());
     std::iota(best.begin(), best.end(), Index{0});
     const Index short_list = std::min(2 * count, length(best));
-    std::partial_sort(best.begin(), best.begin() + short_list, best.end(), [&](Index a, Index b) { return gain[a] > gain[b]; });
+    std::partial_sort(best.begin(), best.begin() + short_list, best.end(),
+                      [&](Index a, Index b) { return gain[a] > gain[b]; });
     best.resize(short_list);
     std::vector<Candidate> listed;
     for (const Index i : best) listed.push_back(pool_[i]);
@@ -190,14 +199,17 @@ class KrigingVariance {
       Index pivot = -1;
       double largest = 0;
       for (Index i = 0; i < short_list; ++i) {
-        const double own = listed[i].usable() ? with_targets.col(i).cwiseAbs2().dot(weight) / listed[i].variance : 0;
+        const double own = listed[i].usable()
+                               ? with_targets.col(i).cwiseAbs2().dot(weight) / listed[i].variance
+                               : 0;
         if (own > largest) std::tie(pivot, largest) = std::pair{i, own};
       }
       if (pivot < 0) break;
       const Index j = length(taken);
       const double root = std::sqrt(listed[pivot].variance);
       columns.col(j) = among.col(pivot);
-      multiply_add(columns.middleCols(j, 1), columns.leftCols(j), columns.row(pivot).head(j).transpose(), -1);
+      multiply_add(columns.middleCols(j, 1), columns.leftCols(j),
+                   columns.row(pivot).head(j).transpose(), -1);
       columns.col(j) /= root;
       columns(pivot, j) = root;
       explained.col(j) = with_targets.col(pivot) / root;

@@ -19,20 +19,26 @@ struct Resolvents {
         pattern(admissible_pattern(*a.entries.basis, a.eta, a.metric, {&a.entries})),
         structure(analyse(a.entries, &pattern)) {}
 
-  std::unique_ptr<SupernodalFactor> factor(double shift) const { return factorise_or_throw(a, structure, shift); }
+  std::unique_ptr<SupernodalFactor> factor(double shift) const {
+    return factorise_or_throw(a, structure, shift);
+  }
 };
 
 /// f(A + shift I) as a sum of selected inverses. `unit` scales the error of f, and `slope` is |f'|.
-inline MatrixPointer resolvent_sum(const MatrixState& a, double shift, const std::function<double(double)>& f,
-                                   const std::function<double(double)>& unit, const std::function<double(double)>& slope) {
+inline MatrixPointer resolvent_sum(const MatrixState& a, double shift,
+                                   const std::function<double(double)>& f,
+                                   const std::function<double(double)>& unit,
+                                   const std::function<double(double)>& slope) {
   const Resolvents resolvents(a);
   // After twenty steps, power iteration is within these factors for any size in reach.
   const double smallest = smallest_eigenvalue(*resolvents.factor(shift), 20);
   const double largest = spectral_norm(a.entries, 20) + shift;
-  const PartialFractions rational = approximate(f, unit, 0.6 * smallest, 1.6 * largest, std::clamp(a.error, 1e-9, 1e-5));
+  const PartialFractions rational =
+      approximate(f, unit, 0.6 * smallest, 1.6 * largest, std::clamp(a.error, 1e-9, 1e-5));
 
-  PanelMatrix sum = linear_combination(1, zero_matrix(a.entries.basis, resolvents.pattern), 1,
-                                       affine(rational.slope, a.entries, rational.constant + rational.slope * shift));
+  PanelMatrix sum = linear_combination(
+      1, zero_matrix(a.entries.basis, resolvents.pattern), 1,
+      affine(rational.slope, a.entries, rational.constant + rational.slope * shift));
   const Matrix probes = frobenius_probes(sum.size());
   Matrix exact = sum.apply(probes);
   Stage stage("resolvents", rational.shifts.size());
@@ -56,7 +62,8 @@ inline MatrixPointer power(const MatrixState& a, double p, double shift) {
   }
   if (p > -1 && p < 2) {
     const auto f = [p](double x) { return std::pow(x, p); };
-    return resolvent_sum(a, shift, f, f, [p](double x) { return std::abs(p) * std::pow(x, p - 1); });
+    return resolvent_sum(a, shift, f, f,
+                         [p](double x) { return std::abs(p) * std::pow(x, p - 1); });
   }
   if (std::abs(std::fmod(p, 2.0)) == 1) {  // an odd power needs no root
     const double one = std::copysign(1.0, p);
@@ -74,22 +81,25 @@ inline const MatrixState& function_argument(const SampletMatrix& a, double shift
 
 }  // namespace detail
 
-/// (A + shift I)^p for any real p. Unless p is a natural number, the shifted matrix must be positive
-/// definite.
+/// (A + shift I)^p for any real p. Unless p is a natural number, the shifted matrix must be
+/// positive definite.
 inline SampletMatrix power(const SampletMatrix& a, double p, double shift = 0) {
   detail::require(std::abs(p) <= 1e6, "p must be finite and at most 1e6 in size, got ", p);
-  return detail::Access::wrap<SampletMatrix>(detail::power(detail::function_argument(a, shift), p, shift));
+  return detail::Access::wrap<SampletMatrix>(
+      detail::power(detail::function_argument(a, shift), p, shift));
 }
 
 /// (A + shift I)⁻¹, by selected inversion.
-inline SampletMatrix inverse(const SampletMatrix& a, double shift = 0) { return power(a, -1, shift); }
+inline SampletMatrix inverse(const SampletMatrix& a, double shift = 0) {
+  return power(a, -1, shift);
+}
 
 inline SampletMatrix sqrt(const SampletMatrix& a, double shift = 0) { return power(a, 0.5, shift); }
 
 inline SampletMatrix log(const SampletMatrix& a, double shift = 0) {
   return detail::Access::wrap<SampletMatrix>(detail::resolvent_sum(
-      detail::function_argument(a, shift), shift, [](double x) { return std::log(x); }, [](double) { return 1.0; },
-      [](double x) { return 1 / x; }));
+      detail::function_argument(a, shift), shift, [](double x) { return std::log(x); },
+      [](double) { return 1.0; }, [](double x) { return 1 / x; }));
 }
 
 /// By scaling and squaring on the pattern.
@@ -102,12 +112,15 @@ inline SampletMatrix exp(const SampletMatrix& a) {
   const double reach = std::ldexp(norm, -squarings);
   const double enough = std::ldexp(0.1 * std::clamp(state.error, 1e-12, 1e-6), -squarings);
   int degree = 1;
-  for (double term = reach * reach / 2; term > enough && degree < 18; term *= reach / (degree + 1)) ++degree;
+  for (double term = reach * reach / 2; term > enough && degree < 18; term *= reach / (degree + 1))
+    ++degree;
 
   detail::Stage stage("exponential", degree - 1 + squarings);
   detail::MatrixPointer result = detail::affine(1.0 / degree, *small, 1);
-  for (int k = degree - 1; k > 0; --k, stage.advance()) result = detail::affine(1.0 / k, *detail::times(*small, *result, true), 1);
-  for (int k = 0; k < squarings; ++k, stage.advance()) result = detail::times(*result, *result, true);
+  for (int k = degree - 1; k > 0; --k, stage.advance())
+    result = detail::affine(1.0 / k, *detail::times(*small, *result, true), 1);
+  for (int k = 0; k < squarings; ++k, stage.advance())
+    result = detail::times(*result, *result, true);
   return detail::Access::wrap<SampletMatrix>(result);
 }
 

@@ -9,13 +9,16 @@ namespace samplets::detail {
 /// The Cholesky factor of the covariance of a block's known and new numbers. Valid until the next
 /// call. The noise is that of the hierarchy times `noise_factor`.
 inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy& hierarchy,
-                              const NeighbourPlan::Block& block, double noise_factor, double least_lift) {
+                              const NeighbourPlan::Block& block, double noise_factor,
+                              double least_lift) {
   static thread_local Buffer factor_scratch;
   const Matrix sites = hierarchy.sites(block.variables);
   Matrix covariance = kernel_block(kernel, sites, sites);
   const Index size = block.size();
   const Index pairs = block.n_differences();
-  const auto subtract_rows = [&](Matrix& x) { x.middleRows(size - pairs, pairs) -= x.bottomRows(pairs); };
+  const auto subtract_rows = [&](Matrix& x) {
+    x.middleRows(size - pairs, pairs) -= x.bottomRows(pairs);
+  };
   subtract_rows(covariance);
   covariance.middleCols(size - pairs, pairs) -= covariance.rightCols(pairs);
   // The noise of a difference is independent of that of the mean, and so of all the rest.
@@ -38,8 +41,8 @@ inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy&
 /// neighbours do not predict, and whiten it. This is Vecchia's approximation, and always definite.
 class NeighbourFactor {
  public:
-  NeighbourFactor(const KernelSystem& system, Index n_neighbours, SiteHierarchy::Means means) : plan_(system, n_neighbours, means) {
-    tick("neighbours", real(length(plan_.blocks())));
+  NeighbourFactor(const KernelSystem& system, Index n_neighbours, SiteHierarchy::Means means)
+      : plan_(system, n_neighbours, means) {
     starts_.push_back({0, 0, 0});
     for (const auto& block : plan_.blocks()) {
       const Start last = starts_.back();
@@ -52,7 +55,8 @@ class NeighbourFactor {
     Stage stage("preconditioner", logs.size());
     parallel_for(logs.size(), [&](Index b) {
       const auto& block = plan_.blocks()[b];
-      const MatrixMap factor = factor_block(*system.kernel, plan_.hierarchy(), block, 1, 8 * epsilon);
+      const MatrixMap factor =
+          factor_block(*system.kernel, plan_.hierarchy(), block, 1, 8 * epsilon);
       logs[b] = 2 * factor.diagonal().tail(block.n_new).array().log().sum();
       Matrix inverse = Matrix::Zero(padded(block.n_new), block.size());
       inverse.rightCols(block.n_new).diagonal().setOnes();
@@ -64,7 +68,6 @@ class NeighbourFactor {
       stage.advance();
     });
     log_determinant_ = logs.sum();
-    tick("factored", real(nnz()) / real(system.size()));
   }
 
   Index nnz() const { return starts_.back().entry; }
@@ -82,13 +85,16 @@ class NeighbourFactor {
   Matrix whiten(const Matrix& b) const {
     const Matrix all = plan_.hierarchy().extend(b);
     Matrix result(b.rows(), b.cols());
-    parallel_for(length(plan_.blocks()), [&](Index i) { result.middleCols(starts_[i].row, rows(i).rows()) = whitened(all, i); });
+    parallel_for(length(plan_.blocks()), [&](Index i) {
+      result.middleCols(starts_[i].row, rows(i).rows()) = whitened(all, i);
+    });
     return result;
   }
 
   /// Wᵀ z
   Matrix whiten_transposed(const Matrix& z) const {
-    return transposed(z.rows(), [&](Index i) { return z.middleCols(starts_[i].row, rows(i).rows()); });
+    return transposed(z.rows(),
+                      [&](Index i) { return z.middleCols(starts_[i].row, rows(i).rows()); });
   }
 
   /// W⁻¹ z, for a factor without means. For white noise z, that has the approximate covariance.
@@ -99,7 +105,8 @@ class NeighbourFactor {
       const auto& block = plan_.blocks()[b];
       Matrix own = z.middleCols(starts_[b].row, block.n_new) - whitened(x, b);
       divide_by_transpose(own, rows(b).rightCols(block.n_new));
-      for (Index j = 0; j < block.n_new; ++j) x.col(block.variables[block.n_known + j]) = own.col(j);
+      for (Index j = 0; j < block.n_new; ++j)
+        x.col(block.variables[block.n_known + j]) = own.col(j);
     }
     return x;
   }
@@ -109,7 +116,8 @@ class NeighbourFactor {
     Vector diagonal = Vector::Zero(starts_.back().row);
     for (Index b = 0; b < length(plan_.blocks()); ++b) {
       const auto& variables = plan_.blocks()[b].variables;
-      for (Index j = 0; j < length(variables); ++j) diagonal[variables[j]] += rows(b).col(j).squaredNorm();
+      for (Index j = 0; j < length(variables); ++j)
+        diagonal[variables[j]] += rows(b).col(j).squaredNorm();
     }
     return diagonal;
   }
@@ -145,7 +153,8 @@ class NeighbourFactor {
       auto sums = scratch.matrix(k, starts_[end].column - starts_[first].column);
       parallel_ranges(end - first, 8, [&](Index begin, Index size) {
         for (Index b = first + begin; b < first + begin + size; ++b) {
-          multiply(sums.middleCols(starts_[b].column - starts_[first].column, rows(b).cols()), part(b), rows(b));
+          multiply(sums.middleCols(starts_[b].column - starts_[first].column, rows(b).cols()),
+                   part(b), rows(b));
         }
       });
       const double* sum = sums.data();
@@ -166,12 +175,13 @@ class NeighbourFactor {
 
 /// More dimensions have more near neighbours. Each further attempt doubles them.
 inline Index neighbour_count(Index dimension, int attempt) {
-  const Index base = dimension == 1 ? 24 : (dimension == 2 ? TUNE(NB2, 96) : TUNE(NB3, 240));
+  const Index base = dimension == 1 ? 24 : (dimension == 2 ? 96 : 240);
   return base << attempt;
 }
 
 inline Preconditioner neighbour_preconditioner(const KernelSystem& system, int attempt) {
-  const auto factor = std::make_shared<const NeighbourFactor>(system, neighbour_count(system.tree->dimension(), attempt), SiteHierarchy::Means::allowed);
+  const auto factor = std::make_shared<const NeighbourFactor>(
+      system, neighbour_count(system.tree->dimension(), attempt), SiteHierarchy::Means::allowed);
   return {[factor](const Matrix& b) { return factor->solve(b); }, factor->nnz()};
 }
 

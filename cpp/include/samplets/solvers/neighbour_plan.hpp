@@ -28,7 +28,9 @@ class NeighbourPlan {
       : hierarchy_(system, means), opener_(hierarchy_.n_nodes(), -1) {
     const Tree& tree = hierarchy_.tree();
     int last = 0;
-    while (last < tree.depth() && tree.size(Tree::first_on_level(last)) > n_neighbours * (tree.dimension() < 3 ? 0.6 : TUNE(BLOCK, 0.42))) ++last;
+    while (last < tree.depth() && tree.size(Tree::first_on_level(last)) >
+                                      n_neighbours * (tree.dimension() < 3 ? 0.6 : 0.42))
+      ++last;
     const Index sites = tree.size(Tree::first_on_level(last));
 
     std::vector<int> levels;
@@ -43,11 +45,16 @@ class NeighbourPlan {
       const Index start = length(clusters);
       for (Index c = first; c <= 2 * first; ++c) clusters.push_back(c);
       blocks_.resize(clusters.size());
-      parallel_for(first + 1, [&](Index i) { refine(first + i, forced, sites, blocks_[start + i]); });
+      parallel_for(first + 1,
+                   [&](Index i) { refine(first + i, forced, sites, blocks_[start + i]); });
     }
-    parallel_for(length(blocks_), [&](Index b) { add_neighbours(clusters[b], n_neighbours, blocks_[b]); });
-    std::stable_sort(blocks_.begin(), blocks_.end(), [](const Block& a, const Block& b) { return a.scale > b.scale; });
-    blocks_.erase(std::remove_if(blocks_.begin(), blocks_.end(), [](const Block& b) { return b.n_new == 0; }), blocks_.end());
+    parallel_for(length(blocks_),
+                 [&](Index b) { add_neighbours(clusters[b], n_neighbours, blocks_[b]); });
+    std::stable_sort(blocks_.begin(), blocks_.end(),
+                     [](const Block& a, const Block& b) { return a.scale > b.scale; });
+    blocks_.erase(
+        std::remove_if(blocks_.begin(), blocks_.end(), [](const Block& b) { return b.n_new == 0; }),
+        blocks_.end());
   }
 
   const SiteHierarchy& hierarchy() const { return hierarchy_; }
@@ -95,7 +102,8 @@ class NeighbourPlan {
     block.variables.insert(block.variables.end(), minuends.begin(), minuends.end());
     block.n_new = length(block.variables);
     block.variables.insert(block.variables.end(), subtrahends.begin(), subtrahends.end());
-    for (Index above = c; above > 0; above = Tree::parent(above)) scale = std::min(scale, scale_[Tree::parent(above)]);
+    for (Index above = c; above > 0; above = Tree::parent(above))
+      scale = std::min(scale, scale_[Tree::parent(above)]);
     block.scale = scale_[c] = scale;
   }
 
@@ -105,7 +113,8 @@ class NeighbourPlan {
       const int other = opener_[node];
       return scale_[other] > scale_[c] || (scale_[other] == scale_[c] && other < c);
     };
-    const auto known = hierarchy_.neighbours(hierarchy_.box(c), padded(count + block.n_new) - block.n_new, earlier);
+    const auto known = hierarchy_.neighbours(hierarchy_.box(c),
+                                             padded(count + block.n_new) - block.n_new, earlier);
     block.n_known = length(known);
     block.variables.insert(block.variables.begin(), known.begin(), known.end());
   }

@@ -31,10 +31,13 @@ inline Vector contour_shifts(double lower, double upper, Index count) {
   }
   Vector shifts(count);
   for (Index j = 0; 2 * j < count; ++j) {
-    double angle = std::ldexp(0.5 * pi * (real(j) + 0.5) / real(count), static_cast<int>(a.size()) - 1);
-    for (Index i = length(a) - 1; i > 0; --i) angle = 0.5 * (angle + std::asin(c[i] / a[i] * std::sin(angle)));
+    double angle =
+        std::ldexp(0.5 * pi * (real(j) + 0.5) / real(count), static_cast<int>(a.size()) - 1);
+    for (Index i = length(a) - 1; i > 0; --i)
+      angle = 0.5 * (angle + std::asin(c[i] / a[i] * std::sin(angle)));
     shifts[j] = lower * square(std::tan(angle));
-    shifts[count - 1 - j] = lower * upper / shifts[j];  // the far half, by symmetry, without rounding
+    shifts[count - 1 - j] =
+        lower * upper / shifts[j];  // the far half, by symmetry, without rounding
   }
   return shifts;
 }
@@ -60,8 +63,9 @@ inline Vector least_squares(Matrix columns, const Vector& b) {
 /// Approximates f on [lower, upper] with the fewest `contour_shifts`, to `tolerance` times `unit`.
 /// Fitted weights make up for the singularity of the integrand at the ends of the axis, so that all
 /// shifts stay real.
-inline PartialFractions approximate(const std::function<double(double)>& f, const std::function<double(double)>& unit,
-                                    double lower, double upper, double tolerance) {
+inline PartialFractions approximate(const std::function<double(double)>& f,
+                                    const std::function<double(double)>& unit, double lower,
+                                    double upper, double tolerance) {
   constexpr Index samples = 600;
   PartialFractions best;
   best.error = infinity;
@@ -70,7 +74,8 @@ inline PartialFractions approximate(const std::function<double(double)>& f, cons
     Matrix columns(samples, count + 2);
     Vector b(samples);
     for (Index i = 0; i < samples; ++i) {
-      const double x = lower * std::pow(upper / lower, 0.5 - 0.5 * std::cos(pi * real(i) / (samples - 1)));
+      const double x =
+          lower * std::pow(upper / lower, 0.5 - 0.5 * std::cos(pi * real(i) / (samples - 1)));
       columns.row(i) << 1, x, (shifts.array() + x).inverse().matrix().transpose();
       columns.row(i) /= unit(x);
       b[i] = f(x) / unit(x);

@@ -20,12 +20,14 @@ struct SampletGraph {
   SampletGraph(const PanelMatrix& a, const ClusterPattern* pattern) {
     const Basis& basis = *a.basis;
     const Tree& tree = basis.tree();
-    const Index group_size = pattern != nullptr ? 128 : std::clamp<Index>(ceil_div(basis.n_scaling(0), 4), 3, 128);
+    const Index group_size =
+        pattern != nullptr ? 128 : std::clamp<Index>(ceil_div(basis.n_scaling(0), 4), 3, 128);
     std::vector<Index> cluster_start{0};
     std::vector<int> vertex_of(a.size());
     for (Index c = 0; c < tree.n_clusters(); ++c) {
       const Index groups = ceil_div(basis.count(c), group_size);
-      for (Index g = 0; g < groups; ++g) first.push_back(basis.first(c) + g * basis.count(c) / groups);
+      for (Index g = 0; g < groups; ++g)
+        first.push_back(basis.first(c) + g * basis.count(c) / groups);
       cluster_start.push_back(length(first));
     }
     first.push_back(a.size());
@@ -41,14 +43,16 @@ struct SampletGraph {
         auto& earlier = neighbours[v];
         if (pattern != nullptr) {
           for (const Index other : (*pattern)[c]) {
-            for (Index u = cluster_start[other]; u < std::min(cluster_start[other + 1], v); ++u) earlier.push_back(static_cast<int>(u));
+            for (Index u = cluster_start[other]; u < std::min(cluster_start[other + 1], v); ++u)
+              earlier.push_back(static_cast<int>(u));
           }
           continue;
         }
         for (Index i = 0; panel.rows[i] < first[v]; ++i) {
           const int u = vertex_of[panel.rows[i]];
           if (!earlier.empty() && earlier.back() == u) continue;
-          if ((panel.values.col(i).segment(first[v] - basis.first(c), weight(v)).array() != 0).any()) {
+          if ((panel.values.col(i).segment(first[v] - basis.first(c), weight(v)).array() != 0)
+                  .any()) {
             earlier.push_back(u);
           }
         }

@@ -68,8 +68,8 @@ struct SampletFactor {
 /// A small Frobenius error says little about a solve, so errors are held to `accuracy` times the
 /// small eigenvalues nearby. The diagonal is lifted by the first of `lifts` that suffices, in units
 /// of what the errors can take away.
-inline SampletFactor factorise(const KernelSystem& system, double accuracy, std::initializer_list<double> lifts,
-                               int attempt) {
+inline SampletFactor factorise(const KernelSystem& system, double accuracy,
+                               std::initializer_list<double> lifts, int attempt) {
   const auto basis = system_basis(system);
   const Tree& tree = basis->tree();
   const Vector smoothing = select_rows(system.smoothing, tree.order());
@@ -82,13 +82,15 @@ inline SampletFactor factorise(const KernelSystem& system, double accuracy, std:
   const FactorStructure structure = analyse(matrix);
   // The first elements span the polynomials on which a conditionally definite kernel may be
   // negative. The trend's constraint keeps weights away from them, so any large entry will do.
-  const Index polynomials = std::min(BoxPolynomials(tree.points(0).topRows(1), system.kernel->min_degree()).size(), system.size());
+  const Index polynomials = std::min(
+      BoxPolynomials(tree.points(0).topRows(1), system.kernel->min_degree()).size(), system.size());
   const double large = polynomials > 0 ? 1e4 * matrix.norm() + 1e-300 : 0;
   for (const double lift : lifts) {
     Vector shift(system.size());
     for (Index c = 0; c < tree.n_clusters(); ++c) {
       shift.segment(basis->first(c), basis->count(c))
-          .setConstant(lift * (accuracy * spectrum.small[c] + rounding_lift(spectrum.diagonal[c], attempt)));
+          .setConstant(
+              lift * (accuracy * spectrum.small[c] + rounding_lift(spectrum.diagonal[c], attempt)));
     }
     shift.head(polynomials).array() += large;
     if (auto factor = factorise(matrix, structure, shift)) return {basis, std::move(factor)};
@@ -103,7 +105,7 @@ inline Preconditioner as_preconditioner(const SampletFactor& built) {
 }
 
 inline Preconditioner samplet_preconditioner(const KernelSystem& system, int attempt) {
-  return as_preconditioner(factorise(system, TUNE(THETA, 0.2) * std::pow(0.05, attempt), {1, 5}, attempt));
+  return as_preconditioner(factorise(system, 0.2 * std::pow(0.05, attempt), {1, 5}, attempt));
 }
 
 }  // namespace samplets::detail

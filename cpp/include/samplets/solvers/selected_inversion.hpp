@@ -11,7 +11,8 @@ namespace samplets::detail {
 /// The entries of Z₂₂ that this needs lie in the blocks of the supernode's ancestors.
 class SelectedInverse {
  public:
-  explicit SelectedInverse(const SupernodalFactor& factor) : factor_(factor), inverse_(factor.structure()), new_index_(factor.size()) {
+  explicit SelectedInverse(const SupernodalFactor& factor)
+      : factor_(factor), inverse_(factor.structure()), new_index_(factor.size()) {
     for (Index i = 0; i < factor.size(); ++i) new_index_[factor.structure().permutation[i]] = i;
     std::vector<Index> depth(factor.n_supernodes(), 0);
     std::vector<std::vector<Index>> levels;
@@ -52,7 +53,8 @@ class SelectedInverse {
     parallel_for(length(sum.panels), [&](Index c) {
       Panel& panel = sum.panels[c];
       for (Index j = 0, hint = 0; j < panel.values.rows(); ++j) {
-        for (Index i = 0; i < length(panel.rows); ++i) panel.values(j, i) += weight * entry(panel.rows[i], sum.basis->first(c) + j, hint);
+        for (Index i = 0; i < length(panel.rows); ++i)
+          panel.values(j, i) += weight * entry(panel.rows[i], sum.basis->first(c) + j, hint);
       }
     });
   }
@@ -85,14 +87,16 @@ class SelectedInverse {
       // Back and forth, since the runs get cheaper.
       for (Index t = 0; t + 1 < length(starts); ++t) {
         if ((t / parts % 2 == 0 ? t % parts : parts - 1 - t % parts) != part) continue;
-        subtract_run(&node.rows[width], starts[t], starts[t + 1], y, part == 0 ? Block(z) : Block(extra[part - 1]));
+        subtract_run(&node.rows[width], starts[t], starts[t + 1], y,
+                     part == 0 ? Block(z) : Block(extra[part - 1]));
       }
     });
 
     std::vector<Matrix> corners(ceil_div(below, grain));
     parallel_ranges(below, grain, [&](Index begin, Index size) {
       for (const Matrix& sums : extra) z.middleRows(begin, size) += sums.middleRows(begin, size);
-      corners[begin / grain] = product(y.middleRows(begin, size).transpose(), z.middleRows(begin, size));
+      corners[begin / grain] =
+          product(y.middleRows(begin, size).transpose(), z.middleRows(begin, size));
     });
     Matrix corner = Matrix::Identity(width, width);
     divide_by_factored(corner, diagonal);
@@ -107,7 +111,8 @@ class SelectedInverse {
     const Index t = inverse_.owner(rows[begin]);
     const Supernode& ancestor = inverse_.node(t);
     const Index count = end - begin;
-    const Index slice = std::max<Index>(count, 24 * (2048 / count));  // stays in cache for both uses
+    const Index slice =
+        std::max<Index>(count, 24 * (2048 / count));  // stays in cache for both uses
     Index from = rows[begin] - ancestor.first;
     for (Index first = begin; first < y.rows(); first += slice) {
       poll_interrupt();
@@ -129,7 +134,8 @@ class SelectedInverse {
       }
       multiply_add(z.middleRows(first, size), block, y.middleRows(begin, count), -1);
       const Index rest = first == begin ? size - count : size;
-      multiply_add(z.middleRows(begin, count), block.bottomRows(rest).transpose(), y.middleRows(first + size - rest, rest), -1);
+      multiply_add(z.middleRows(begin, count), block.bottomRows(rest).transpose(),
+                   y.middleRows(first + size - rest, rest), -1);
     }
   }
 

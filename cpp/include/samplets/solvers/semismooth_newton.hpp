@@ -4,11 +4,14 @@
 
 namespace samplets::detail {
 
-inline double soft_shrink(double x, double weight) { return std::copysign(std::max(std::abs(x) - weight, 0.0), x); }
+inline double soft_shrink(double x, double weight) {
+  return std::copysign(std::max(std::abs(x) - weight, 0.0), x);
+}
 
 /// By how much a coefficient and the negative gradient of the misfit there miss optimality.
 inline double violation(double beta, double gradient, double weight) {
-  return beta == 0 ? std::max(std::abs(gradient) - weight, 0.0) : std::abs(gradient - std::copysign(weight, beta));
+  return beta == 0 ? std::max(std::abs(gradient) - weight, 0.0)
+                   : std::abs(gradient - std::copysign(weight, beta));
 }
 
 /// Minimises ½ βᵀ G β - cᵀ β + Σ w |β| for a Gram matrix G with a unit diagonal, by Newton's method
@@ -18,7 +21,8 @@ inline double violation(double beta, double gradient, double weight) {
 /// the active set, which alone would converge, and a Newton step must lower the objective.
 class SemismoothNewton {
  public:
-  SemismoothNewton(const ConstBlock& gram, const Vector& c, const Vector& weights, UpdatedCholesky& factor, Vector& beta)
+  SemismoothNewton(const ConstBlock& gram, const Vector& c, const Vector& weights,
+                   UpdatedCholesky& factor, Vector& beta)
       : gram_(gram), c_(c), weights_(weights), factor_(factor), beta_(beta) {}
 
   /// Runs until each violation is within `noise` plus `tolerance` times its weight. Returns the
@@ -28,9 +32,11 @@ class SemismoothNewton {
       gradient_ = c_ - times(beta_);
       const double floor = noise + 8 * epsilon * beta_.norm();
       bool optimal = true;
-      for (Index j = 0; j < size(); ++j) optimal = optimal && violation(beta_[j], gradient_[j], weights_[j]) <= floor + tolerance * weights_[j];
+      for (Index j = 0; j < size(); ++j)
+        optimal = optimal &&
+                  violation(beta_[j], gradient_[j], weights_[j]) <= floor + tolerance * weights_[j];
       if (optimal || step >= max_steps) return step;
-      for (int pass = 0; pass < TUNE(SWEEPS, 3); ++pass) sweep(floor);
+      for (int pass = 0; pass < 3; ++pass) sweep(floor);
       newton_step();
     }
   }
@@ -44,11 +50,13 @@ class SemismoothNewton {
   /// G x, for a sparse x.
   Vector times(const Vector& x) const {
     Vector y = Vector::Zero(size());
-    parallel_ranges(size(), std::max<Index>(512, ceil_div(size(), get_num_threads())), [&](Index first, Index count) {
-      for (Index j = 0; j < size(); ++j) {
-        if (x[j] != 0) y.segment(first, count) += x[j] * gram_.col(j).segment(first, count);
-      }
-    });
+    parallel_ranges(size(), std::max<Index>(512, ceil_div(size(), get_num_threads())),
+                    [&](Index first, Index count) {
+                      for (Index j = 0; j < size(); ++j) {
+                        if (x[j] != 0)
+                          y.segment(first, count) += x[j] * gram_.col(j).segment(first, count);
+                      }
+                    });
     return y;
   }
 
@@ -72,7 +80,7 @@ class SemismoothNewton {
     Vector rest = slope;
     Vector base = beta_;
     Vector first;
-    for (int round = 0; round < TUNE(PDAS, 12); ++round) {
+    for (int round = 0; round < 12; ++round) {
       factor_.update(gram_, active);
       const Vector next = base + factor_.solve(rest);
       if (round == 0) first = next - beta_;

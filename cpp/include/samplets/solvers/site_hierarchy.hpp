@@ -26,7 +26,8 @@ class SiteHierarchy {
         variable_(2 * tree_.n_clusters() + 1) {
     const Index n = system.size();
     // A centroid reproduces polynomials up to degree 1 only.
-    const bool average = means == Means::allowed && system.smoothing.maxCoeff() > 0 && system.kernel->min_degree() <= 1;
+    const bool average = means == Means::allowed && system.smoothing.maxCoeff() > 0 &&
+                         system.kernel->min_degree() <= 1;
     sites_.resize(tree_.dimension(), n + (average ? tree_.n_clusters() : 0));
     sites_.leftCols(n) = system.points().transpose();
     noise_.setZero(sites_.cols());
@@ -36,7 +37,8 @@ class SiteHierarchy {
     tree_.ascend([&](Index c) {
       if (tree_.is_leaf(c)) {
         variable_[Tree::left(c)] = static_cast<int>(tree_.order()[tree_.begin(c)]);
-        variable_[Tree::right(c)] = static_cast<int>(tree_.order()[tree_.begin(c) + tree_.size(c) - 1]);
+        variable_[Tree::right(c)] =
+            static_cast<int>(tree_.order()[tree_.begin(c) + tree_.size(c) - 1]);
       }
       if (size(c) == 1) misfit[c] = 0;
       if (size(c) == 1 || !average || !merge(*system.kernel, c, misfit)) choose(c);
@@ -59,7 +61,9 @@ class SiteHierarchy {
     return {site, site, sites_.rows()};
   }
 
-  Matrix sites(const std::vector<int>& variables) const { return select_rows(sites_.transpose(), variables); }
+  Matrix sites(const std::vector<int>& variables) const {
+    return select_rows(sites_.transpose(), variables);
+  }
   double noise(int variable) const { return noise_[variable]; }
   Vector noise(const std::vector<int>& variables) const { return select_rows(noise_, variables); }
 
@@ -99,7 +103,8 @@ class SiteHierarchy {
     for (Index c = length(means_) - 1; c >= 0; --c) {
       const Mean& mean = means_[c];
       for (Index r = 0; r < all.rows() && mean.left >= 0; ++r) {
-        all(r, n_observations() + c) = mean.share * all(r, mean.left) + (1 - mean.share) * all(r, mean.right);
+        all(r, n_observations() + c) =
+            mean.share * all(r, mean.left) + (1 - mean.share) * all(r, mean.right);
       }
     }
     return all;
@@ -122,7 +127,8 @@ class SiteHierarchy {
     const Box own = tree_.box(c);
     const auto offset = [&](int v) {
       double sum = 0;
-      for (Index a = 0; a < own.dimension; ++a) sum += square((sites_(a, v) - own.centre(a)) * metric_[a]);
+      for (Index a = 0; a < own.dimension; ++a)
+        sum += square((sites_(a, v) - own.centre(a)) * metric_[a]);
       return sum;
     };
     const int left = variable_[Tree::left(c)];
@@ -138,8 +144,10 @@ class SiteHierarchy {
     if (noise_[left] == 0 || noise_[right] == 0) return false;
     const double share = noise_[right] / (noise_[left] + noise_[right]);
     const double noise = share * noise_[left];
-    double variance = tree_.is_leaf(c) ? 0 : square(share) * misfit[Tree::left(c)] + square(1 - share) * misfit[Tree::right(c)];
-    const double limit = TUNE(MERGE, 0.002) * noise;
+    double variance = tree_.is_leaf(c) ? 0
+                                       : square(share) * misfit[Tree::left(c)] +
+                                             square(1 - share) * misfit[Tree::right(c)];
+    const double limit = 0.002 * noise;
     if (!(variance <= limit)) return false;
 
     const auto own = static_cast<int>(n_observations() + c);

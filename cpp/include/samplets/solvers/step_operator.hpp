@@ -24,12 +24,14 @@ class StepOperator {
   }
 
   Matrix operator()(const Matrix& x) const {
-    return apply_ ? apply_(x) : direct_product(*system_.kernel, system_.points(), system_.points(), x);
+    return apply_ ? apply_(x)
+                  : direct_product(*system_.kernel, system_.points(), system_.points(), x);
   }
 
  private:
   LinearMap multipole() const {
-    const auto fast = std::make_shared<const MultipoleProduct>(system_.kernel, system_.tree, system_.tree, BlockTolerance{tolerance_, {}});
+    const auto fast = std::make_shared<const MultipoleProduct>(
+        system_.kernel, system_.tree, system_.tree, BlockTolerance{tolerance_, {}});
     return [fast](const Matrix& x) { return fast->apply(x); };
   }
 
@@ -38,7 +40,8 @@ class StepOperator {
     ErrorBudget budget;
     budget.approximation = budget.dropping = 0.1 * tolerance_ * std::sqrt(real(system_.size()));
     const Vector no_diagonal;
-    const auto matrix = std::make_shared<const PanelMatrix>(Assembly(*system_.kernel, basis, budget, no_diagonal).take_matrix());
+    const auto matrix = std::make_shared<const PanelMatrix>(
+        Assembly(*system_.kernel, basis, budget, no_diagonal).take_matrix());
     return in_samplet_coordinates(basis, [matrix](const Matrix& x) { return matrix->apply(x); });
   }
 

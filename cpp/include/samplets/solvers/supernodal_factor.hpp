@@ -29,7 +29,9 @@ class SupernodalFactor {
   const Supernode& node(Index s) const { return structure_.supernodes[s]; }
   Index owner(Index column) const { return owner_[column]; }
 
-  MatrixMap block(Index s) { return {values_.data() + offset_[s], node(s).height(), node(s).width}; }
+  MatrixMap block(Index s) {
+    return {values_.data() + offset_[s], node(s).height(), node(s).width};
+  }
   ConstMatrixMap block(Index s) const {
     return {values_.data() + offset_[s], node(s).height(), node(s).width};
   }
@@ -141,14 +143,16 @@ class SupernodalFactor {
   };
 
   template <class Task>
-  void for_row_ranges(const std::vector<Index>& level, bool skip_diagonal, Index most, const Task& task) {
+  void for_row_ranges(const std::vector<Index>& level, bool skip_diagonal, Index most,
+                      const Task& task) {
     std::vector<std::array<Index, 3>> ranges;
     for (const Index s : level) {
       const Index width = node(s).width;
       const Index below = node(s).height() - width;
       const Index step = 24 * ceil_div(std::max<Index>(below, 1), 24 * ceil_div(below + 1, most));
       if (!skip_diagonal) ranges.push_back({s, 0, width});
-      for (Index i = 0; i < below; i += step) ranges.push_back({s, width + i, width + std::min(i + step, below)});
+      for (Index i = 0; i < below; i += step)
+        ranges.push_back({s, width + i, width + std::min(i + step, below)});
     }
     if (level.size() == 1) {  // the small diagonal range goes last, where it evens out the threads
       std::rotate(ranges.begin(), ranges.begin() + (skip_diagonal ? 0 : 1), ranges.end());
@@ -180,7 +184,8 @@ class SupernodalFactor {
     const int* columns = &source_rows[update.begin];
     MatrixMap target = block(s);
     if (runs.size() == 1 && columns[update.count - 1] - columns[0] == update.count - 1) {
-      multiply_add(target.block(runs[0].to, columns[0] - node(s).first, count, update.count), left, right, -1);
+      multiply_add(target.block(runs[0].to, columns[0] - node(s).first, count, update.count), left,
+                   right, -1);
       return;
     }
     auto product = scratch.matrix(count, update.count);

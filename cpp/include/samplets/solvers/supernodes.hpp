@@ -21,13 +21,8 @@ struct FactorStructure {
 
   Index nnz() const {
     Index count = 0;
-    for (const Supernode& s : supernodes) count += s.width * s.height() - s.width * (s.width - 1) / 2;
-    return count;
-  }
-
-  double flops() const {
-    double count = 0;
-    for (const Supernode& s : supernodes) count += real(s.width) * square(real(s.height()) - real(s.width) / 2);
+    for (const Supernode& s : supernodes)
+      count += s.width * s.height() - s.width * (s.width - 1) / 2;
     return count;
   }
 };
@@ -62,7 +57,8 @@ class SymbolicAnalysis {
     FactorStructure structure;
     std::vector<Index> first{0};
     for (const int v : order_) {
-      for (Index e = graph_.first[v]; e < graph_.first[v + 1]; ++e) structure.permutation.push_back(e);
+      for (Index e = graph_.first[v]; e < graph_.first[v + 1]; ++e)
+        structure.permutation.push_back(e);
       first.push_back(length(structure.permutation));
     }
     const auto weight = [&](int i) { return first[i + 1] - first[i]; };
@@ -80,7 +76,8 @@ class SymbolicAnalysis {
       vertices.insert(vertices.end(), below[end - 1].begin(), below[end - 1].end());
       std::sort(vertices.begin(), vertices.end());
       for (const int i : vertices) {
-        for (Index row = first[i]; row < first[i + 1]; ++row) s.rows.push_back(static_cast<int>(row));
+        for (Index row = first[i]; row < first[i + 1]; ++row)
+          s.rows.push_back(static_cast<int>(row));
       }
       const double before = std::exchange(total, total + real(s.width * s.height()));
       if (std::floor(total / 1e7) > std::floor(before / 1e7)) require_factor_memory(total);
@@ -99,12 +96,15 @@ class SymbolicAnalysis {
         height += weight(j);
       };
       for (const int neighbour : graph_.neighbours[order_[i]]) include(position_[neighbour]);
-      for (const int child : children[i]) std::for_each(below[child].begin(), below[child].end(), include);
+      for (const int child : children[i])
+        std::for_each(below[child].begin(), below[child].end(), include);
 
       const double own = real(weight(i)) * (real(height) + 0.5 * real(weight(i)));
       const Index width = first[i + 1] - first[start];
       const double padded_entries = real(width) * (real(height) + 0.5 * real(width));
-      if (i > 0 && !(parent_[i - 1] == i && worth_merging(width, 1 - (entries + own) / padded_entries))) close(i);
+      if (i > 0 &&
+          !(parent_[i - 1] == i && worth_merging(width, 1 - (entries + own) / padded_entries)))
+        close(i);
       entries += own;
       for (const int child : children[i]) below[child] = std::vector<int>();
     }
@@ -135,7 +135,8 @@ class SymbolicAnalysis {
   /// The last list has the roots.
   std::vector<std::vector<int>> child_lists() const {
     std::vector<std::vector<int>> children(graph_.size() + 1);
-    for (int i = 0; i < graph_.size(); ++i) children[parent_[i] < 0 ? graph_.size() : parent_[i]].push_back(i);
+    for (int i = 0; i < graph_.size(); ++i)
+      children[parent_[i] < 0 ? graph_.size() : parent_[i]].push_back(i);
     return children;
   }
 

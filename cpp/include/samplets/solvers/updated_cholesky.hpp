@@ -21,7 +21,8 @@ class UpdatedCholesky {
 
   /// Makes the variables those with `active` set.
   void update(const ConstBlock& gram, const std::vector<bool>& active) {
-    const auto leaving = std::count_if(members_.begin(), members_.end(), [&](Index j) { return !active[j]; });
+    const auto leaving =
+        std::count_if(members_.begin(), members_.end(), [&](Index j) { return !active[j]; });
     if (leaving > length(members_) / 8) reset();
     for (; !append(gram, active) || !hold(active); reset()) {
       lift_ *= 10;
@@ -53,11 +54,13 @@ class UpdatedCholesky {
 
   void divide_rows(Block rows) const {
     if (members_.empty()) return;
-    parallel_ranges(rows.rows(), std::clamp<Index>(ceil_div(rows.rows(), get_num_threads()), 24, 192), [&](Index first, Index count) {
-      Matrix own = rows.middleRows(first, count);
-      divide_by_transpose(own, lower());
-      rows.middleRows(first, count) = own;
-    });
+    parallel_ranges(rows.rows(),
+                    std::clamp<Index>(ceil_div(rows.rows(), get_num_threads()), 24, 192),
+                    [&](Index first, Index count) {
+                      Matrix own = rows.middleRows(first, count);
+                      divide_by_transpose(own, lower());
+                      rows.middleRows(first, count) = own;
+                    });
   }
 
   bool append(const ConstBlock& gram, const std::vector<bool>& active) {
@@ -108,7 +111,8 @@ class UpdatedCholesky {
       staying.push_back(i);
       held.push_back(held_[i]);
     }
-    std::copy_if(members_.begin(), members_.end(), std::back_inserter(held), [&](Index j) { return !active[j] && !was_held[j]; });
+    std::copy_if(members_.begin(), members_.end(), std::back_inserter(held),
+                 [&](Index j) { return !active[j] && !was_held[j]; });
     Matrix z = Matrix::Zero(length(held), length(members_));
     if (!staying.empty()) z.topRows(length(staying)) = select_rows(z_, staying);
     for (Index i = length(staying); i < length(held); ++i) z(i, position_[held[i]]) = 1;

@@ -9,7 +9,9 @@
 namespace samplets::detail {
 
 inline Record tree_record(const Tree& tree) {
-  return {{"points", tree.points()}, {"order", integers(tree.order())}, {"depth", integer(tree.depth())}};
+  return {{"points", tree.points()},
+          {"order", integers(tree.order())},
+          {"depth", integer(tree.depth())}};
 }
 
 inline std::shared_ptr<const Tree> read_tree(const RecordReader& in) {
@@ -24,7 +26,9 @@ inline std::shared_ptr<const Tree> read_tree(const RecordReader& in) {
 }
 
 inline Record to_record(const ClusterTree& tree) { return tree_record(Access::state(tree)); }
-inline ClusterTree restore_tree(const Record& record) { return Access::wrap<ClusterTree>(read_tree(RecordReader(record))); }
+inline ClusterTree restore_tree(const Record& record) {
+  return Access::wrap<ClusterTree>(read_tree(RecordReader(record)));
+}
 
 inline Record to_record(const SampletBasis& given) {
   const Basis& basis = Access::state(given);
@@ -39,13 +43,16 @@ inline Record to_record(const SampletBasis& given) {
 inline SampletBasis restore_basis(const Record& record) {
   const RecordReader in(record);
   const auto tree = read_tree(in);
-  return Access::wrap<SampletBasis>(std::make_shared<const Basis>(
-      tree, in.non_negative("dimension_weights", tree->dimension()), in.integer("vanishing_moments", 1, max_moment_count + 1),
-      in.integer("n_scaling", 1, tree->n_points() + 1), in.matrix("transforms", RecordReader::any, 1)));
+  return Access::wrap<SampletBasis>(
+      std::make_shared<const Basis>(tree, in.non_negative("dimension_weights", tree->dimension()),
+                                    in.integer("vanishing_moments", 1, max_moment_count + 1),
+                                    in.integer("n_scaling", 1, tree->n_points() + 1),
+                                    in.matrix("transforms", RecordReader::any, 1)));
 }
 
 inline Record to_record(const CompressedData& data) {
-  Record record{{"column_errors", Matrix(data.column_errors())}, {"error", number(data.relative_error())}};
+  Record record{{"column_errors", Matrix(data.column_errors())},
+                {"error", number(data.relative_error())}};
   write_sparse(data.coefficients(), "", record);
   return record;
 }
@@ -55,7 +62,8 @@ inline CompressedData restore_compressed(const Record& record, const SampletBasi
   const Vector errors = in.non_negative("column_errors", RecordReader::any);
   RecordReader::check(errors.size() > 0, "column_errors");
   return Access::wrap<CompressedData>(std::make_shared<const CompressedState>(
-      CompressedState{Access::shared(basis), read_sparse(in, "", basis.size(), errors.size()), errors, in.number("error")}));
+      CompressedState{Access::shared(basis), read_sparse(in, "", basis.size(), errors.size()),
+                      errors, in.number("error")}));
 }
 
 inline Record to_record(const AdaptiveTree& tree) {
@@ -68,9 +76,11 @@ inline AdaptiveTree restore_adaptive(const Record& record, const SampletBasis& b
   const Tree& tree = Access::state(basis).tree();
   auto leaves = RecordReader(record).integers("leaves", RecordReader::any, 0, tree.n_clusters());
   Index covered = 0;
-  for (const Index c : leaves) RecordReader::check(tree.begin(c) == std::exchange(covered, covered + tree.size(c)), "leaves");
+  for (const Index c : leaves)
+    RecordReader::check(tree.begin(c) == std::exchange(covered, covered + tree.size(c)), "leaves");
   RecordReader::check(covered == tree.n_points(), "leaves");
-  return Access::wrap<AdaptiveTree>(std::make_shared<const AdaptiveState>(AdaptiveState{restore_compressed(record, basis), std::move(leaves)}));
+  return Access::wrap<AdaptiveTree>(std::make_shared<const AdaptiveState>(
+      AdaptiveState{restore_compressed(record, basis), std::move(leaves)}));
 }
 
 inline Record to_record(const SampletMatrix& matrix) {
@@ -86,10 +96,12 @@ inline Record to_record(const SampletMatrix& matrix) {
   Matrix entries(count, a.entries.symmetric ? 1 : 2);
   for (Index side = 0; side < entries.cols(); ++side) {
     double* out = entries.col(side).data();
-    for (const Panel& panel : a.entries.panels) out = std::copy_n(panel.side(side == 1).data(), panel.values.size(), out);
+    for (const Panel& panel : a.entries.panels)
+      out = std::copy_n(panel.side(side == 1).data(), panel.values.size(), out);
   }
-  Record record{{"starts", integers(starts)}, {"rows", integers(rows)}, {"error", number(a.error)},
-                {"eta", number(a.eta)}, {"metric", Matrix(a.metric)}, {"warning", a.warning}};
+  Record record{{"starts", integers(starts)}, {"rows", integers(rows)},
+                {"error", number(a.error)},   {"eta", number(a.eta)},
+                {"metric", Matrix(a.metric)}, {"warning", a.warning}};
   record["entries"] = std::move(entries);
   return record;
 }
@@ -110,16 +122,21 @@ inline SampletMatrix restore_matrix(const Record& record, const SampletBasis& gi
     panel.rows.assign(rows.begin() + starts[c], rows.begin() + starts[c + 1]);
     const Index width = basis.count(c);
     const Index height = length(panel.rows);
-    const bool ends_on_diagonal = width == 0 ? height == 0 : height >= width && panel.rows[height - width] == basis.first(c) && panel.rows.back() == basis.first(c + 1) - 1;
-    RecordReader::check(ends_on_diagonal && strictly_ascending(panel.rows.begin(), panel.rows.end()), "rows");
+    const bool ends_on_diagonal = width == 0 ? height == 0
+                                             : height >= width &&
+                                                   panel.rows[height - width] == basis.first(c) &&
+                                                   panel.rows.back() == basis.first(c + 1) - 1;
+    RecordReader::check(
+        ends_on_diagonal && strictly_ascending(panel.rows.begin(), panel.rows.end()), "rows");
     RecordReader::check(used + width * height <= entries.rows(), "entries");
     panel.values = Matrix::Map(entries.col(0).data() + used, width, height);
     if (!a.symmetric) panel.mirrored = Matrix::Map(entries.col(1).data() + used, width, height);
     used += width * height;
   }
   RecordReader::check(used == entries.rows(), "entries");
-  return Access::wrap<SampletMatrix>(std::make_shared<const MatrixState>(MatrixState{
-      std::move(a), in.number("error"), in.number("eta"), in.non_negative("metric", basis.tree().dimension()), in.text("warning")}));
+  return Access::wrap<SampletMatrix>(std::make_shared<const MatrixState>(
+      MatrixState{std::move(a), in.number("error"), in.number("eta"),
+                  in.non_negative("metric", basis.tree().dimension()), in.text("warning")}));
 }
 
 }  // namespace samplets::detail

@@ -38,18 +38,22 @@ inline Fit read_fit(const RecordReader& in, const Kernel& kernel) {
   const double accuracy = in.number("accuracy");
   RecordReader::check(weights.rows() > 0, "weights");
   RecordReader::check(accuracy > 0, "accuracy");
-  const BoxPolynomials polynomials(tree->points(), in.integer("degree", -1, BoxPolynomials::max_size));
+  const BoxPolynomials polynomials(tree->points(),
+                                   in.integer("degree", -1, BoxPolynomials::max_size));
   const auto counts = in.integers("counts", 3, 0, RecordReader::huge);
-  return {{function, tree, weights, polynomials, in.matrix("trend", weights.rows(), polynomials.size()),
-           in.non_negative("scale", weights.rows()), accuracy},
-          in.integers("site_of", RecordReader::any, 0, tree->n_points()),
-          {read_enum(in, "solver", Solver::dense), counts[0], in.number("residual"), counts[1], counts[2], in.text("warning"), in.text("data_warning")}};
+  return {
+      {function, tree, weights, polynomials, in.matrix("trend", weights.rows(), polynomials.size()),
+       in.non_negative("scale", weights.rows()), accuracy},
+      in.integers("site_of", RecordReader::any, 0, tree->n_points()),
+      {read_enum(in, "solver", Solver::dense), counts[0], in.number("residual"), counts[1],
+       counts[2], in.text("warning"), in.text("data_warning")}};
 }
 
 inline Record to_record(const Interpolator& f) { return fit_record(Access::state(f)); }
 
 inline Interpolator restore_interpolator(const Record& record, const Kernel& kernel) {
-  return Access::wrap<Interpolator>(std::make_shared<const Fit>(read_fit(RecordReader(record), kernel)));
+  return Access::wrap<Interpolator>(
+      std::make_shared<const Fit>(read_fit(RecordReader(record), kernel)));
 }
 
 inline Record to_record(const GaussianProcess& gp) {
@@ -67,10 +71,14 @@ inline GaussianProcess restore_gaussian_process(const Record& record, const Kern
   Fit fit = read_fit(in, kernel);
   const KernelExpansion& f = fit.expansion;
   const Index n = f.sources->n_points();
-  Observations data({f.kernel, f.sources, in.non_negative("noise", n)}, in.matrix("values", f.weights.rows(), n), fit.site_of);
-  const InterpolatorOptions options{0.0, f.polynomials.degree(), in.number("rtol"), read_enum(in, "wanted_solver", Solver::dense), CgMatrix::multipole};
+  Observations data({f.kernel, f.sources, in.non_negative("noise", n)},
+                    in.matrix("values", f.weights.rows(), n), fit.site_of);
+  const InterpolatorOptions options{0.0, f.polynomials.degree(), in.number("rtol"),
+                                    read_enum(in, "wanted_solver", Solver::dense),
+                                    CgMatrix::multipole};
   require_tolerance(options.rtol);
-  return Access::wrap<GaussianProcess>(std::make_shared<const Posterior>(std::move(data), options, std::move(fit)));
+  return Access::wrap<GaussianProcess>(
+      std::make_shared<const Posterior>(std::move(data), options, std::move(fit)));
 }
 
 inline Record to_record(const BasisPursuit& solution) {
@@ -83,13 +91,15 @@ inline Record to_record(const BasisPursuit& solution) {
     record.insert({{prefix + "solver", integer(static_cast<Index>(info.solver))},
                    {prefix + "matrix", integer(static_cast<Index>(info.matrix))},
                    {prefix + "steps", integer(info.steps)},
-                   {prefix + "figures", Matrix(Eigen::Vector4d(info.weight_factor, info.objective, info.relative_error, info.gap))},
+                   {prefix + "figures", Matrix(Eigen::Vector4d(info.weight_factor, info.objective,
+                                                               info.relative_error, info.gap))},
                    {prefix + "warning", info.warning}});
   }
   return record;
 }
 
-inline BasisPursuit restore_pursuit(const Record& record, const SampletBasis& basis, const std::vector<Kernel>& kernels) {
+inline BasisPursuit restore_pursuit(const Record& record, const SampletBasis& basis,
+                                    const std::vector<Kernel>& kernels) {
   const RecordReader in(record);
   RecordReader::check(!kernels.empty(), "kernels");
   std::vector<PathPoint> path;
@@ -97,10 +107,13 @@ inline BasisPursuit restore_pursuit(const Record& record, const SampletBasis& ba
     const std::string prefix = message("path", i, "_");
     const Vector figures = in.non_negative(prefix + "figures", 4);
     path.push_back({read_sparse(in, prefix, basis.size(), length(kernels)),
-                    {read_enum(in, prefix + "solver", PursuitSolver::fista), read_enum(in, prefix + "matrix", PursuitMatrix::dense),
-                     in.integer(prefix + "steps", 0, RecordReader::huge), figures[0], figures[1], figures[2], figures[3], in.text(prefix + "warning")}});
+                    {read_enum(in, prefix + "solver", PursuitSolver::fista),
+                     read_enum(in, prefix + "matrix", PursuitMatrix::dense),
+                     in.integer(prefix + "steps", 0, RecordReader::huge), figures[0], figures[1],
+                     figures[2], figures[3], in.text(prefix + "warning")}});
   }
-  return Access::wrap<BasisPursuit>(std::make_shared<const PursuitState>(PursuitState{basis, kernels, std::move(path)}));
+  return Access::wrap<BasisPursuit>(
+      std::make_shared<const PursuitState>(PursuitState{basis, kernels, std::move(path)}));
 }
 
 }  // namespace samplets::detail

@@ -11,7 +11,9 @@ namespace samplets::detail {
 /// An object's state as named arrays and texts. The names are part of the file format.
 using Record = std::map<std::string, std::variant<std::string, IndexVector, Matrix>>;
 
-inline IndexVector integers(const std::vector<Index>& values) { return IndexVector::Map(values.data(), length(values)); }
+inline IndexVector integers(const std::vector<Index>& values) {
+  return IndexVector::Map(values.data(), length(values));
+}
 inline IndexVector integer(Index value) { return IndexVector::Constant(1, value); }
 inline Matrix number(double value) { return Matrix::Constant(1, 1, value); }
 
@@ -23,13 +25,17 @@ class RecordReader {
 
   explicit RecordReader(const Record& record) : record_(record) {}
 
-  static void check(bool condition, const std::string& name) { require(condition, "the entry \"", name, "\" is missing or invalid"); }
+  static void check(bool condition, const std::string& name) {
+    require(condition, "the entry \"", name, "\" is missing or invalid");
+  }
 
   const std::string& text(const std::string& name) const { return get<std::string>(name); }
 
   const Matrix& matrix(const std::string& name, Index rows, Index cols) const {
     const auto& values = get<Matrix>(name);
-    check((rows == any || values.rows() == rows) && (cols == any || values.cols() == cols) && all_finite(values), name);
+    check((rows == any || values.rows() == rows) && (cols == any || values.cols() == cols) &&
+              all_finite(values),
+          name);
     return values;
   }
 
@@ -44,16 +50,22 @@ class RecordReader {
   /// Each is at least `least` and below `end`.
   std::vector<Index> integers(const std::string& name, Index size, Index least, Index end) const {
     const auto& values = get<IndexVector>(name);
-    check((size == any || values.size() == size) && (values.array() >= least && values.array() < end).all(), name);
+    check((size == any || values.size() == size) &&
+              (values.array() >= least && values.array() < end).all(),
+          name);
     return {values.begin(), values.end()};
   }
 
-  Index integer(const std::string& name, Index least, Index end) const { return integers(name, 1, least, end)[0]; }
+  Index integer(const std::string& name, Index least, Index end) const {
+    return integers(name, 1, least, end)[0];
+  }
 
   /// Where each of `count` runs starts among `total` entries, and then that total.
   std::vector<Index> starts(const std::string& name, Index count, Index total) const {
     auto values = integers(name, count + 1, 0, total + 1);
-    check(values.front() == 0 && values.back() == total && std::is_sorted(values.begin(), values.end()), name);
+    check(values.front() == 0 && values.back() == total &&
+              std::is_sorted(values.begin(), values.end()),
+          name);
     return values;
   }
 
@@ -79,12 +91,16 @@ inline void write_sparse(const SparseMatrix& a, const std::string& prefix, Recor
   record[prefix + "entries"] = Matrix(Matrix::Map(a.valuePtr(), a.nonZeros(), 1));
 }
 
-inline SparseMatrix read_sparse(const RecordReader& in, const std::string& prefix, Index n_rows, Index n_cols) {
+inline SparseMatrix read_sparse(const RecordReader& in, const std::string& prefix, Index n_rows,
+                                Index n_cols) {
   const auto rows = in.integers(prefix + "rows", RecordReader::any, 0, n_rows);
   const auto starts = in.starts(prefix + "starts", n_cols, length(rows));
   const Matrix& entries = in.matrix(prefix + "entries", length(rows), 1);
-  for (Index j = 0; j < n_cols; ++j) RecordReader::check(strictly_ascending(rows.begin() + starts[j], rows.begin() + starts[j + 1]), prefix + "rows");
-  return Eigen::Map<const SparseMatrix>(n_rows, n_cols, length(rows), starts.data(), rows.data(), entries.data());
+  for (Index j = 0; j < n_cols; ++j)
+    RecordReader::check(strictly_ascending(rows.begin() + starts[j], rows.begin() + starts[j + 1]),
+                        prefix + "rows");
+  return Eigen::Map<const SparseMatrix>(n_rows, n_cols, length(rows), starts.data(), rows.data(),
+                                        entries.data());
 }
 
 }  // namespace samplets::detail

@@ -5,5 +5,13 @@
 #include "samplets/core/simd/product.inl"
 #include "samplets/core/simd/radial.inl"
 
-inline constexpr Routines routines{
-    name, product, pull, push, reflect, substitute, multiply_columns, squared_column_norms, squared_distances, radial};
+inline constexpr Routines routines{name,
+                                   product,
+                                   pull,
+                                   push,
+                                   reflect,
+                                   substitute,
+                                   multiply_columns,
+                                   squared_column_norms,
+                                   squared_distances,
+                                   radial};

@@ -34,8 +34,10 @@ SAMPLETS_OP double sum(Pack x) { return (x[0] + x[2]) + (x[1] + x[3]); }
 
 /// Splits a normal x > 0 into m 2^exponent with 1/2 <= m² <= 2, and returns m.
 SAMPLETS_OP Pack mantissa(Pack x, Pack& exponent) {
-  const __m256i biased = _mm256_srli_epi64(_mm256_castpd_si256(x * broadcast(1.4142135623730951)), 52);
-  exponent = _mm256_or_pd(_mm256_castsi256_pd(biased), broadcast(0x1p52)) - broadcast(0x1p52 + 1023);
+  const __m256i biased =
+      _mm256_srli_epi64(_mm256_castpd_si256(x * broadcast(1.4142135623730951)), 52);
+  exponent =
+      _mm256_or_pd(_mm256_castsi256_pd(biased), broadcast(0x1p52)) - broadcast(0x1p52 + 1023);
   return x * _mm256_castsi256_pd(_mm256_slli_epi64(_mm256_set1_epi64x(2046) - biased, 52));
 }
 

@@ -57,16 +57,27 @@ SAMPLETS_OP Pack coarse_sqrt(Pack x) {
   return root * _mm512_fnmadd_pd(root * estimate, broadcast(0.5), broadcast(1.5));
 }
 
-/// A table in two registers supplies the fractional powers of two, which shortens the series of exp.
+/// A table in two registers supplies the fractional powers of two, which shortens the series of
+/// exp.
 inline constexpr double exponent_step = 1.0 / 16;
 
 /// x 2ⁿ, given n + rounding_shift exponent_step; zero for n < -1021.
 SAMPLETS_OP Pack scale(Pack x, Pack shifted) {
-  const Pack low = {1.0, 1.0442737824274138, 1.0905077326652577, 1.1387886347566916, 1.189207115002721, 1.241857812073484, 1.2968395546510096, 1.3542555469368927};
-  const Pack high = {1.4142135623730951, 1.4768261459394993, 1.5422108254079407, 1.6104903319492543, 1.681792830507429, 1.7562521603732995, 1.8340080864093424, 1.9152065613971474};
+  const Pack low = {1.0,
+                    1.0442737824274138,
+                    1.0905077326652577,
+                    1.1387886347566916,
+                    1.189207115002721,
+                    1.241857812073484,
+                    1.2968395546510096,
+                    1.3542555469368927};
+  const Pack high = {1.4142135623730951, 1.4768261459394993, 1.5422108254079407,
+                     1.6104903319492543, 1.681792830507429,  1.7562521603732995,
+                     1.8340080864093424, 1.9152065613971474};
   const Pack fraction = _mm512_permutex2var_pd(low, _mm512_castpd_si512(shifted), high);
   const Pack n = shifted - broadcast(rounding_shift * exponent_step);
-  return _mm512_maskz_scalef_pd(_mm512_cmp_pd_mask(n, broadcast(-1021), _CMP_GE_OQ), x * fraction, n);
+  return _mm512_maskz_scalef_pd(_mm512_cmp_pd_mask(n, broadcast(-1021), _CMP_GE_OQ), x * fraction,
+                                n);
 }
 
 /// Splits a normal x > 0 into m 2^exponent with 1/2 <= m² <= 2, and returns m.

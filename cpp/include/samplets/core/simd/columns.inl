@@ -161,7 +161,8 @@ SAMPLETS_TARGET inline void reflect(double* x, Index rows, Index cols, Index str
   if (rows - i == lanes) reflect_rows<1>(x + i, cols, stride, v);
 }
 
-SAMPLETS_TARGET inline void substitute(double* x, Index rows, Index cols, Index stride, Operand lower) {
+SAMPLETS_TARGET inline void substitute(double* x, Index rows, Index cols, Index stride,
+                                       Operand lower) {
   constexpr int most = 8;
   std::array<double, most> inverse{};
   for (Index j = 0; j < cols; ++j) inverse[j] = 1 / *lower.at(j, j);
@@ -181,7 +182,8 @@ SAMPLETS_TARGET inline void substitute(double* x, Index rows, Index cols, Index 
   }
 }
 
-SAMPLETS_TARGET inline void multiply_columns(double* x, Index rows, Index stride, Index cols, const int* left, const int* right) {
+SAMPLETS_TARGET inline void multiply_columns(double* x, Index rows, Index stride, Index cols,
+                                             const int* left, const int* right) {
   for (Index c = 1; c < cols; ++c) {
     if (left[c] == 0) continue;
     const double* a = x + left[c] * stride;

@@ -181,8 +181,9 @@ SAMPLETS_TARGET inline bool vector_product(const Product& p, Index y_stride) {
 SAMPLETS_TARGET inline void product(const Product& p) {
   if (p.k > 0 && p.n == 1 && vector_product(p, 1)) return;
   if (p.k > 0 && p.m == 1 &&
-      vector_product({p.n, 1, p.k, p.alpha, p.b.transposed(), p.a.transposed(), p.accumulate, p.c, 1},
-                     p.c_stride)) {
+      vector_product(
+          {p.n, 1, p.k, p.alpha, p.b.transposed(), p.a.transposed(), p.accumulate, p.c, 1},
+          p.c_stride)) {
     return;
   }
   const bool small = p.a.col_stride * p.k <= 8192 || p.n <= tile_cols;

@@ -14,7 +14,7 @@ SAMPLETS_OP void decay(Pack* x) {
   constexpr int degree = exponent_step < 1 ? (Coarse ? 4 : 7) : (Coarse ? 8 : 13);
   Pack shifted[Batch];
   Pack series[Batch];
-  SAMPLETS_EACH(v) {
+  SAMPLETS_EACH (v) {
     shifted[v] = fma(x[v], broadcast(-1.4426950408889634), broadcast(shift));
     const Pack n = shifted[v] - broadcast(shift);
     x[v] = fma(n, broadcast(Coarse ? 0.6931471805599453 : 6.93147180369123816490e-1), x[v]);
@@ -23,42 +23,44 @@ SAMPLETS_OP void decay(Pack* x) {
   }
   SAMPLETS_UNROLL
   for (int k = degree - 1; k >= 0; --k) {
-    SAMPLETS_EACH(v) series[v] = fma(series[v], x[v], broadcast(decay_term(k)));
+    SAMPLETS_EACH (v) series[v] = fma(series[v], x[v], broadcast(decay_term(k)));
   }
-  SAMPLETS_EACH(v) x[v] = scale(series[v], shifted[v]);
+  SAMPLETS_EACH (v) x[v] = scale(series[v], shifted[v]);
 }
 
 template <bool Coarse>
-SAMPLETS_OP Pack root(const Pack& x) { return Coarse ? coarse_sqrt(x) : sqrt(x); }
+SAMPLETS_OP Pack root(const Pack& x) {
+  return Coarse ? coarse_sqrt(x) : sqrt(x);
+}
 
 template <int Batch, bool Coarse>
 SAMPLETS_OP void polynomial_decay(const Profile& p, Pack* x) {
-  SAMPLETS_EACH(v) x[v] = root<Coarse>(min(x[v], broadcast(1e6)));
+  SAMPLETS_EACH (v) x[v] = root<Coarse>(min(x[v], broadcast(1e6)));
   if (p.order == 0) {
     decay<Batch, Coarse>(x);
     return;
   }
   Pack polynomial[Batch];
-  SAMPLETS_EACH(v) polynomial[v] = broadcast(p.coefficients[p.order]);
+  SAMPLETS_EACH (v) polynomial[v] = broadcast(p.coefficients[p.order]);
   for (int k = p.order - 1; k >= 0; --k) {
-    SAMPLETS_EACH(v) polynomial[v] = fma(polynomial[v], x[v], broadcast(p.coefficients[k]));
+    SAMPLETS_EACH (v) polynomial[v] = fma(polynomial[v], x[v], broadcast(p.coefficients[k]));
   }
   decay<Batch, Coarse>(x);
-  SAMPLETS_EACH(v) x[v] = x[v] * polynomial[v];
+  SAMPLETS_EACH (v) x[v] = x[v] * polynomial[v];
 }
 
 template <int Batch, bool Coarse>
 SAMPLETS_OP void half_power(const Profile& p, Pack* x) {
   Pack base[Batch];
-  SAMPLETS_EACH(v) base[v] = x[v];
+  SAMPLETS_EACH (v) base[v] = x[v];
   if (p.order != -2) {
-    SAMPLETS_EACH(v) x[v] = root<Coarse>(x[v]);
+    SAMPLETS_EACH (v) x[v] = root<Coarse>(x[v]);
   }
   if (p.order < 0) {
-    SAMPLETS_EACH(v) x[v] = broadcast(1) / x[v];
+    SAMPLETS_EACH (v) x[v] = broadcast(1) / x[v];
   }
   for (int k = 1; k < p.order; k += 2) {
-    SAMPLETS_EACH(v) x[v] = x[v] * base[v];
+    SAMPLETS_EACH (v) x[v] = x[v] * base[v];
   }
 }
 
@@ -68,23 +70,23 @@ SAMPLETS_OP void thin_plate(Pack* x) {
   Pack exponent[Batch];
   Pack ratio[Batch];
   Pack series[Batch];
-  SAMPLETS_EACH(v) {
+  SAMPLETS_EACH (v) {
     const Pack m = mantissa(max(x[v], broadcast(1e-300)), exponent[v]);
     ratio[v] = (m - broadcast(1)) / (m + broadcast(1));
     series[v] = broadcast(1.0 / 19);
   }
   SAMPLETS_UNROLL
   for (int k = 17; k > 0; k -= 2) {
-    SAMPLETS_EACH(v) series[v] = fma(series[v], ratio[v] * ratio[v], broadcast(1.0 / k));
+    SAMPLETS_EACH (v) series[v] = fma(series[v], ratio[v] * ratio[v], broadcast(1.0 / k));
   }
-  SAMPLETS_EACH(v) {
+  SAMPLETS_EACH (v) {
     x[v] = x[v] * fma(exponent[v], broadcast(0.34657359027997264), series[v] * ratio[v]);
   }
 }
 
 template <int Batch>
 SAMPLETS_OP void squared_sine(Pack* x) {
-  SAMPLETS_EACH(v) {
+  SAMPLETS_EACH (v) {
     const Pack turns = sqrt(min(x[v], broadcast(1e30)));
     const Pack whole = (turns + broadcast(rounding_shift)) - broadcast(rounding_shift);
     const Pack angle = (turns - whole) * broadcast(pi);
@@ -109,7 +111,7 @@ SAMPLETS_OP void shape(const Profile& p, Pack* x) {
     thin_plate<Batch>(x);
   } else {
     if constexpr (Kind == Profile::periodic) squared_sine<Batch>(x);
-    SAMPLETS_EACH(v) x[v] = min(x[v] * broadcast(p.parameter), broadcast(1000));
+    SAMPLETS_EACH (v) x[v] = min(x[v] * broadcast(p.parameter), broadcast(1000));
     decay<Batch, Coarse>(x);
   }
 }
@@ -126,9 +128,9 @@ SAMPLETS_TARGET void apply_profile(const Profile p, double* s, Index count) {
       data = rest.data();
     }
     Pack x[Batch];
-    SAMPLETS_EACH(v) x[v] = load(data + v * lanes) + broadcast(p.offset());
+    SAMPLETS_EACH (v) x[v] = load(data + v * lanes) + broadcast(p.offset());
     shape<Kind, Batch, false>(p, x);
-    SAMPLETS_EACH(v) store(data + v * lanes, x[v] * broadcast(p.factor));
+    SAMPLETS_EACH (v) store(data + v * lanes, x[v] * broadcast(p.factor));
     if (count < step) std::copy_n(data, count, s);
   }
 }
@@ -143,7 +145,7 @@ SAMPLETS_TARGET void fused_sums(const Profile p, const Sums s, const double* sca
     const double* target[Batch];
     double weight[Batch];
     Pack total[Batch];
-    SAMPLETS_EACH(v) {
+    SAMPLETS_EACH (v) {
       target[v] = s.targets.at(std::min(i + v, s.m - 1), 0);
       weight[v] = s.at_sources != nullptr && i + v < s.m ? p.factor * s.target_weights[i + v] : 0.0;
       total[v] = broadcast(0);
@@ -151,26 +153,26 @@ SAMPLETS_TARGET void fused_sums(const Profile p, const Sums s, const double* sca
     for (Index j = 0; j < s.n; j += lanes) {
       const Mask mask = first(s.n - j);
       Pack x[Batch];
-      SAMPLETS_EACH(v) x[v] = broadcast(0);
+      SAMPLETS_EACH (v) x[v] = broadcast(0);
       for (Index a = 0; a < s.dimension; ++a) {
         const Pack source = load(s.sources.data + a * s.sources.col_stride + j, mask);
         Pack step[Batch];
-        SAMPLETS_EACH(v) step[v] = source - broadcast(target[v][a * s.targets.col_stride]);
+        SAMPLETS_EACH (v) step[v] = source - broadcast(target[v][a * s.targets.col_stride]);
         if (!isotropic) {
-          SAMPLETS_EACH(v) step[v] = step[v] * broadcast(scale[a]);
+          SAMPLETS_EACH (v) step[v] = step[v] * broadcast(scale[a]);
         }
-        SAMPLETS_EACH(v) x[v] = fma(step[v], step[v], x[v]);
+        SAMPLETS_EACH (v) x[v] = fma(step[v], step[v], x[v]);
       }
-      SAMPLETS_EACH(v) x[v] = fma(x[v], broadcast(isotropic ? square(scale[0]) : 1), offset);
+      SAMPLETS_EACH (v) x[v] = fma(x[v], broadcast(isotropic ? square(scale[0]) : 1), offset);
       shape<Kind, Batch, Coarse>(p, x);
       const Pack weights = load(s.source_weights + j, mask);
-      SAMPLETS_EACH(v) total[v] = fma(x[v], weights, total[v]);
+      SAMPLETS_EACH (v) total[v] = fma(x[v], weights, total[v]);
       if (s.at_sources == nullptr) continue;
       Pack reverse = load(s.at_sources + j);
-      SAMPLETS_EACH(v) reverse = fma(x[v], broadcast(weight[v]), reverse);
+      SAMPLETS_EACH (v) reverse = fma(x[v], broadcast(weight[v]), reverse);
       store(s.at_sources + j, reverse);
     }
-    SAMPLETS_EACH(v) {
+    SAMPLETS_EACH (v) {
       if (i + v < s.m) s.at_targets[i + v] += p.factor * sum(total[v]);
     }
   }

@@ -34,8 +34,8 @@ struct Product {
 /// A triangular matrix applied along one axis of a downward closed set of multi-indices, which
 /// label the columns of x. See `PolynomialSpace::pull` and `PolynomialSpace::push`.
 struct Sweep {
-  const int* exponent;  ///< of each column, along the axis
-  const int* below;     ///< the column whose exponent is one less
+  const int* exponent;   ///< of each column, along the axis
+  const int* below;      ///< the column whose exponent is one less
   const double* factor;  ///< lower triangular and row-major
   Index factor_stride;
   double* x;
@@ -90,8 +90,8 @@ struct Routines {
   /// x = x L⁻ᵀ, for at most eight columns and the lower triangle L of `lower`.
   void (*substitute)(double* x, Index rows, Index cols, Index stride, Operand lower);
   /// Column c becomes the product of the columns left[c] and right[c], unless left[c] is 0.
-  void (*multiply_columns)(double* x, Index rows, Index stride, Index cols,
-                           const int* left, const int* right);
+  void (*multiply_columns)(double* x, Index rows, Index stride, Index cols, const int* left,
+                           const int* right);
   /// For a contiguous x with at least one row.
   void (*squared_column_norms)(const double* x, Index rows, Index cols, double* out);
   /// out(i, j) = sum over the axes a of (scale[a] (x(i, a) - y(j, a)))²; x is column-major.
@@ -112,7 +112,9 @@ inline constexpr std::array<double, 23> inverse_factorials = [] {
 }();
 
 /// Of the series of exp(-x).
-constexpr double decay_term(int k) { return k % 2 == 0 ? inverse_factorials[k] : -inverse_factorials[k]; }
+constexpr double decay_term(int k) {
+  return k % 2 == 0 ? inverse_factorials[k] : -inverse_factorials[k];
+}
 
 /// Adding this rounds a small double to an integer, which is left in the low bits of the sum.
 inline constexpr double rounding_shift = 0x1.8p52;

@@ -1,0 +1,60 @@
+"""Time, peak memory and error beside the peers. docs/benchmarks.md has the method and the set-up."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+
+sys.path.append(str(Path(__file__).parents[1] / "examples"))  # for their data
+
+import bases
+import fits
+import machine
+import matrices
+import modis
+import preconditioners
+import pursuit
+import samplets
+from harness import Bench
+
+JOBS = {
+    "machine": machine.limits,
+    "basis": bases.basis,
+    "compression": bases.compression,
+    "matrix": matrices.matrix,
+    "cholesky": matrices.cholesky,
+    "fits": fits.cases,
+    "growth": machine.growth,
+    "threads": machine.threads,
+    "preconditioners": preconditioners.candidates,
+    "surface": fits.reconstruction,
+    "modis": modis.beside_gpboost,
+    "holes": modis.holes,
+    "pursuit": pursuit.beside_fista,
+    "large-pursuit": pursuit.large,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", help=f"by default all of: {', '.join(JOBS)}")
+    parser.add_argument("--modis", type=Path, help="an .npz file with points, values and targets")
+    parser.add_argument("--no-peers", action="store_true")
+    parser.add_argument("--json", type=Path, help="where to write the rows, for plot.py")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.jobs) - set(JOBS):
+        parser.error(f"unknown jobs: {', '.join(unknown)}")
+
+    bench = Bench(not arguments.no_peers, arguments.modis, samplets.get_num_threads())
+    print(f"samplets {samplets.__version__}, {bench.threads} threads, {samplets.instruction_set()}")
+    for name in arguments.jobs or JOBS:
+        if name in ("modis", "holes") and bench.modis is None:
+            print(f"{name}: not run without --modis")
+            continue
+        JOBS[name](bench)
+        if arguments.json:
+            arguments.json.write_text(json.dumps(bench.rows, indent=1))
+
+
+if __name__ == "__main__":
+    main()
