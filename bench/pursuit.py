@@ -35,7 +35,7 @@ def solve(data: tuple[str, str, int, float], solver: str, max_steps: int | None 
 
 
 def beside_fista(bench: Bench) -> None:
-    """FISTA is stopped early. While its objective is the larger, the time ratio is a lower bound."""
+    """FISTA stops early. While its objective is the larger, the time ratio is a lower bound."""
     newton = bench.measure("pursuit, 1e5", solve, TEMPERATURES, "newton")
     fista = bench.peer("pursuit, 1e5: FISTA", solve, TEMPERATURES, "fista", 300)
     bench.compare("pursuit, 1e5", newton, fista, "s", "objective")

@@ -1,4 +1,4 @@
-"""Time, peak memory and error beside the peers. docs/benchmarks.md has the method and the set-up."""
+"""Time, peak memory and error beside the peers. docs/benchmarks.md has the method."""
 
 import argparse
 import json

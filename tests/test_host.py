@@ -160,10 +160,13 @@ print(samplets.Interpolator(x[:99], x[:99, 0], Exponential()).info.converged)
 @pytest.mark.parametrize("instructions", ["avx2", "portable"])
 def test_narrower_instruction_sets(instructions):
     here = Path(__file__).parent
-    selected = "test_kernels or (gives_scipys and 0.01-cg) or (test_cholesky and 3000-2) or (fast_transform and shape3)"
+    selected = (
+        "test_kernels or (gives_scipys and 0.01-cg) or (test_cholesky and 3000-2) "
+        "or (fast_transform and shape3)"
+    )
     arguments = [str(here), "-q", "-p", "no:cacheprovider", "-k", selected]
     printed = python(
-        f"import pytest; print(samplets.instruction_set()); raise SystemExit(pytest.main({arguments}))",
+        f"import pytest; print(samplets.instruction_set()); exit(pytest.main({arguments}))",
         SAMPLETS_SIMD=instructions,
     )
     assert printed.split()[0] in (instructions, samplets.instruction_set())

@@ -68,7 +68,7 @@ def as_data(points: ArrayLike, values: ArrayLike, nan_policy: str) -> Data:
             )
         return Data(sites, columns, flat, None)
     if omit:
-        kept = np.isfinite(sites).all(axis=1) & np.isfinite(columns).all(axis=1)
+        kept = np.asarray(np.isfinite(sites).all(axis=1) & np.isfinite(columns).all(axis=1))
         if len(kept) > 0 and not kept.any():
             raise ValueError("every row of points and values has a NaN, infinite or masked entry")
         if not kept.all():

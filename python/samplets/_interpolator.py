@@ -30,7 +30,7 @@ def native_choice(enumeration: Any, given: str, name: str) -> Any:
 
 
 class Interpolator(Immutable, tag="Interpolator"):
-    """The kernel interpolant ``f = Σ α_j k(·, x_j) + trend``, with ``(K + μ I) α + trend = values``.
+    """The interpolant ``f = Σ α_j k(·, x_j) + trend``, with ``(K + μ I) α + trend = values``.
 
     Whichever solver runs, the residual is checked against the true kernel, and a missed `rtol`
     gives an `AccuracyWarning`.

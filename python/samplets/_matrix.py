@@ -209,7 +209,7 @@ class CholeskyFactor(Immutable, tag="CholeskyFactor"):
     def selected_inverse(self, *, progress: bool = False) -> SampletMatrix:
         """The inverse, exact on the entries of the admissibility pattern that L also has.
 
-        Those include all of A's. `SampletMatrix.inverse` makes a wider factor for the whole pattern.
+        Those include all of A's. `SampletMatrix.inverse` widens the factor to the whole pattern.
         """
         return self._matrix._like(run(progress, self._native.selected_inverse))
 

@@ -1,12 +1,12 @@
-"""Interpolate the shipped relief data: ``python -m samplets.demo [picture.png]``."""
+"""Interpolate the shipped relief data: ``python -m samplets.demo``, with the extra ``plot``."""
 
 import argparse
 import time
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import samplets
-from samplets import plot
 from samplets.datasets import load_relief
 from samplets.kernels import Exponential
 
@@ -33,13 +33,13 @@ def main() -> None:
 
     (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
     relief = f.on_grid(np.linspace(west, east, 900), np.linspace(south, north, 500))
-    axes = plot._axes(None, (9, 4.6))
+    figure, axes = plt.subplots(figsize=(9, 4.6), layout="constrained")
     image = axes.imshow(
         relief.T, origin="lower", extent=(west, east, south, north), cmap="BrBG_r", clim=(-4e3, 4e3)
     )
     axes.set(xlabel="longitude", ylabel="latitude", title=f"Relief from {n:,} scattered points")
-    axes.figure.colorbar(image, label="height in m", extend="both")
-    plot.plt.savefig(picture, dpi=110)
+    figure.colorbar(image, label="height in m", extend="both")
+    figure.savefig(picture, dpi=110)
     print(f"wrote {picture}")
 
 

@@ -38,7 +38,7 @@ def samplet(basis: SampletBasis, i: int, ax: Axes | None = None) -> Axes:
         ax.plot(points, np.zeros(len(points)), ".", color="0.75", markersize=2)
         ax.vlines(points[support, 0], 0, weights)
     else:
-        ax.scatter(*points[:, :2].T, s=_dot(len(points)), color="0.88", linewidths=0)
+        ax.scatter(points[:, 0], points[:, 1], s=_dot(len(points)), color="0.88", linewidths=0)
         _draw(ax, points[support], weights, signed=True, count=len(points))
     ax.set_title(f"element {i}, level {basis.levels[i]}")
     return ax
@@ -96,7 +96,7 @@ def field(
     reference: ArrayLike | None = None,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Any:
-    """Values at scattered points; with a `reference`, also their error, on a second of two axes."""
+    """Values at scattered points; with a `reference`, their error beside them."""
     sites = as_points(points, "points")
     shown = _per_point(values, len(sites), "values")
     if reference is None:
@@ -191,5 +191,6 @@ def _draw(
     reach = float(np.nanquantile(np.abs(values), quantile)) or 1.0
     colours: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if signed else {}
     size = _dot(count or len(points))
-    dots = ax.scatter(*points[:, :2].T, c=values, s=size, linewidths=0, rasterized=True, **colours)
+    x, y = points[:, :2].T
+    dots = ax.scatter(x, y, c=values, s=size, linewidths=0, rasterized=True, **colours)
     ax.figure.colorbar(dots, ax=ax, extend="both" if quantile < 1 else "neither")

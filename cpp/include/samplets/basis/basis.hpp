@@ -75,13 +75,6 @@ class Basis {
 
   ConstMatrixMap q(Index c) const { return {q_.data() + q_offset_[c], n_inputs(c), n_inputs(c)}; }
 
-  /// A walk through the tree reads each level in order, but too many at once for the processor to
-  /// see that. This loads the Q that follows that of c.
-  void prefetch_after(Index c) const {
-    if (c + 1 == tree_->n_clusters()) return;
-    prefetch(q_.data() + q_offset_[c + 1], q_offset_[c + 2] - q_offset_[c + 1]);
-  }
-
   ConstMatrixMap all_q() const { return {q_.data(), q_offset_.back(), 1}; }
   const Vector& weights() const { return weights_; }
   Index vanishing_moments() const { return vanishing_moments_; }

@@ -10,9 +10,8 @@ namespace samplets::detail {
 inline void transform_columns(const Basis& basis, MatrixMap values, MatrixMap coefficients) {
   const Tree& tree = basis.tree();
   const Index k = values.rows();
-  tree.ascend([&](Index c) {
+  tree.sweep(true, [&](Index c) {
     static thread_local Buffer scratch;
-    basis.prefetch_after(c);
     const Index size = basis.n_inputs(c);
     const Index passed = basis.n_passed(c);
     double* own = &values(0, tree.begin(c));
@@ -34,9 +33,8 @@ inline void inverse_transform_columns(const Basis& basis, ConstMatrixMap coeffic
                                       MatrixMap values) {
   const Tree& tree = basis.tree();
   const Index k = values.rows();
-  tree.descend([&](Index c) {
+  tree.sweep(false, [&](Index c) {
     static thread_local Buffer scratch;
-    basis.prefetch_after(c);
     const Index size = basis.n_inputs(c);
     const Index passed = basis.n_passed(c);
     double* own = &values(0, tree.begin(c));

@@ -42,13 +42,6 @@ inline void require_memory(double bytes, const char* what, const char* remedy) {
                             usable / 1e9, " GB are usable; ", remedy));
 }
 
-/// Starts loading `count` doubles that will be read soon.
-inline void prefetch([[maybe_unused]] const double* data, [[maybe_unused]] Index count) {
-#ifdef __GNUC__
-  for (Index i = 0; i < count; i += 8) __builtin_prefetch(data + i, 0, 2);
-#endif
-}
-
 /// Uninitialised, aligned doubles. Large buffers ask for huge pages, which spares most page faults.
 class Buffer {
  public:

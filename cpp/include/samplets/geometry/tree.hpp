@@ -74,9 +74,7 @@ class Tree {
   /// run depth first, so little is open between the two at any time.
   template <class Enter, class Leave>
   void traverse(const Enter& enter, const Leave& leave) const {
-    int top = 0;
-    const Index subtrees = std::max<Index>(Index{16} * get_num_threads(), n_points() / 4096);
-    while (top < depth_ && (1 << top) < subtrees) ++top;
+    const int top = subtree_level();
     const auto on_level = [](int level, const auto& visit) {
       parallel_for(Index{1} << level, [&](Index i) { visit(first_on_level(level) + i); });
     };
@@ -95,7 +93,32 @@ class Tree {
     traverse([](Index) {}, visit);
   }
 
+  /// Like `ascend` or `descend`, but through each subtree a level at a time, so that what is stored
+  /// by cluster streams from memory.
+  template <class Visit>
+  void sweep(bool upward, const Visit& visit) const {
+    const int top = subtree_level();
+    const auto levels = [&](Index root, int count) {
+      for (int step = 0; step < count; ++step) {
+        const Index width = Index{1} << (upward ? count - 1 - step : step);
+        for (Index c = (root + 1) * width - 1; c < (root + 2) * width - 1; ++c) visit(c);
+      }
+    };
+    if (!upward) levels(0, top);
+    parallel_for(Index{1} << top,
+                 [&](Index i) { levels(first_on_level(top) + i, depth_ - top + 1); });
+    if (upward) levels(0, top);
+  }
+
  private:
+  /// Where the subtrees start that are each one task.
+  int subtree_level() const {
+    const Index subtrees = std::max<Index>(Index{16} * get_num_threads(), n_points() / 4096);
+    int top = 0;
+    while (top < depth_ && (1 << top) < subtrees) ++top;
+    return top;
+  }
+
   void allocate() {
     begin_.assign(n_clusters(), 0);
     size_.assign(n_clusters(), n_points());

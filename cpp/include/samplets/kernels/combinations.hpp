@@ -102,7 +102,28 @@ class RestrictedKernel final : public KernelFunction {
   }
 
   void evaluate(const Points& x, const Points& y, MatrixMap out) const override {
-    kernel_->evaluate(project(x), project(y), out);
+    // Monthly data, say, have long runs of one time, which need one evaluation each.
+    const Matrix rows = project(x);
+    const Matrix columns = project(y);
+    const std::vector<Index> row_runs = run_starts(rows);
+    const std::vector<Index> column_runs = run_starts(columns);
+    if (4 * length(row_runs) > rows.rows() && 4 * length(column_runs) > columns.rows()) {
+      kernel_->evaluate(rows, columns, out);
+      return;
+    }
+    const Matrix block =
+        kernel_block(*kernel_, select_rows(rows, row_runs), select_rows(columns, column_runs));
+    for (Index j = 0, run = 0; j < out.cols(); ++j) {
+      if (run == block.cols() || column_runs[run] != j) {
+        out.col(j) = out.col(j - 1);
+        continue;
+      }
+      for (Index i = 0; i < block.rows(); ++i) {
+        const Index end = i + 1 < block.rows() ? row_runs[i + 1] : out.rows();
+        std::fill_n(&out(row_runs[i], j), end - row_runs[i], block(i, run));
+      }
+      ++run;
+    }
   }
 
   void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const override {
@@ -122,6 +143,15 @@ class RestrictedKernel final : public KernelFunction {
   bool symmetric() const override { return kernel_->symmetric(); }
 
  private:
+  static std::vector<Index> run_starts(const Matrix& points) {
+    std::vector<Index> starts;
+    starts.reserve(points.rows());
+    for (Index i = 0; i < points.rows(); ++i) {
+      if (i == 0 || points.row(i) != points.row(i - 1)) starts.push_back(i);
+    }
+    return starts;
+  }
+
   Matrix project(const Points& points) const {
     Matrix projected(points.rows(), length(axes_));
     for (Index a = 0; a < length(axes_); ++a) projected.col(a) = points.col(axes_[a]);

@@ -66,7 +66,7 @@ inline Vector kernel_diagonal(const KernelFunction& kernel, const Points& x) {
 inline void add_sums(const KernelFunction& kernel, const Points& x, const Points& y,
                      const double* weights, double* sums) {
   kernel.add_sums({x.rows(), y.rows(), x.cols(), operand(x), operand(y), weights, sums, nullptr,
-                   nullptr, false},
+                   nullptr, simd::Digits::all},
                   1);
 }
 

@@ -31,7 +31,11 @@ class RadialFunction : public KernelFunction {
   void add_sums(const simd::Sums& sums, double factor) const final {
     simd::Profile scaled = profile_;
     scaled.factor *= factor;
-    simd::active().radial[profile_.kind].add_sums(scaled, sums, scales(sums.dimension));
+    const simd::Routines& routines = simd::active();
+    const double* scale = scales(sums.dimension);
+    const bool single = sums.digits == simd::Digits::seven && routines.single_sums != nullptr;
+    if (single && routines.single_sums(scaled, sums, scale)) return;
+    routines.radial[profile_.kind].add_sums(scaled, sums, scale);
   }
 
   Vector metric(Index dimension) const override {

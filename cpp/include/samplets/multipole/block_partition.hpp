@@ -28,6 +28,8 @@ struct BlockTolerance {
 
   /// For each source cluster, how many times more than usual its weights bring out errors; or none.
   std::vector<double> strength;
+  /// Whether the product may round differently for each vector, as the steps of an iteration may.
+  bool loose = false;
 
   double of(Index source) const { return strength.empty() ? base : base / strength[source]; }
 };

@@ -47,7 +47,8 @@ struct CheckedSum {
   Vector error;  ///< the estimated norm, per row
 };
 
-/// K(targets, sources) times weights. Tightens until the error is allowed, or rounding stops it.
+/// K(targets, sources) times weights. It aims at the error `allowed`, and tightens until it is
+/// within 1.6 times that, or rounding stops it.
 inline CheckedSum checked_sum(const KernelPointer& kernel,
                               const std::shared_ptr<const Tree>& targets,
                               const std::shared_ptr<const Tree>& sources, const Matrix& weights,
@@ -61,7 +62,7 @@ inline CheckedSum checked_sum(const KernelPointer& kernel,
     require_finite_kernel(result.values);
     result.error = sampled_error(*kernel, x, y, weights, result.values);
     const double excess = result.error.cwiseQuotient(allowed).maxCoeff();
-    if (excess <= 1) return result;
+    if (excess <= 1.6) return result;
     if (excess > 0.7 * before) {
       if (real(x.rows()) * real(y.rows()) > 1e10) return result;
       // Affordable, and it rounds less than interpolation does.

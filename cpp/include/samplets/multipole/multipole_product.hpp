@@ -34,11 +34,14 @@ class MultipoleProduct {
     sides_[0]->finish();
     if (!mirrored_) sides_[1]->finish();
     schedule();
+    if (!kernel_->has_sums()) return;
     // Interpolation weights amplify the errors of entries several times.
     const Matrix sample =
         select_rows(trees_[1]->points(), Random().stratified(trees_[1]->n_points(), 16));
-    coarse_ = kernel_->has_sums() &&
-              tolerance.base > 3e-8 * kernel_block(*kernel_, sample, sample).cwiseAbs().maxCoeff();
+    const double largest = kernel_block(*kernel_, sample, sample).cwiseAbs().maxCoeff();
+    if (tolerance.base > 3e-8 * largest) digits_ = simd::Digits::eight;
+    if (tolerance.loose && simd::active().single_sums != nullptr && digits_ != simd::Digits::all)
+      single_tolerance_ = tolerance.base;
   }
 
   const Tree& targets() const { return *trees_[0]; }
@@ -174,10 +177,10 @@ class MultipoleProduct {
     const double* target_weights = wanted[1] ? &input(0, sides_[0]->first_column(target)) : nullptr;
     double* at_targets = &sums(0, task.offsets[begin - task.begin][0]);
     if (k == 1 && wanted[0] && kernel_->has_sums()) {
-      kernel_->add_sums(
-          {targets.rows(), count, places.cols(), operand(targets), operand(places), weights.data(),
-           at_targets, target_weights, wanted[1] ? reverse.data() : nullptr, coarse_},
-          1);
+      kernel_->add_sums({targets.rows(), count, places.cols(), operand(targets), operand(places),
+                         weights.data(), at_targets, target_weights,
+                         wanted[1] ? reverse.data() : nullptr, digits(begin, end, targets, places)},
+                        1);
     } else {
       for_slices(targets, places, [&](Index first, const auto& by_source) {
         const Index size = by_source.cols();
@@ -193,6 +196,18 @@ class MultipoleProduct {
       if (mirrored_ && side.cluster == target.cluster) continue;  // its own mirror image
       add_columns(reverse, at, columns.size(side), sums, task.offsets[i - task.begin][1]);
     }
+  }
+
+  /// Single precision will do for a group whose entries or ranks are small.
+  simd::Digits digits(Index begin, Index end, const Points& targets, const Points& sources) const {
+    if (single_tolerance_ == 0) return digits_;
+    Index rank = 4;
+    for (Index i = begin; i < end; ++i) rank = std::max(rank, blocks_[i][1].rank);
+    const double gain = std::sqrt(real(rank * std::max<Index>(blocks_[begin][0].rank, 4))) / 4;
+    Matrix sample(8, sources.cols());
+    for (Index i = 0; i < 8; ++i) sample.row(i) = sources.row(i * sources.rows() / 8);
+    const double size = kernel_block(*kernel_, sample, targets.topRows(1)).cwiseAbs().maxCoeff();
+    return 5e-8 * gain * size < single_tolerance_ ? simd::Digits::seven : digits_;
   }
 
   /// Calls `use(first_target, block)` with a row per source, for a few targets at a time.
@@ -217,7 +232,8 @@ class MultipoleProduct {
   KernelPointer kernel_;
   std::array<std::shared_ptr<const Tree>, 2> trees_;
   bool mirrored_;
-  bool coarse_ = false;
+  simd::Digits digits_ = simd::Digits::all;
+  double single_tolerance_ = 0;  ///< what rounding to single precision may cost an entry
   std::array<std::shared_ptr<Expansions>, 2> sides_;
   std::vector<Interaction> blocks_;
   std::vector<Task> tasks_;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "samplets/solvers/site_hierarchy.hpp"
+#include "samplets/solvers/block_reach.hpp"
 
 namespace samplets::detail {
 
@@ -38,6 +38,7 @@ class NeighbourPlan {
     levels.push_back(0);
     scale_.assign(Tree::first_on_level(last + 1), infinity);
     std::vector<Index> clusters;
+    std::vector<std::vector<Index>> opened;
     for (; !levels.empty(); levels.pop_back()) {
       const Index first = Tree::first_on_level(levels.back());
       const bool finest = levels.size() == 1;
@@ -45,11 +46,14 @@ class NeighbourPlan {
       const Index start = length(clusters);
       for (Index c = first; c <= 2 * first; ++c) clusters.push_back(c);
       blocks_.resize(clusters.size());
-      parallel_for(first + 1,
-                   [&](Index i) { refine(first + i, forced, sites, blocks_[start + i]); });
+      opened.resize(clusters.size());
+      parallel_for(first + 1, [&](Index i) {
+        opened[start + i] = refine(first + i, forced, sites, blocks_[start + i]);
+      });
     }
-    parallel_for(length(blocks_),
-                 [&](Index b) { add_neighbours(clusters[b], n_neighbours, blocks_[b]); });
+    parallel_for(length(blocks_), [&](Index b) {
+      add_neighbours(clusters[b], opened[b], n_neighbours, blocks_[b]);
+    });
     std::stable_sort(blocks_.begin(), blocks_.end(),
                      [](const Block& a, const Block& b) { return a.scale > b.scale; });
     blocks_.erase(
@@ -62,8 +66,9 @@ class NeighbourPlan {
 
  private:
   /// Opens the nodes below c that come before `forced`, and the largest others until c has about
-  /// `sites` variables.
-  void refine(Index c, Index forced, Index sites, Block& block) {
+  /// `sites` variables. Returns the nodes opened.
+  std::vector<Index> refine(Index c, Index forced, Index sites, Block& block) {
+    std::vector<Index> opened;
     std::priority_queue<std::pair<double, Index>> largest;
     Index count = 0;
     double scale = 0;
@@ -88,6 +93,7 @@ class NeighbourPlan {
       const Index node = largest.top().second;
       largest.pop();
       opener_[node] = static_cast<int>(c);
+      opened.push_back(node);
       --count;
       offer(node, offer);
       const int left = hierarchy_.variable(Tree::left(node));
@@ -105,15 +111,16 @@ class NeighbourPlan {
     for (Index above = c; above > 0; above = Tree::parent(above))
       scale = std::min(scale, scale_[Tree::parent(above)]);
     block.scale = scale_[c] = scale;
+    return opened;
   }
 
-  void add_neighbours(Index c, Index count, Block& block) const {
+  void add_neighbours(Index c, const std::vector<Index>& opened, Index count, Block& block) const {
     if (c == 0 || block.n_new == 0) return;
     const auto earlier = [&](Index node) {
       const int other = opener_[node];
       return scale_[other] > scale_[c] || (scale_[other] == scale_[c] && other < c);
     };
-    const auto known = hierarchy_.neighbours(hierarchy_.box(c),
+    const auto known = hierarchy_.neighbours(BlockReach(hierarchy_, c, opened),
                                              padded(count + block.n_new) - block.n_new, earlier);
     block.n_known = length(known);
     block.variables.insert(block.variables.begin(), known.begin(), known.end());

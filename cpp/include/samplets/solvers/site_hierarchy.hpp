@@ -55,10 +55,11 @@ class SiteHierarchy {
   int variable(Index node) const { return variable_[node]; }
   bool is_mean(Index node) const { return variable_[node] == n_observations() + node; }
 
-  Box box(Index node) const {
-    if (node < tree_.n_clusters()) return tree_.box(node);
-    const double* site = sites_.col(variable_[node]).data();
-    return {site, site, sites_.rows()};
+  Box box(Index node) const { return node < tree_.n_clusters() ? tree_.box(node) : site(node); }
+  /// The place of the node's variable.
+  Box site(Index node) const {
+    const double* place = sites_.col(variable_[node]).data();
+    return {place, place, sites_.rows()};
   }
 
   Matrix sites(const std::vector<int>& variables) const {
@@ -67,25 +68,37 @@ class SiteHierarchy {
   double noise(int variable) const { return noise_[variable]; }
   Vector noise(const std::vector<int>& variables) const { return select_rows(noise_, variables); }
 
-  /// The variables of the `count` disjoint nodes nearest to a box. Only nodes that are `open` give
-  /// way to their children.
-  template <class Open>
-  std::vector<int> neighbours(const Box& around, Index count, const Open& open) const {
+  /// The variables of the `count` disjoint nodes that are nearest by `distance_to(box, detail)`.
+  /// Only nodes that are `open` give way to their children, once detail of their size is near
+  /// enough.
+  template <class Distance, class Open>
+  std::vector<int> neighbours(const Distance& distance_to, Index count, const Open& open) const {
     using Entry = std::pair<double, Index>;
     std::priority_queue<Entry, std::vector<Entry>, std::greater<>> nearest;
-    std::vector<int> found;
+    std::vector<Index> found;
     for (nearest.emplace(0.0, 0); !nearest.empty() && length(found) < count;) {
-      const Index node = nearest.top().second;
+      auto [reached, node] = nearest.top();
       nearest.pop();
-      if (size(node) == 1 || !open(node)) {
-        found.push_back(variable_[node]);
+      if (node < 0) {  // its detail has become relevant
+        node = -node;
+        found.erase(std::find(found.begin(), found.end(), node));
+      } else if (size(node) == 1 || !open(node)) {
+        found.push_back(node);
+        continue;
+      } else if (const double later = distance_to(box(node), diameter(node));
+                 node > 0 && later > reached) {
+        found.push_back(node);
+        if (later < infinity) nearest.emplace(later, -node);
         continue;
       }
       for (const Index child : {Tree::left(node), Tree::right(node)}) {
-        nearest.emplace(distance(box(child), around, metric_), child);
+        nearest.emplace(distance_to(box(child), infinity), child);
       }
     }
-    return found;
+    std::vector<int> variables(found.size());
+    std::transform(found.begin(), found.end(), variables.begin(),
+                   [&](Index n) { return variable_[n]; });
+    return variables;
   }
 
   /// How many means and lone observations touch a box, counting to about `most`.

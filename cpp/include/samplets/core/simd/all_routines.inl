@@ -14,4 +14,5 @@ inline constexpr Routines routines{name,
                                    multiply_columns,
                                    squared_column_norms,
                                    squared_distances,
-                                   radial};
+                                   radial,
+                                   single_sums};

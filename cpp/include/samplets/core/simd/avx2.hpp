@@ -2,7 +2,7 @@
 
 #include <immintrin.h>
 
-#include "samplets/core/simd/routines.hpp"
+#include "samplets/core/simd/avx2_single.hpp"
 
 #define SAMPLETS_TARGET __attribute__((target("avx2,fma")))
 #define SAMPLETS_OP SAMPLETS_TARGET SAMPLETS_ALWAYS_INLINE

@@ -86,6 +86,8 @@ SAMPLETS_OP Pack mantissa(Pack x, Pack& exponent) {
   return _mm512_maskz_scalef_pd(all, x, -exponent);
 }
 
+inline constexpr decltype(Routines::single_sums) single_sums = nullptr;
+
 #include "samplets/core/simd/all_routines.inl"
 
 }  // namespace samplets::detail::simd::avx512

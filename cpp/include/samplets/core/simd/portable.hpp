@@ -57,6 +57,8 @@ SAMPLETS_OP Pack scale(const Pack& x, const Pack& shifted) {
   return x * power;
 }
 
+inline constexpr decltype(Routines::single_sums) single_sums = nullptr;
+
 #include "samplets/core/simd/all_routines.inl"
 
 }  // namespace samplets::detail::simd::portable

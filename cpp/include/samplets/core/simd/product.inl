@@ -141,13 +141,19 @@ SAMPLETS_OP void dot_rows(const Product& p, Index i, Index y_stride) {
   Pack total[Count];
   SAMPLETS_UNROLL
   for (int r = 0; r < Count; ++r) total[r] = broadcast(0);
-  for (Index l = 0; l < p.k; l += lanes) {
+  const double* row = p.a.data + i * p.a.row_stride;
+  Index l = 0;
+  for (; l + lanes <= p.k; l += lanes) {
+    const Pack x = load(p.b.data + l);
+    SAMPLETS_UNROLL
+    for (int r = 0; r < Count; ++r) total[r] = fma(load(row + r * p.a.row_stride + l), x, total[r]);
+  }
+  if (l < p.k) {
     const Mask mask = first(p.k - l);
     const Pack x = load(p.b.data + l, mask);
     SAMPLETS_UNROLL
-    for (int r = 0; r < Count; ++r) {
-      total[r] = fma(load(p.a.data + (i + r) * p.a.row_stride + l, mask), x, total[r]);
-    }
+    for (int r = 0; r < Count; ++r)
+      total[r] = fma(load(row + r * p.a.row_stride + l, mask), x, total[r]);
   }
   SAMPLETS_UNROLL
   for (int r = 0; r < Count; ++r) {
@@ -160,7 +166,11 @@ SAMPLETS_OP void dot_rows(const Product& p, Index i, Index y_stride) {
 SAMPLETS_TARGET inline bool vector_product(const Product& p, Index y_stride) {
   if (p.a.col_stride == 1 && p.b.row_stride == 1) {
     Index i = 0;
-    for (; i + 4 <= p.m; i += 4) dot_rows<4>(p, i, y_stride);
+    for (; i + 4 <= p.m; i += 4) {
+      // Small matrices mostly lie one after another, and the next one is read next.
+      for (Index l = 0; l < 4 * p.k && p.k <= 64; l += 8) prefetch(p.a.at(i, 0) + 512 + l);
+      dot_rows<4>(p, i, y_stride);
+    }
     for (; i < p.m; ++i) dot_rows<1>(p, i, y_stride);
     return true;
   }

@@ -11,7 +11,8 @@
 template <int Batch, bool Coarse>
 SAMPLETS_OP void decay(Pack* x) {
   constexpr double shift = rounding_shift * exponent_step;
-  constexpr int degree = exponent_step < 1 ? (Coarse ? 4 : 7) : (Coarse ? 8 : 13);
+  constexpr int degree = exponent_step < 1 ? (Coarse ? 4 : 7) : (Coarse ? 6 : 11);
+  constexpr auto terms = decay_series(degree, 0.35 * exponent_step);
   Pack shifted[Batch];
   Pack series[Batch];
   SAMPLETS_EACH (v) {
@@ -19,11 +20,11 @@ SAMPLETS_OP void decay(Pack* x) {
     const Pack n = shifted[v] - broadcast(shift);
     x[v] = fma(n, broadcast(Coarse ? 0.6931471805599453 : 6.93147180369123816490e-1), x[v]);
     if (!Coarse) x[v] = fma(n, broadcast(1.90821492927058770002e-10), x[v]);
-    series[v] = broadcast(decay_term(degree));
+    series[v] = broadcast(terms[degree]);
   }
   SAMPLETS_UNROLL
   for (int k = degree - 1; k >= 0; --k) {
-    SAMPLETS_EACH (v) series[v] = fma(series[v], x[v], broadcast(decay_term(k)));
+    SAMPLETS_EACH (v) series[v] = fma(series[v], x[v], broadcast(terms[k]));
   }
   SAMPLETS_EACH (v) x[v] = scale(series[v], shifted[v]);
 }
@@ -33,9 +34,9 @@ SAMPLETS_OP Pack root(const Pack& x) {
   return Coarse ? coarse_sqrt(x) : sqrt(x);
 }
 
+/// For x = z.
 template <int Batch, bool Coarse>
 SAMPLETS_OP void polynomial_decay(const Profile& p, Pack* x) {
-  SAMPLETS_EACH (v) x[v] = root<Coarse>(min(x[v], broadcast(1e6)));
   if (p.order == 0) {
     decay<Batch, Coarse>(x);
     return;
@@ -100,7 +101,15 @@ SAMPLETS_OP void squared_sine(Pack* x) {
   }
 }
 
-/// The profile without its factor, for x = s + offset.
+/// The first step from x = s + offset. A root takes long, so callers start it a round ahead.
+template <Profile::Kind Kind, int Batch, bool Coarse>
+SAMPLETS_OP void prepare(Pack* x) {
+  if constexpr (Kind == Profile::polynomial_decay) {
+    SAMPLETS_EACH (v) x[v] = root<Coarse>(min(x[v], broadcast(1e6)));
+  }
+}
+
+/// The profile without its factor, after `prepare`.
 template <Profile::Kind Kind, int Batch, bool Coarse>
 SAMPLETS_OP void shape(const Profile& p, Pack* x) {
   if constexpr (Kind == Profile::polynomial_decay) {
@@ -129,43 +138,60 @@ SAMPLETS_TARGET void apply_profile(const Profile p, double* s, Index count) {
     }
     Pack x[Batch];
     SAMPLETS_EACH (v) x[v] = load(data + v * lanes) + broadcast(p.offset());
+    prepare<Kind, Batch, false>(x);
     shape<Kind, Batch, false>(p, x);
     SAMPLETS_EACH (v) store(data + v * lanes, x[v] * broadcast(p.factor));
     if (count < step) std::copy_n(data, count, s);
   }
 }
 
+/// The squared distances of a few targets from the pack of sources at j, plus the offset.
+template <int Batch>
+SAMPLETS_OP void pack_distances(const Sums& s, const double* targets, Index j, const double* scale,
+                                bool isotropic, double offset, Pack* x) {
+  const Mask mask = first(s.n - j);
+  SAMPLETS_EACH (v) x[v] = broadcast(0);
+  for (Index a = 0; a < s.dimension; ++a) {
+    const Pack source = load(s.sources.data + a * s.sources.col_stride + j, mask);
+    Pack step[Batch];
+    SAMPLETS_EACH (v) step[v] = source - broadcast(targets[a * Batch + v]);
+    if (!isotropic) {
+      SAMPLETS_EACH (v) step[v] = step[v] * broadcast(scale[a]);
+    }
+    SAMPLETS_EACH (v) x[v] = fma(step[v], step[v], x[v]);
+  }
+  SAMPLETS_EACH (v)
+    x[v] = fma(x[v], broadcast(isotropic ? square(scale[0]) : 1), broadcast(offset));
+}
+
 /// A few targets at a time meet the sources a pack at a time.
 template <Profile::Kind Kind, bool Coarse>
 SAMPLETS_TARGET void fused_sums(const Profile p, const Sums s, const double* scale) {
+  constexpr int Batch = lanes == 8 ? 6 : 4;
   const bool isotropic = std::equal(scale + 1, scale + s.dimension, scale);
-  const Pack offset = broadcast(p.offset() + (Coarse ? 1e-300 : 0));
-  constexpr int Batch = lanes == 8 ? 6 : 3;
-  for (Index i = 0; i < s.m; i += Batch) {
-    const double* target[Batch];
+  const double offset = p.offset() + (Coarse ? 1e-300 : 0);
+  double* targets = packing_buffer().reserve(Batch * s.dimension);
+  for (Index i = 0; i < s.m && s.n > 0; i += Batch) {
     double weight[Batch];
     Pack total[Batch];
     SAMPLETS_EACH (v) {
-      target[v] = s.targets.at(std::min(i + v, s.m - 1), 0);
+      for (Index a = 0; a < s.dimension; ++a)
+        targets[a * Batch + v] = *s.targets.at(std::min(i + v, s.m - 1), a);
       weight[v] = s.at_sources != nullptr && i + v < s.m ? p.factor * s.target_weights[i + v] : 0.0;
       total[v] = broadcast(0);
     }
+    Pack ahead[Batch];
+    pack_distances<Batch>(s, targets, 0, scale, isotropic, offset, ahead);
+    prepare<Kind, Batch, Coarse>(ahead);
     for (Index j = 0; j < s.n; j += lanes) {
-      const Mask mask = first(s.n - j);
       Pack x[Batch];
-      SAMPLETS_EACH (v) x[v] = broadcast(0);
-      for (Index a = 0; a < s.dimension; ++a) {
-        const Pack source = load(s.sources.data + a * s.sources.col_stride + j, mask);
-        Pack step[Batch];
-        SAMPLETS_EACH (v) step[v] = source - broadcast(target[v][a * s.targets.col_stride]);
-        if (!isotropic) {
-          SAMPLETS_EACH (v) step[v] = step[v] * broadcast(scale[a]);
-        }
-        SAMPLETS_EACH (v) x[v] = fma(step[v], step[v], x[v]);
+      SAMPLETS_EACH (v) x[v] = ahead[v];
+      if (j + lanes < s.n) {
+        pack_distances<Batch>(s, targets, j + lanes, scale, isotropic, offset, ahead);
+        prepare<Kind, Batch, Coarse>(ahead);
       }
-      SAMPLETS_EACH (v) x[v] = fma(x[v], broadcast(isotropic ? square(scale[0]) : 1), offset);
       shape<Kind, Batch, Coarse>(p, x);
-      const Pack weights = load(s.source_weights + j, mask);
+      const Pack weights = load(s.source_weights + j, first(s.n - j));
       SAMPLETS_EACH (v) total[v] = fma(x[v], weights, total[v]);
       if (s.at_sources == nullptr) continue;
       Pack reverse = load(s.at_sources + j);
@@ -181,7 +207,7 @@ SAMPLETS_TARGET void fused_sums(const Profile p, const Sums s, const double* sca
 template <Profile::Kind Kind>
 SAMPLETS_TARGET void add_sums(const Profile p, const Sums s, const double* scale) {
   constexpr bool has_root = Kind == Profile::polynomial_decay || Kind == Profile::half_power;
-  if (s.coarse) {
+  if (s.digits != Digits::all) {
     fused_sums<Kind, has_root>(p, s, scale);
   } else {
     fused_sums<Kind, false>(p, s, scale);

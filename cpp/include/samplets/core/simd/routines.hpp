@@ -61,6 +61,9 @@ struct Profile {
   double offset() const { return kind == half_power ? parameter : 0; }
 };
 
+/// How many digits of each entry will do.
+enum class Digits : std::uint8_t { seven, eight, all };
+
 /// at_targets += K source_weights and, unless it is null, at_sources += Kᵀ target_weights, for the
 /// kernel matrix K between m targets and n sources.
 struct Sums {
@@ -71,7 +74,7 @@ struct Sums {
   double* at_targets;
   const double* target_weights;
   double* at_sources;  ///< has room for whole vectors
-  bool coarse;         ///< eight digits per entry will do
+  Digits digits;
 };
 
 struct RadialRoutines {
@@ -98,6 +101,8 @@ struct Routines {
   void (*squared_distances)(Operand x, Index m, Operand y, Index n, const double* scale,
                             Index dimension, double* out);
   std::array<RadialRoutines, 5> radial;  ///< by `Profile::Kind`
+  /// Like `add_sums` for seven digits, but it may decline by returning false. May be null.
+  bool (*single_sums)(const Profile&, const Sums&, const double* scale);
 };
 
 /// 1 / k!
@@ -111,9 +116,21 @@ inline constexpr std::array<double, 23> inverse_factorials = [] {
   return values;
 }();
 
-/// Of the series of exp(-x).
-constexpr double decay_term(int k) {
-  return k % 2 == 0 ? inverse_factorials[k] : -inverse_factorials[k];
+/// The coefficients of a nearly best polynomial for exp(-x) on [-reach, reach] that is exact at 0:
+/// the Taylor series of (exp(-x) - 1) / x, less the Chebyshev polynomials that take out its last
+/// terms.
+constexpr std::array<double, 20> decay_series(int degree, double reach) {
+  std::array<double, 20> terms{};
+  for (int k = 0; k < 20; ++k)
+    terms[k] = k % 2 == 0 ? inverse_factorials[k] : -inverse_factorials[k];
+  for (int n = 18; n >= degree; --n) {
+    double part = terms[n + 1];
+    for (int k = n, m = 1; k >= 0; k -= 2, ++m) {
+      terms[k + 1] -= part;
+      part *= -reach * reach * k * (k - 1) / (4.0 * m * (n - m));
+    }
+  }
+  return terms;
 }
 
 /// Adding this rounds a small double to an integer, which is left in the low bits of the sum.

@@ -1,0 +1,19 @@
+set(SAMPLETS_SANITIZE "" CACHE STRING "For -fsanitize, such as address,undefined or thread")
+
+set(groups analysis matrices models robustness)
+list(TRANSFORM groups APPEND .cpp OUTPUT_VARIABLE sources)
+add_executable(samplets_tests main.cpp ${sources})
+target_link_libraries(samplets_tests PRIVATE samplets::samplets)
+set_target_properties(samplets_tests PROPERTIES UNITY_BUILD ON)
+samplets_warnings(samplets_tests)
+if(SAMPLETS_SANITIZE)
+  target_compile_options(samplets_tests PRIVATE -fsanitize=${SAMPLETS_SANITIZE}
+                                                -fno-sanitize-recover=all)
+  target_link_options(samplets_tests PRIVATE -fsanitize=${SAMPLETS_SANITIZE})
+endif()
+
+foreach(group IN LISTS groups)
+  add_test(NAME ${group} COMMAND samplets_tests ${group})
+endforeach()
+add_test(NAME portable COMMAND samplets_tests matrices)
+set_tests_properties(portable PROPERTIES ENVIRONMENT SAMPLETS_SIMD=portable)

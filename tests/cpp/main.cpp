@@ -1,0 +1,17 @@
+#include <iostream>
+
+#include "testing.hpp"
+
+int main(int count, char** arguments) try {
+  const std::map<std::string, void (*)()> groups{{"analysis", testing::test_analysis},
+                                                 {"matrices", testing::test_matrices},
+                                                 {"models", testing::test_models},
+                                                 {"robustness", testing::test_robustness}};
+  testing::check(count == 2 && groups.count(arguments[1]) == 1, "one group is named");
+  samplets::set_num_threads(3);
+  groups.at(arguments[1])();
+  return 0;
+} catch (const std::exception& error) {
+  std::cerr << error.what() << '\n';
+  return 1;
+}

@@ -1,0 +1,56 @@
+#include "testing.hpp"
+
+namespace testing {
+namespace {
+
+Matrix conjugated(const SampletBasis& basis, const Matrix& k) {
+  return basis.transform(Matrix(basis.transform(k).transpose()));
+}
+
+void compression_meets_rtol() {
+  const Matrix x = uniform(1300, 2);
+  const SampletBasis basis(x, 3);
+  const SampletMatrix a = compress_kernel(kernels::Exponential(length_scale), basis, 1e-4);
+  check_close(Matrix(a.to_sparse()), conjugated(basis, exponential(x, x)), 1e-4, "the matrix");
+  check(a.nnz() < 1300 * 1300 / 4, "the matrix is sparse");
+}
+
+void operator_takes_a_functor() {
+  const kernels::Custom own(
+      [](const auto& p, const auto& q) { return std::exp(-(p - q).norm() / length_scale); });
+  const Matrix x = uniform(2500, 2);
+  const Matrix y = uniform(900, 2, 1);
+  const Matrix weights = uniform(2500, 2, 2);
+  const Matrix exact = exponential(y, x) * weights;
+  check_close(KernelOperator(own, x, y, 1e-6) * weights, exact, 1e-6, "a custom operator");
+  const KernelOperator op(kernels::Exponential(length_scale), x, y, 1e-6);
+  check_close(op * weights.col(0), exact.col(0), 1e-6, "the operator");
+}
+
+void factor_and_functions_match_dense() {
+  const Matrix x = uniform(400, 2);
+  const SampletBasis basis(x, 3);
+  const SampletMatrix a = compress_kernel(kernels::Exponential(length_scale), basis, 1e-6);
+  const auto dense = dense_factor(x, 0.1);
+  const Matrix identity = Matrix::Identity(400, 400);
+  const Matrix exact = conjugated(basis, dense.solve(identity));
+  const CholeskyFactor factor(a, 0.1);
+  check_close(factor.solve(identity), exact, 1e-3, "solves");
+  check(std::abs(factor.logdet() - 2 * dense.matrixLLT().diagonal().array().log().sum()) < 1e-2,
+        "logdet");
+  check_close(Matrix(inverse(a, 0.1).to_sparse()), exact, 1e-3, "the inverse");
+  const SampletMatrix root = sqrt(a, 0.1);
+  check_close(Matrix((root * root).to_sparse()), Matrix(a.to_sparse()) + 0.1 * identity, 1e-3,
+              "the root");
+  check_throws<NotPositiveDefinite>([&] { CholeskyFactor(-1.0 * a, 0.1).logdet(); }, "shift");
+}
+
+}  // namespace
+
+void test_matrices() {
+  compression_meets_rtol();
+  operator_takes_a_functor();
+  factor_and_functions_match_dense();
+}
+
+}  // namespace testing
