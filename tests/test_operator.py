@@ -66,7 +66,7 @@ def test_unsymmetric_callable_is_evaluated_far_less_than_densely():
 
 
 def test_short_axes_shrink_the_far_field():
-    """Twelve dimensions cost little more than their two long ones."""
+    """Twelve dimensions, two of them long, cost a fraction of twelve equal ones."""
 
     def entries(x):
         counts = []
@@ -80,7 +80,8 @@ def test_short_axes_shrink_the_far_field():
         assert relative((operator @ x[:, 0])[:200], matern(x[:200], x, 0.5, 1.0) @ x[:, 0]) < 1e-4
         return sum(counts)
 
-    assert entries(uniform(10000, 12) * np.r_[1, 1, 0.03 * 0.3 ** np.arange(10)]) < 0.1 * 10000**2
+    x = uniform(10000, 12)
+    assert entries(x * np.r_[1, 1, 0.03 * 0.3 ** np.arange(10)]) < 0.2 * entries(x)
 
 
 def test_serves_scipys_solvers_and_complex_vectors():

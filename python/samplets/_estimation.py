@@ -205,9 +205,12 @@ def _polish(
         if previous is not None:
             moved, change = theta - previous[0], gradient - previous[1]
             image = hessian @ moved
-            if moved @ change > 0.05 * (moved @ image):
-                hessian = hessian + np.outer(change, change) / (moved @ change)
-                hessian = hessian - np.outer(image, image) / (moved @ image)
+            # Powell's damping keeps it definite, and lets it flatten along a ridge.
+            ratio = (moved @ change) / (moved @ image)
+            if ratio < 0.2:
+                change = image + 0.8 / (1 - ratio) * (change - image)
+            hessian = hessian + np.outer(change, change) / (moved @ change)
+            hessian = hessian - np.outer(image, image) / (moved @ image)
         previous = theta, gradient
         free = problem.clip(theta - 1e-3 * np.sign(gradient)) != theta
         step = np.zeros_like(theta)

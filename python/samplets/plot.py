@@ -112,7 +112,7 @@ def field(
 
 
 def sparsity(matrix: Any, blocks: int = 300, ax: Axes | None = None) -> Axes:
-    """The share of non-zeros in each of blocks × blocks parts of a matrix, factor or SciPy array."""
+    """The share of non-zeros in blocks × blocks parts of a matrix, factor or SciPy array."""
     if as_integer(blocks, "blocks") < 1:
         raise ValueError(f"blocks must be at least 1, got {blocks}")
     native = isinstance(matrix, SampletMatrix | CholeskyFactor)

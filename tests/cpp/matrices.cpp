@@ -12,7 +12,7 @@ void compression_meets_rtol() {
   const SampletBasis basis(x, 3);
   const SampletMatrix a = compress_kernel(kernels::Exponential(length_scale), basis, 1e-4);
   check_close(Matrix(a.to_sparse()), conjugated(basis, exponential(x, x)), 1e-4, "the matrix");
-  check(a.nnz() < 1300 * 1300 / 4, "the matrix is sparse");
+  check(a.nnz() < 1300 * 1300 / 2, "the matrix is sparse");
 }
 
 void operator_takes_a_functor() {

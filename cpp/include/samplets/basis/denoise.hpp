@@ -25,8 +25,7 @@ inline void shrink(Eigen::Ref<Vector> z) {
   constexpr Index priors = 14;
   constexpr double step = largest / bins;
   Vector count = Vector::Zero(bins + 1);
-  for (const double value : z)
-    ++count[static_cast<Index>(std::min(std::abs(value), largest) / step + 0.5)];
+  for (const double value : z) ++count[std::lround(std::min(std::abs(value), largest) / step)];
 
   Vector kept(priors);  // the share of a coefficient that each prior keeps
   Matrix density(bins + 1, priors);

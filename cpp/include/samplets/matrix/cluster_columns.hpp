@@ -61,7 +61,7 @@ class ClusterColumns {
     }
     const double bound =
         kernel_block(*kernel_, x, y).norm() * std::sqrt(real(tree_.size(c) * tree_.size(cluster_)));
-    return bound <= 0.1 * allowed_.minCoeff();
+    return bound <= 0.01 * allowed_.minCoeff();
   }
 
   void find_region(Index c) {
@@ -91,7 +91,7 @@ class ClusterColumns {
     const auto y = multipole_tree(tree_.points(cluster_), metric_);
     // Unlike the rows dropped later, its errors are smooth, and so meet the large coarse columns.
     const Matrix sorted =
-        checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()), 0.03 * allowed_)
+        checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()), 0.01 * allowed_)
             .values;
     field_.resize(sorted.rows(), count);
     for (Index i = 0; i < count; ++i) field_.col(x->order()[i]) = sorted.col(i);
@@ -134,7 +134,8 @@ class ClusterColumns {
     double least = 1;
     double spent = 0;
     for (auto cost = sorted.begin(); cost != sorted.end() && spent <= 1; ++cost) {
-      if ((spent += *cost) > 1) least = *cost;
+      spent += *cost;
+      if (spent > 1) least = *cost;
     }
     if (exact_) least = 0;
 

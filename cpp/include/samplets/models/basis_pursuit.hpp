@@ -73,6 +73,7 @@ class BasisPursuit {
       const Matrix points = basis().tree().points();
       const Matrix alpha = basis().inverse_transform(Matrix(state_->path[index_].beta));
       std::vector<Interpolator> made;
+      made.reserve(alpha.cols());
       for (Index l = 0; l < alpha.cols(); ++l)
         made.push_back(detail::from_coefficients(points, alpha.col(l), state_->kernels[l], 1e-6));
       return made;
@@ -86,7 +87,7 @@ class BasisPursuit {
 
  private:
   friend detail::Access;
-  explicit BasisPursuit(std::shared_ptr<const detail::PursuitState> state)
+  explicit BasisPursuit(const std::shared_ptr<const detail::PursuitState>& state)
       : BasisPursuit(state, detail::length(state->path) - 1) {}
   BasisPursuit(std::shared_ptr<const detail::PursuitState> state, Index index)
       : state_(std::move(state)), index_(index) {}

@@ -82,8 +82,8 @@ class Dictionary {
 
   LinearMap multipole(Index l) const {
     const auto tree = own_tree(l);
-    const auto fast = std::make_shared<const MultipoleProduct>(kernels_[l], tree, tree,
-                                                               BlockTolerance{tolerance_, {}});
+    const auto fast = std::make_shared<const MultipoleProduct>(
+        kernels_[l], tree, tree, BlockTolerance{tolerance_, {}, simd::Digits::eight});
     return in_order_of(tree, [fast](const Matrix& x) { return fast->apply(x); });
   }
 

@@ -19,7 +19,7 @@ class Posterior {
   Posterior(Observations data, const InterpolatorOptions& options, std::optional<Fit> solved = {})
       : data_(std::move(data)),
         options_(options),
-        mean_(solved ? std::move(*solved) : fit(definite(data_), options)) {}
+        mean_(solved ? std::move(*solved) : fit_mean(data_, options)) {}
 
   const Observations& data() const { return data_; }
   const InterpolatorOptions& options() const { return options_; }
@@ -135,9 +135,9 @@ class Posterior {
     Matrix gram;
   };
 
-  static const Observations& definite(const Observations& data) {
+  static Fit fit_mean(const Observations& data, const InterpolatorOptions& options) {
     require_covariance(*data.system.kernel);
-    return data;
+    return fit(data, options);
   }
 
   const KernelSystem& system() const { return data_.system; }

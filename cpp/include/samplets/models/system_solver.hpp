@@ -38,7 +38,7 @@ class SystemSolver {
     const Vector largest = values.cwiseAbs().rowwise().maxCoeff().unaryExpr(
         [](double x) { return std::ldexp(1.0, std::ilogb(std::max(x, 1e-300))); });
     Matrix scaled = largest.cwiseInverse().asDiagonal() * values;
-    const Vector noise = std::min(1.0, 100 * epsilon / rtol_) * row_norms(scaled);
+    const Vector noise = std::min(1.0, 16 * epsilon / rtol_) * row_norms(scaled);
     const Vector offset = trend_.size() > 0 ? Vector(scaled.col(0)) : Vector::Zero(scaled.rows());
     scaled.colwise() -= offset;
     Matrix b = trend_.remove(trend_.remove(scaled));
@@ -205,8 +205,13 @@ class SystemSolver {
     if (!preconditioner_) return false;
     if (info_.solver == Solver::dense) return true;
     const Matrix noise = Random(4).signs(1, system_.size());
-    rough_tolerance_ = 2.5 * entry_tolerance(preconditioner_(trend_.remove(noise)),
-                                             row_norms(noise), system_.size());
+    const Matrix rough = preconditioner_(trend_.remove(noise));
+    // Where smoothing drowns the kernel, whole clusters have small eigenvalues, and the smooth
+    // errors of interpolation add up on them.
+    const double drowned =
+        (rough * system_.smoothing.asDiagonal()).squaredNorm() / noise.squaredNorm();
+    rough_tolerance_ =
+        2.5 / (1 + 80 * drowned) * entry_tolerance(rough, row_norms(noise), system_.size());
     return true;
   }
 

@@ -28,8 +28,8 @@ struct BlockTolerance {
 
   /// For each source cluster, how many times more than usual its weights bring out errors; or none.
   std::vector<double> strength;
-  /// Whether the product may round differently for each vector, as the steps of an iteration may.
-  bool loose = false;
+  /// The fewest that products with one vector may keep of an entry, where the tolerance allows it.
+  simd::Digits digits = simd::Digits::all;
 
   double of(Index source) const { return strength.empty() ? base : base / strength[source]; }
 };

@@ -56,7 +56,7 @@ inline CheckedSum checked_sum(const KernelPointer& kernel,
   const Matrix& x = targets->points();
   const Matrix& y = sources->points();
   BlockTolerance tolerance{entry_tolerance(weights, allowed, x.rows()),
-                           weight_strength(*sources, weights, allowed)};
+                           weight_strength(*sources, weights, allowed), simd::Digits::eight};
   for (double before = infinity;;) {
     CheckedSum result{MultipoleProduct(kernel, targets, sources, tolerance).apply(weights), {}};
     require_finite_kernel(result.values);

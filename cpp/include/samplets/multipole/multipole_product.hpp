@@ -34,13 +34,14 @@ class MultipoleProduct {
     sides_[0]->finish();
     if (!mirrored_) sides_[1]->finish();
     schedule();
-    if (!kernel_->has_sums()) return;
+    if (!kernel_->has_sums() || tolerance.digits == simd::Digits::all) return;
     // Interpolation weights amplify the errors of entries several times.
     const Matrix sample =
         select_rows(trees_[1]->points(), Random().stratified(trees_[1]->n_points(), 16));
     const double largest = kernel_block(*kernel_, sample, sample).cwiseAbs().maxCoeff();
     if (tolerance.base > 3e-8 * largest) digits_ = simd::Digits::eight;
-    if (tolerance.loose && simd::active().single_sums != nullptr && digits_ != simd::Digits::all)
+    if (tolerance.digits == simd::Digits::seven && simd::active().single_sums != nullptr &&
+        digits_ != simd::Digits::all)
       single_tolerance_ = tolerance.base;
   }
 

@@ -106,6 +106,7 @@ class KrigingVariance {
   /// Kernel values between candidates and places, a row per candidate.
   Matrix covariance(const std::vector<Candidate>& candidates, const Points& places) const {
     std::vector<int> variables;
+    variables.reserve(candidates.size());
     for (const Candidate& c : candidates)
       variables.push_back(hierarchy_.variable(c.difference ? Tree::left(c.atom) : c.atom));
     for (const Candidate& c : candidates) {
@@ -182,6 +183,7 @@ class KrigingVariance {
                       [&](Index a, Index b) { return gain[a] > gain[b]; });
     best.resize(short_list);
     std::vector<Candidate> listed;
+    listed.reserve(best.size());
     for (const Index i : best) listed.push_back(pool_[i]);
 
     const Matrix known = select_rows(pool_explained_, best);

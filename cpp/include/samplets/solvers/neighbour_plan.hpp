@@ -28,9 +28,8 @@ class NeighbourPlan {
       : hierarchy_(system, means), opener_(hierarchy_.n_nodes(), -1) {
     const Tree& tree = hierarchy_.tree();
     int last = 0;
-    while (last < tree.depth() && tree.size(Tree::first_on_level(last)) >
-                                      n_neighbours * (tree.dimension() < 3 ? 0.6 : 0.42))
-      ++last;
+    const Index most = n_neighbours * (tree.dimension() < 3 ? 60 : 42) / 100;  // sites a block
+    while (last < tree.depth() && tree.size(Tree::first_on_level(last)) > most) ++last;
     const Index sites = tree.size(Tree::first_on_level(last));
 
     std::vector<int> levels;
@@ -120,8 +119,10 @@ class NeighbourPlan {
       const int other = opener_[node];
       return scale_[other] > scale_[c] || (scale_[other] == scale_[c] && other < c);
     };
-    const auto known = hierarchy_.neighbours(BlockReach(hierarchy_, c, opened),
-                                             padded(count + block.n_new) - block.n_new, earlier);
+    const BlockReach reach(hierarchy_, c, opened);
+    if (reach.uneven()) count *= 2;  // they are shared among several scales
+    const auto known =
+        hierarchy_.neighbours(reach, padded(count + block.n_new) - block.n_new, earlier);
     block.n_known = length(known);
     block.variables.insert(block.variables.begin(), known.begin(), known.end());
   }

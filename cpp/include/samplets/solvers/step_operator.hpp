@@ -31,7 +31,8 @@ class StepOperator {
  private:
   LinearMap multipole() const {
     const auto fast = std::make_shared<const MultipoleProduct>(
-        system_.kernel, system_.tree, system_.tree, BlockTolerance{tolerance_, {}, true});
+        system_.kernel, system_.tree, system_.tree,
+        BlockTolerance{tolerance_, {}, simd::Digits::seven});
     return [fast](const Matrix& x) { return fast->apply(x); };
   }
 
