@@ -14,7 +14,7 @@ from samplets.kernels import Exponential
 
 N = 10**5
 SHIFT = 0.1
-FMCA_ERRORS = {2: 3.1e-5, 3: 1.7e-4}  # aimed at when the peer is not run
+FMCA_ERRORS = {2: 2.9e-5, 3: 1.7e-4}  # aimed at when the peer is not run
 
 
 def true_error(points: Array, apply: Callable[[Array], Array]) -> float:

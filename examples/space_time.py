@@ -39,8 +39,8 @@ def subsample(field: Array, n: int) -> tuple[Array, Array]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sites", type=int, default=36_000)
-    parser.add_argument("--weight", type=float, default=1e-4, help="relative to the data's norm")
+    parser.add_argument("--sites", type=int, default=12_000)
+    parser.add_argument("--weight", type=float, default=1e-3, help="relative to the data's norm")
     parser.add_argument("--month", type=int, default=6, help="the one shown, from 0")
     parser.add_argument("--picture", default="space_time.png")
     arguments = parser.parse_args()

@@ -9,6 +9,8 @@ samplets_warnings(samplets_tests)
 if(SAMPLETS_SANITIZE)
   target_compile_options(samplets_tests PRIVATE -fsanitize=${SAMPLETS_SANITIZE}
                                                 -fno-sanitize-recover=all)
+  # Instrumented code makes GCC see uninitialised variables inside Eigen.
+  target_compile_options(samplets_tests PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
   target_link_options(samplets_tests PRIVATE -fsanitize=${SAMPLETS_SANITIZE})
 endif()
 

@@ -50,7 +50,7 @@ class MultipoleProduct {
 
   /// K weights, or Kᵀ weights, with a column per point.
   Matrix apply(const Matrix& weights, bool transposed = false) const {
-    constexpr Index batch = 16;
+    constexpr Index batch = 24;
     const int from = transposed ? 0 : 1;
     const Expansions& in = *sides_[from];
     const Expansions& out = *sides_[1 - from];

@@ -29,8 +29,6 @@ class BlockReach {
     if (coarsest < 40 * finest) parts_ = {{hierarchy.box(cluster), finest}};
   }
 
-  bool uneven() const { return parts_.size() > 1; }
-
   /// For detail of this size within the box.
   double operator()(const Box& box, double detail) const {
     double least = infinity;

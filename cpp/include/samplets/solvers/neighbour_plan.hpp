@@ -50,8 +50,15 @@ class NeighbourPlan {
         opened[start + i] = refine(first + i, forced, sites, blocks_[start + i]);
       });
     }
+    // The errors of the coarsest blocks reach furthest, and more neighbours for so few cost little.
+    std::vector<double> scales(blocks_.size());
+    std::transform(blocks_.begin(), blocks_.end(), scales.begin(),
+                   [](const Block& b) { return b.scale; });
+    std::sort(scales.rbegin(), scales.rend());
+    const double coarse = scales[scales.size() / 10];
     parallel_for(length(blocks_), [&](Index b) {
-      add_neighbours(clusters[b], opened[b], n_neighbours, blocks_[b]);
+      add_neighbours(clusters[b], opened[b],
+                     blocks_[b].scale > coarse ? 2 * n_neighbours : n_neighbours, blocks_[b]);
     });
     std::stable_sort(blocks_.begin(), blocks_.end(),
                      [](const Block& a, const Block& b) { return a.scale > b.scale; });
@@ -120,7 +127,6 @@ class NeighbourPlan {
       return scale_[other] > scale_[c] || (scale_[other] == scale_[c] && other < c);
     };
     const BlockReach reach(hierarchy_, c, opened);
-    if (reach.uneven()) count *= 2;  // they are shared among several scales
     const auto known =
         hierarchy_.neighbours(reach, padded(count + block.n_new) - block.n_new, earlier);
     block.n_known = length(known);
