@@ -14,31 +14,16 @@ inline constexpr Index lanes = 4;
 inline constexpr int tile_cols = 4;
 
 using Pack = __m256d;
-struct Mask {
-  __m256i bits;
-  Index count;
-};
+using Mask = __m256i;
 
 SAMPLETS_OP Mask first(Index count) {
-  return {_mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3)), count};
+  return _mm256_cmpgt_epi64(_mm256_set1_epi64x(count), _mm256_setr_epi64x(0, 1, 2, 3));
 }
 SAMPLETS_OP Pack broadcast(double x) { return _mm256_set1_pd(x); }
 SAMPLETS_OP Pack load(const double* p) { return _mm256_loadu_pd(p); }
-SAMPLETS_OP Pack load(const double* p, const Mask& mask) {
-  return _mm256_maskload_pd(p, mask.bits);
-}
+SAMPLETS_OP Pack load(const double* p, Mask mask) { return _mm256_maskload_pd(p, mask); }
 SAMPLETS_OP void store(double* p, Pack x) { _mm256_storeu_pd(p, x); }
-/// In pieces, since AMD's masked store is very slow.
-SAMPLETS_OP void store(double* p, Pack x, const Mask& mask) {
-  if (mask.count >= lanes) {
-    store(p, x);
-  } else if (mask.count >= 2) {
-    _mm_storeu_pd(p, _mm256_castpd256_pd128(x));
-    if (mask.count == 3) p[2] = x[2];
-  } else {
-    p[0] = x[0];
-  }
-}
+SAMPLETS_OP void store(double* p, Pack x, Mask mask) { _mm256_maskstore_pd(p, mask, x); }
 SAMPLETS_OP void prefetch(const double* p) { __builtin_prefetch(p); }
 SAMPLETS_OP Pack fma(Pack a, Pack b, Pack c) { return _mm256_fmadd_pd(a, b, c); }
 SAMPLETS_OP Pack min(Pack a, Pack b) { return _mm256_min_pd(a, b); }
