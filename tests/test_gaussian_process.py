@@ -223,3 +223,19 @@ def test_bad_input():
         gp.sample(x, 0)
     with pytest.raises(ValueError, match="only one of"):
         gp.predict(x, return_std=True, return_cov=True)
+
+
+@pytest.mark.parametrize("periodic", [False, True])
+def test_deviations_under_heavy_noise(periodic):
+    """Many observations merge into means here."""
+    if periodic:
+        x, targets, noise = 100 * uniform(2000, 1), 100 * uniform(60, 1, 1), 30.0
+        kernel = samplets.kernels.Periodic(1.0, 1.0)
+    else:
+        x, targets, noise = uniform(1500, 2), uniform(60, 2, 1), 1.0
+        kernel = samplets.kernels.Matern(2.5, 1.0)
+    cross = kernel(x, targets)
+    explained = cross * np.linalg.solve(kernel(x) + noise * np.eye(len(x)), cross)
+    gp = samplets.GaussianProcess(x, field(x), kernel, noise, solver="cg")
+    std = gp.predict(targets, return_std=True)[1]
+    assert relative(std, np.sqrt(1 - explained.sum(axis=0))) < 0.02

@@ -8,7 +8,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import samplets
 from entry_points import ENTRY_POINTS, KERNEL, WITH_TARGETS, WITH_VALUES
-from helpers import DEGENERATE, degenerate, dense_weights, field, matern, relative, uniform
+from helpers import (
+    DEGENERATE,
+    degenerate,
+    dense_weights,
+    field,
+    matern,
+    relative,
+    uniform,
+)
 from samplets.kernels import Exponential, Matern, ThinPlate
 
 # Small integers, which every type holds exactly.
@@ -238,3 +246,28 @@ def test_longitude_and_latitude():
     assert_allclose(f(seam), seam[:, 1] * seam[:, 2], atol=1e-5)
     with pytest.raises(ValueError, match="longitude comes first"):
         samplets.from_lonlat(45, 120)
+
+
+@pytest.mark.parametrize("solver", ["cg", "cholesky", "dense"])
+@pytest.mark.parametrize(("outlier", "large"), [(-9999.0, 1e8), (1e7, 1e12)])
+def test_outliers_switched_off_by_smoothing_do_not_loosen_the_rest(solver, outlier, large):
+    x, targets = uniform(1500, 2), uniform(300, 2, 1)
+    off = np.arange(1500) % 10 == 0
+    values, smoothing = np.where(off, outlier, field(x)), np.where(off, large, 1e-3)
+    kernel = samplets.kernels.Matern(1.5, 0.2)
+    a, b = dense_weights(matern(x, x, 1.5, 0.2), np.c_[values, np.ones(1500)], smoothing).T
+    mean = a.sum() / b.sum()
+    f = samplets.Interpolator(x, values, kernel, smoothing, degree=0, solver=solver)
+    assert relative(f(targets), mean + matern(targets, x, 1.5, 0.2) @ (a - mean * b)) < 1e-5
+
+
+def test_scales_whose_squares_underflow_are_refused():
+    x, tiny = uniform(500, 2), Exponential(0.1, variance=1e-200)
+    basis = samplets.SampletBasis(x)
+    for call in (
+        lambda: samplets.KernelOperator(tiny, x),
+        lambda: samplets.compress_kernel(tiny, basis),
+        lambda: basis.denoise(1e-170 * uniform(500, 1, 1)),
+    ):
+        with pytest.raises(ValueError, match="rescale"):
+            call()

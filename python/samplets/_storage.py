@@ -89,7 +89,9 @@ class _Writer:
             return {"object": self._seen[id(value)][0]}
         if isinstance(value, np.ndarray):
             return {"array": self._write_array(value)}
-        if isinstance(value, dict) and all(isinstance(key, str) for key in value):
+        if isinstance(value, dict):
+            if not all(isinstance(key, str) for key in value):
+                raise TypeError("the keys of a dictionary to be saved must be strings")
             return {"fields": {key: self._encode(item) for key, item in value.items()}}
         if isinstance(value, list | tuple):
             return [self._encode(item) for item in value]

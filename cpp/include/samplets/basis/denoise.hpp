@@ -57,8 +57,12 @@ inline void shrink(Eigen::Ref<Vector> z) {
 inline Vector estimate_noise(const SampletBasis& basis, const MatrixRef& values) {
   const Matrix c = basis.transform(values);
   Vector variance(c.cols());
-  for (Index j = 0; j < c.cols(); ++j)
-    variance[j] = detail::square(detail::noise_deviation(c.col(j), basis.n_scaling()));
+  for (Index j = 0; j < c.cols(); ++j) {
+    const double deviation = detail::noise_deviation(c.col(j), basis.n_scaling());
+    detail::require(deviation == 0 || deviation > 1e-150,
+                    "values is too small: the variance underflows; rescale it");
+    variance[j] = detail::square(deviation);
+  }
   detail::require(detail::all_finite(variance),
                   "values is too large: the variance overflows; rescale it");
   return variance;

@@ -87,6 +87,10 @@ inline double typical_entry(const KernelFunction& kernel, const Points& x, const
     }
   });
   require(all_finite(squares), "kernel gives NaN, infinity or values beyond 1e150 on these points");
+  if (squares.maxCoeff() < 1e-280) {  // errors could not be measured, since their squares underflow
+    const double largest = kernel_block(kernel, sample, sample).cwiseAbs().maxCoeff();
+    require(!(largest > 0 && largest < 1e-140), "kernel has values below 1e-140; rescale it");
+  }
   if (sample.rows() == x.rows()) return std::sqrt(squares.mean() / real(y.rows()));
   Eigen::Matrix<double, groups, 1> means = squares.reshaped(groups, 16).rowwise().mean();
   std::sort(means.begin(), means.end());

@@ -179,6 +179,8 @@ class Posterior {
 
   bool exact_is_cheap(Index m) const {
     const double n = real(system().size());
+    // Local kriging is slow where all observations bear on each target, so a second or two is fair.
+    if (options_.solver == Solver::automatic && n * n * (n / 3 + real(m)) <= 6e10) return true;
     return mean_.info.solver == Solver::dense && n * n * real(m) <= std::max(4e10, n * n * n);
   }
 
@@ -202,7 +204,7 @@ class Posterior {
 
   Variance local_variance(const MatrixRef& x) const {
     const SiteHierarchy& hierarchy =
-        hierarchy_.get([&] { return SiteHierarchy(system(), SiteHierarchy::Means::allowed); });
+        hierarchy_.get([&] { return SiteHierarchy(system(), SiteHierarchy::Means::close); });
     const Tree targets(x, 4, hierarchy.metric());
     // Targets share their choice of observations as long as few of those lie between them.
     std::vector<Index> groups;

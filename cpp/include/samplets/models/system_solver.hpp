@@ -43,6 +43,7 @@ class SystemSolver {
     scaled.colwise() -= offset;
     Matrix b = trend_.remove(trend_.remove(scaled));
     const Vector norms = row_norms(b)
+                             .cwiseMin(trusted_norms(scaled).cwiseMax(noise))
                              .cwiseMax(trend_.polynomials().degree() > 0 ? noise : 0 * noise)
                              .cwiseMax(1e-100);
     b = norms.cwiseInverse().asDiagonal() * b;
@@ -70,6 +71,25 @@ class SystemSolver {
 
   /// Predictions amplify the residual, so the iteration aims well below rtol.
   double target() const { return 0.2 * rtol_; }
+
+  /// For each site, from 1 down to 0 as its smoothing exceeds the others' and the kernel.
+  Vector trust() const {
+    const double least = system_.smoothing.minCoeff() +
+                         typical_entry(*system_.kernel, system_.points(), system_.points()) +
+                         1e-300;
+    return least / system_.smoothing.array().max(least);
+  }
+
+  /// The size of each row where it counts. Outliers that large smoothing switches off must not set
+  /// the tolerance for the rest.
+  Vector trusted_norms(Matrix values) const {
+    if (system_.smoothing.minCoeff() == system_.smoothing.maxCoeff())
+      return Vector::Constant(values.rows(), infinity);
+    Vector shares = trust();
+    shares /= shares.sum();
+    if (trend_.size() > 0) values.colwise() -= Vector(product(values, shares));
+    return (real(system_.size()) * product(Matrix(values.cwiseAbs2()), shares)).cwiseSqrt();
+  }
 
   void start(Solver solver) {
     using Kind = StepOperator::Kind;
@@ -242,6 +262,11 @@ class SystemSolver {
   }
 
   std::string missed(const Iterate& result) const {
+    if (trust().minCoeff() < 1e-10) {
+      return message(
+          "the relative residual is ", result.error, ", above rtol = ", rtol_,
+          ": smoothing varies too much for double precision; omit the rows where it is huge");
+    }
     return message("the relative residual is ", result.error, ", above rtol = ", rtol_, ": ",
                    result.error < 1e-12
                        ? "rounding in double precision allows no better; loosen rtol"

@@ -9,7 +9,8 @@ namespace samplets::detail {
 /// Nearest neighbours would not do: inside a hole, what counts is its whole rim. So observations
 /// are chosen greedily by how much they lower the variance. Every observation not yet chosen lies
 /// in one node of the hierarchy, which offers its observation nearest to the targets. Choosing
-/// that splits the node into the siblings along the path to it. The result can only be too large.
+/// that splits the node into the siblings along the path to it. Stopping early overstates the
+/// variance; taking a mean for one observation can slightly understate it.
 class KrigingVariance {
  public:
   KrigingVariance(const KernelFunction& kernel, const SiteHierarchy& hierarchy,

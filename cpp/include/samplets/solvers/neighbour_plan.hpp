@@ -55,7 +55,7 @@ class NeighbourPlan {
     std::transform(blocks_.begin(), blocks_.end(), scales.begin(),
                    [](const Block& b) { return b.scale; });
     std::sort(scales.rbegin(), scales.rend());
-    const double coarse = scales[scales.size() / 10];
+    const double coarse = scales[scales.size() / (tree.dimension() < 3 ? 10 : 40)];
     parallel_for(length(blocks_), [&](Index b) {
       add_neighbours(clusters[b], opened[b],
                      blocks_[b].scale > coarse ? 2 * n_neighbours : n_neighbours, blocks_[b]);

@@ -18,7 +18,8 @@ class SiteHierarchy {
     double share;     ///< of the left one
   };
 
-  enum class Means : std::uint8_t { allowed, never };
+  /// Misfits of means add up in a variance, which so takes only `close` ones.
+  enum class Means : std::uint8_t { allowed, close, never };
 
   SiteHierarchy(const KernelSystem& system, Means means)
       : metric_(system.kernel->metric(system.tree->dimension())),
@@ -26,13 +27,14 @@ class SiteHierarchy {
         variable_(2 * tree_.n_clusters() + 1) {
     const Index n = system.size();
     // A centroid reproduces polynomials up to degree 1 only.
-    const bool average = means == Means::allowed && system.smoothing.maxCoeff() > 0 &&
+    const bool average = means != Means::never && system.smoothing.maxCoeff() > 0 &&
                          system.kernel->min_degree() <= 1;
     sites_.resize(tree_.dimension(), n + (average ? tree_.n_clusters() : 0));
     sites_.leftCols(n) = system.points().transpose();
     noise_.setZero(sites_.cols());
     noise_.head(n) = system.smoothing;
     means_.assign(sites_.cols() - n, {-1, -1, 0});
+    const double tolerance = means == Means::close ? 2e-4 : 2e-3;
     std::vector<double> misfit(tree_.n_clusters(), infinity);
     tree_.ascend([&](Index c) {
       if (tree_.is_leaf(c)) {
@@ -41,7 +43,7 @@ class SiteHierarchy {
             static_cast<int>(tree_.order()[tree_.begin(c) + tree_.size(c) - 1]);
       }
       if (size(c) == 1) misfit[c] = 0;
-      if (size(c) == 1 || !average || !merge(*system.kernel, c, misfit)) choose(c);
+      if (size(c) == 1 || !average || !merge(*system.kernel, c, tolerance, misfit)) choose(c);
     });
   }
 
@@ -151,7 +153,7 @@ class SiteHierarchy {
 
   /// Takes the mean if its `misfit`, the variance by which it differs from the field at the
   /// centroid, is small beside its noise.
-  bool merge(const KernelFunction& kernel, Index c, std::vector<double>& misfit) {
+  bool merge(const KernelFunction& kernel, Index c, double tolerance, std::vector<double>& misfit) {
     const int left = variable_[Tree::left(c)];
     const int right = variable_[Tree::right(c)];
     if (noise_[left] == 0 || noise_[right] == 0) return false;
@@ -160,7 +162,7 @@ class SiteHierarchy {
     double variance = tree_.is_leaf(c) ? 0
                                        : square(share) * misfit[Tree::left(c)] +
                                              square(1 - share) * misfit[Tree::right(c)];
-    const double limit = 0.002 * noise;
+    const double limit = tolerance * noise;
     if (!(variance <= limit)) return false;
 
     const auto own = static_cast<int>(n_observations() + c);
