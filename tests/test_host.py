@@ -93,6 +93,15 @@ LONG_CALLS = {
 }
 
 
+@pytest.fixture
+def interruptible():
+    """A process started in the background ignores SIGINT."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("name", LONG_CALLS)
 def test_ctrl_c_stops_a_long_call(name):
     """The timer's thread runs only if the GIL is free, and the call must not reach its end."""
