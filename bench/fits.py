@@ -36,12 +36,13 @@ def data(n: int, d: int) -> tuple[Array, Array]:
 
 def scores(predict: Callable[[Array], Array], x: Array, y: Array, n: int, fitting: float) -> Row:
     predictions, evaluating = timed(lambda: predict(x[n:]))
+    seen = slice(min(n, 20_000))
     return {
         "s": fitting + evaluating,
         "evaluation s": evaluating,
         "GB": peak_gb(),
         "held-out error": np.linalg.norm(predictions - y[n:]) / np.linalg.norm(y[n:]),
-        "residual": np.linalg.norm(predict(x[:20000]) - y[:20000]) / np.linalg.norm(y[:20000]),
+        "residual": np.linalg.norm(predict(x[seen]) - y[seen]) / np.linalg.norm(y[seen]),
     }
 
 

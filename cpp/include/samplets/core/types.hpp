@@ -65,8 +65,8 @@ struct Access {
     return Public::current();
   }
   template <class Public, class State>
-  static Public wrap(State state) {
-    return Public(std::move(state));
+  static Public wrap(State&& state) {
+    return Public(std::forward<State>(state));
   }
 };
 
