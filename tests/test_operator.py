@@ -49,6 +49,23 @@ def test_many_periods():
     check(samplets.KernelOperator(kernel, x), kernel(x), 1e-6)
 
 
+@pytest.mark.parametrize("months", [2, 5, 12])
+@pytest.mark.parametrize("order", [1, -1])
+def test_monthly_data(months, order):
+    """Clusters of one month take a short cut through the product, and the others do not."""
+    rng = np.random.default_rng(months)
+    x = np.c_[uniform(6000, 2), rng.choice(months, 6000, p=rng.dirichlet(months * [9])) / 12]
+    y = np.c_[uniform(2000, 2, 1), np.r_[np.full(1000, 0.1), rng.random(1000)]]
+    first, second = [Matern(1.5, 0.2).on(0, 1), 2 * Periodic(1.0, 0.2).on(2)][::order]
+
+    def dense(a, b):
+        in_time = 2 * np.exp(-50 * np.sin(np.pi * (a[:, 2:] - b[:, 2])) ** 2)
+        return matern(a[:, :2], b[:, :2], 1.5, 0.2) * in_time
+
+    check(samplets.KernelOperator(first * second, x, rtol=1e-6), dense(x, x), 1e-6)
+    check(samplets.KernelOperator(first * second, x, y, rtol=1e-6), dense(y, x), 1e-6)
+
+
 def test_unsymmetric_callable_is_evaluated_far_less_than_densely():
     entries = []
 

@@ -3,11 +3,12 @@ import functools
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 from sklearn.linear_model import lars_path_gram
 
 import samplets
 from helpers import field, matern, relative, uniform
-from samplets.kernels import Exponential, Matern, Periodic
+from samplets.kernels import Exponential, Gaussian, Matern, Periodic
 
 KERNELS = [Matern(1.5, 0.3), Exponential(0.03)]
 
@@ -52,23 +53,30 @@ def test_matches_a_dense_lasso(solver, weight, matrix):
     assert s.objective == pytest.approx(reached, rel=1e-6)
 
 
-def test_optimal_on_the_true_kernels_where_columns_are_compressed():
+@pytest.mark.parametrize("monthly", [False, True])
+def test_optimal_on_the_true_kernels_where_columns_are_compressed(monthly):
     x = uniform(12000, 2)
     values = field(x) + np.abs(x[:, 0] - 0.3)
-    s = samplets.basis_pursuit(x, values, KERNELS, 0.01)
+    kernels = KERNELS
+    if monthly:
+        x = np.c_[x, np.arange(12000) % 12 / 12]
+        values += x[:, 1] * np.cos(2 * np.pi * x[:, 2])
+        kernels = [Matern(1.5, 0.3).on(0, 1) * Periodic(1.0, 0.2).on(2), Exponential(0.03)]
+    weight = 0.1 if monthly else 0.01
+    s = samplets.basis_pursuit(x, values, kernels, weight)
     assert s.info.matrix == "multipole"
 
     def products(vectors):
         return [
             np.concatenate([kernel(part, x) @ vector for part in np.split(x, 12)])
-            for kernel, vector in zip(KERNELS, vectors, strict=True)
+            for kernel, vector in zip(kernels, vectors, strict=True)
         ]
 
     residual = values - sum(products(s.basis.inverse_transform(s.coefficients.T).T))
     gradient = s.basis.transform(np.transpose(products([residual, residual]))).T
     active = s.coefficients != 0
-    assert np.abs(gradient[~active]).max() <= 0.01 * 1.01
-    assert_allclose(gradient[active], 0.01 * np.sign(s.coefficients[active]), rtol=0.01)
+    assert np.abs(gradient[~active]).max() <= weight * 1.01
+    assert_allclose(gradient[active], weight * np.sign(s.coefficients[active]), rtol=0.01)
     assert s.relative_error == pytest.approx(np.linalg.norm(residual) / np.linalg.norm(values))
 
 
@@ -170,3 +178,23 @@ def test_bad_input(arguments, cause):
     given = {"points": uniform(50, 2), "values": np.ones(50), "kernels": KERNELS, **arguments}
     with pytest.raises(ValueError, match=cause):
         samplets.basis_pursuit(**given)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_nearly_dependent_columns_take_few_steps(seed):
+    x = uniform(500, 2, seed)
+    values = np.sin(6 * x[:, 0]) + x[:, 1] + 0.1 * np.random.default_rng(seed).standard_normal(500)
+    s = samplets.basis_pursuit(x, values, Gaussian(0.5), 1e-4, max_steps=300)
+    columns = s.basis.transform(np.exp(-2 * cdist(x, x, "sqeuclidean"))).T
+    gradient = columns.T @ (values - columns @ s.coefficients[0])
+    active = s.coefficients[0] != 0
+    assert np.abs(gradient).max() <= 1e-4 * 1.001
+    assert_allclose(gradient[active], 1e-4 * np.sign(s.coefficients[0, active]), rtol=1e-3)
+
+
+def test_a_weight_that_rounding_drowns_is_not_certified():
+    x = uniform(200, 2)
+    values = np.random.default_rng(0).standard_normal(200)
+    with pytest.warns(samplets.AccuracyWarning, match="duality gap"):
+        s = samplets.basis_pursuit(x, values, Gaussian(0.5), 1e-18, max_steps=500)
+    assert s.info.gap > 0.1

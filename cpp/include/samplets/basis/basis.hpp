@@ -50,6 +50,19 @@ class Basis {
     std::copy_n(all_q.data(), all_q.size(), q_.reserve(all_q.size()));
   }
 
+  /// A basis like another one, on a tree for which `fill(c, q)` gives the transforms.
+  template <class Fill>
+  Basis(std::shared_ptr<const Tree> tree, const Basis& like, const Fill& fill)
+      : tree_(std::move(tree)),
+        weights_(like.weights_),
+        vanishing_moments_(like.vanishing_moments_),
+        n_moments_(like.n_moments_) {
+    number_elements();
+    q_.reserve(q_offset_.back());
+    tree_->descend(
+        [&](Index c) { fill(c, MatrixMap(q_.data() + q_offset_[c], n_inputs(c), n_inputs(c))); });
+  }
+
   const Tree& tree() const { return *tree_; }
   const std::shared_ptr<const Tree>& shared_tree() const { return tree_; }
   Index size() const { return tree_->n_points(); }

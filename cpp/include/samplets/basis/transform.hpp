@@ -130,24 +130,24 @@ void for_path(const Basis& basis, Index leaf, const Visit& visit) {
   }
 }
 
-/// The basis elements of c, one a row, at the points of c.
-inline Matrix cluster_elements(const Basis& basis, Index c) {
+/// The last `count` functions of c, one a row, at its points. Its basis elements are the last.
+inline Matrix cluster_functions(const Basis& basis, Index c, Index count) {
   const Tree& tree = basis.tree();
-  Matrix values(basis.count(c), tree.size(c));
+  Matrix values(count, tree.size(c));
   const auto spread = [&](Index below, const Matrix& inputs, const auto& self) -> void {
     if (tree.is_leaf(below)) {
       values.middleCols(tree.begin(below) - tree.begin(c), inputs.cols()) = inputs;
       return;
     }
     for (const Index child : {Tree::left(below), Tree::right(below)}) {
-      const Index count = basis.n_scaling(child);
+      const Index scaling = basis.n_scaling(child);
       self(child,
-           product(inputs.middleCols(basis.input_offset(child), count),
-                   basis.q(child).leftCols(count).transpose()),
+           product(inputs.middleCols(basis.input_offset(child), scaling),
+                   basis.q(child).leftCols(scaling).transpose()),
            self);
     }
   };
-  spread(c, basis.q(c).rightCols(basis.count(c)).transpose(), spread);
+  spread(c, basis.q(c).rightCols(count).transpose(), spread);
   return values;
 }
 

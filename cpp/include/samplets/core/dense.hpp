@@ -39,6 +39,17 @@ void multiply_add(Block c, const A& a, const B& b, double alpha = 1.0) {
                           c.data(), c.outerStride()});
 }
 
+// Eigen's reductions along rows are slow for the few long rows that are usual here.
+
+inline Vector row_dots(const Matrix& a, const Matrix& b) {
+  if (a.rows() == 1) return Vector::Constant(1, a.reshaped().dot(b.reshaped()));
+  Vector sums = Vector::Zero(a.rows());
+  for (Index j = 0; j < a.cols(); ++j) sums += a.col(j).cwiseProduct(b.col(j));
+  return sums;
+}
+
+inline Vector row_norms(const Matrix& a) { return row_dots(a, a).cwiseSqrt(); }
+
 /// Rounds a row count up to whole vectors.
 constexpr Index padded(Index rows) { return 8 * ceil_div(rows, 8); }
 

@@ -13,9 +13,17 @@ namespace samplets::detail {
 /// Clusters are numbered level by level: the children of c are 2c + 1 and 2c + 2.
 class Tree {
  public:
-  /// Halves clusters at the median of the edge that is longest in `metric` until none has more
-  /// than `leaf_size` >= 2 points. Ties go by the caller's order.
-  Tree(const MatrixRef& points, Index leaf_size, const Vector& metric)
+  enum class Cuts : std::uint8_t {
+    /// At the median, with ties going by the caller's order. Sizes follow from the point count.
+    even,
+    /// Beside a large run of ties rather than through it, as long as sizes stay within a factor of
+    /// about two. Monthly data, say, so fall into flat clusters of one month.
+    beside_ties,
+  };
+
+  /// Cuts clusters along the edge that is longest in `metric`, to the depth at which even cuts
+  /// leave no more than `leaf_size` >= 2 points.
+  Tree(const MatrixRef& points, Index leaf_size, const Vector& metric, Cuts cuts = Cuts::even)
       : points_(points), order_(points.rows()) {
     while (ceil_div(n_points(), Index{1} << depth_) > leaf_size) ++depth_;
     std::iota(order_.begin(), order_.end(), Index{0});
@@ -24,15 +32,19 @@ class Tree {
     std::vector<Index> moves(2 * n_points());
     descend([&](Index c) {
       measure(c);
-      if (!is_leaf(c)) split(c, metric, work.data() + 2 * begin(c), moves.data() + 2 * begin(c));
+      if (!is_leaf(c))
+        split(c, metric, cuts, work.data() + 2 * begin(c), moves.data() + 2 * begin(c));
     });
   }
 
-  /// The tree with these `points()`, `order()` and `depth()`.
+  /// The evenly cut tree with these `points()`, `order()` and `depth()`.
   Tree(Matrix sorted, std::vector<Index> order, int depth)
       : points_(std::move(sorted)), order_(std::move(order)), depth_(depth) {
     allocate();
-    descend([&](Index c) { measure(c); });
+    descend([&](Index c) {
+      measure(c);
+      if (!is_leaf(c)) divide(c, size(c) / 2);
+    });
   }
 
   Index n_points() const { return points_.rows(); }
@@ -126,18 +138,31 @@ class Tree {
     upper_.resize(dimension(), n_clusters());
   }
 
-  /// Finds the box of c and the ranges of its children.
   void measure(Index c) {
     for (Index a = 0; a < dimension(); ++a) {
       const Eigen::Map<const Vector> coordinates(&points_(begin(c), a), size(c));
       lower_(a, c) = coordinates.minCoeff();
       upper_(a, c) = coordinates.maxCoeff();
     }
-    if (is_leaf(c)) return;
+  }
+
+  void divide(Index c, Index n_left) {
     begin_[left(c)] = begin(c);
-    size_[left(c)] = size(c) / 2;
-    begin_[right(c)] = begin(c) + size(c) / 2;
-    size_[right(c)] = size(c) - size(c) / 2;
+    size_[left(c)] = n_left;
+    begin_[right(c)] = begin(c) + n_left;
+    size_[right(c)] = size(c) - n_left;
+  }
+
+  /// The end of the ties that is nearer to the middle of c, if the parts may have such sizes.
+  Index cut_beside(Index c, Index below, Index ties) const {
+    const Index half = size(c) / 2;
+    const Index cut = half - below <= below + ties - half ? below : below + ties;
+    const double even = real(n_points()) / real(Index{2} << level(c));
+    const auto fits = [=](Index part) {
+      return real(part) >= 0.45 * even && real(part) <= 2 * even;
+    };
+    const bool roomy = n_points() >> depth_ >= 4;  // or else a leaf could end up empty
+    return roomy && 16 * ties >= size(c) && fits(cut) && fits(size(c) - cut) ? cut : half;
   }
 
   template <class Enter, class Leave>
@@ -151,20 +176,24 @@ class Tree {
     leave(c);
   }
 
-  void split(Index c, const Vector& metric, double* work, Index* moves) {
+  void split(Index c, const Vector& metric, Cuts cuts, double* work, Index* moves) {
     const Index count = size(c);
-    const Index half = count / 2;
     Index axis = 0;
     (upper_.col(c) - lower_.col(c)).cwiseProduct(metric).maxCoeff(&axis);
     const double* keys = &points_(begin(c), axis);
-    const double median = select_rank(keys, count, half, work);
+    const double median = select_rank(keys, count, count / 2, work);
+    const Index below = std::count_if(keys, keys + count, [=](double x) { return x < median; });
+    const Index n_left = cuts == Cuts::even
+                             ? count / 2
+                             : cut_beside(c, below, std::count(keys, keys + count, median));
+    divide(c, n_left);
 
-    Index ties = half - std::count_if(keys, keys + count, [=](double x) { return x < median; });
+    Index ties = n_left - below;
     Index to_left = 0;
     for (Index i = 0; i < count; ++i) {
       const Index tie = static_cast<Index>(keys[i] == median) & static_cast<Index>(ties > 0);
       const Index goes_left = static_cast<Index>(keys[i] < median) | tie;
-      const Index to_right = half + i - to_left;
+      const Index to_right = n_left + i - to_left;
       moves[i] = to_right + goes_left * (to_left - to_right);
       to_left += goes_left;
       ties -= tie;

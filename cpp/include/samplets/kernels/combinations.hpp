@@ -4,56 +4,118 @@
 
 namespace samplets::detail {
 
-/// The sum or the product of two kernels.
-class CombinedKernel final : public KernelFunction {
+/// What the sum and the product of two kernels have in common.
+class CombinedKernel : public KernelFunction {
  public:
-  enum class Operation : std::uint8_t { sum, product };
+  CombinedKernel(KernelPointer left, KernelPointer right)
+      : parts_{std::move(left), std::move(right)} {}
 
-  CombinedKernel(Operation operation, KernelPointer left, KernelPointer right)
-      : operation_(operation), left_(std::move(left)), right_(std::move(right)) {}
+  bool confuses(const Points& points) const final {
+    return part(0).confuses(points) && part(1).confuses(points);
+  }
+  Index min_degree() const final { return std::max(part(0).min_degree(), part(1).min_degree()); }
+  Vector metric(Index dimension) const final {
+    return part(0).metric(dimension).cwiseMax(part(1).metric(dimension));
+  }
+  Vector resolution(Index dimension) const final {
+    return part(0).resolution(dimension).cwiseMin(part(1).resolution(dimension));
+  }
+  bool symmetric() const final { return part(0).symmetric() && part(1).symmetric(); }
+
+ protected:
+  const KernelFunction& part(int i) const { return *parts_[i]; }
+
+ private:
+  std::array<KernelPointer, 2> parts_;
+};
+
+class SumKernel final : public CombinedKernel {
+ public:
+  using CombinedKernel::CombinedKernel;
 
   void evaluate(const Points& x, const Points& y, MatrixMap out) const override {
-    left_->evaluate(x, y, out);
-    const Matrix other = kernel_block(*right_, x, y);
-    if (operation_ == Operation::sum) {
-      out += other;
-    } else {
-      out.array() *= other.array();
-    }
+    part(0).evaluate(x, y, out);
+    out += kernel_block(part(1), x, y);
   }
 
   void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const override {
     Matrix other(out.rows(), out.cols());
-    left_->differentiate(x, y, axis, out);
-    right_->differentiate(x, y, axis, map(other));
-    if (operation_ == Operation::product) {
-      out.array() *= kernel_block(*right_, x, y).array();
-      other.array() *= kernel_block(*left_, x, y).array();
-    }
+    part(0).differentiate(x, y, axis, out);
+    part(1).differentiate(x, y, axis, map(other));
     out += other;
   }
 
-  bool has_sums() const override {
-    return operation_ == Operation::sum && left_->has_sums() && right_->has_sums();
-  }
+  bool has_sums() const override { return part(0).has_sums() && part(1).has_sums(); }
   void add_sums(const simd::Sums& sums, double factor) const override {
-    left_->add_sums(sums, factor);
-    right_->add_sums(sums, factor);
+    part(0).add_sums(sums, factor);
+    part(1).add_sums(sums, factor);
+  }
+};
+
+/// Where one factor sees a single point, as that in time does within a month, it only scales the
+/// rows or columns of the other.
+class ProductKernel final : public CombinedKernel {
+ public:
+  using CombinedKernel::CombinedKernel;
+
+  void evaluate(const Points& x, const Points& y, MatrixMap out) const override {
+    for (const int i : {1, 0}) {
+      if (part(i).confuses(x)) {
+        part(1 - i).evaluate(x, y, out);
+        const Matrix scale = kernel_block(part(i), x.topRows(1), y);
+        for (Index j = 0; j < out.cols(); ++j) out.col(j) *= scale(j);
+        return;
+      }
+      if (part(i).confuses(y)) {
+        part(1 - i).evaluate(x, y, out);
+        const Matrix scale = kernel_block(part(i), x, y.topRows(1));
+        for (Index j = 0; j < out.cols(); ++j) out.col(j).array() *= scale.col(0).array();
+        return;
+      }
+    }
+    part(0).evaluate(x, y, out);
+    out.array() *= kernel_block(part(1), x, y).array();
   }
 
-  Index min_degree() const override { return std::max(left_->min_degree(), right_->min_degree()); }
-  Vector metric(Index dimension) const override {
-    return left_->metric(dimension).cwiseMax(right_->metric(dimension));
+  void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const override {
+    Matrix other(out.rows(), out.cols());
+    part(0).differentiate(x, y, axis, out);
+    part(1).differentiate(x, y, axis, map(other));
+    out.array() *= kernel_block(part(1), x, y).array();
+    out.array() += other.array() * kernel_block(part(0), x, y).array();
   }
-  Vector resolution(Index dimension) const override {
-    return left_->resolution(dimension).cwiseMin(right_->resolution(dimension));
-  }
-  bool symmetric() const override { return left_->symmetric() && right_->symmetric(); }
 
- private:
-  Operation operation_;
-  KernelPointer left_;
-  KernelPointer right_;
+  bool has_sums() const override { return part(0).has_sums() && part(1).has_sums(); }
+  void add_sums(const simd::Sums& sums, double factor) const override {
+    const Points x = as_points(sums.targets, sums.m, sums.dimension);
+    const Points y = as_points(sums.sources, sums.n, sums.dimension);
+    const bool both_ways = sums.at_sources != nullptr;
+    const ConstMatrixMap weights(sums.source_weights, sums.n, 1);
+    for (const int i : {1, 0}) {
+      if (!part(i).confuses(x)) continue;
+      const Matrix scale = factor * kernel_block(part(i), y, x.topRows(1));
+      const Matrix scaled = scale.cwiseProduct(weights);
+      Vector reverse = Vector::Zero(both_ways ? padded(sums.n) : 0);
+      simd::Sums inner = sums;
+      inner.source_weights = scaled.data();
+      inner.at_sources = both_ways ? reverse.data() : nullptr;
+      part(1 - i).add_sums(inner, 1);
+      if (both_ways)
+        MatrixMap(sums.at_sources, sums.n, 1) += scale.cwiseProduct(reverse.head(sums.n));
+      return;
+    }
+    Buffer scratch;
+    for (Index first = 0; first < sums.m; first += 24) {
+      const Index count = std::min<Index>(24, sums.m - first);
+      auto block = scratch.matrix(sums.n, count);
+      evaluate(y, x.middleRows(first, count), block);
+      multiply_add(MatrixMap(sums.at_targets + first, count, 1), block.transpose(), weights,
+                   factor);
+      if (!both_ways) continue;
+      multiply_add(MatrixMap(sums.at_sources, sums.n, 1), block,
+                   ConstMatrixMap(sums.target_weights + first, count, 1), factor);
+    }
+  }
 };
 
 class ScaledKernel final : public KernelFunction {
@@ -77,6 +139,7 @@ class ScaledKernel final : public KernelFunction {
     kernel_->add_sums(sums, factor * factor_);
   }
 
+  bool confuses(const Points& points) const override { return kernel_->confuses(points); }
   Index min_degree() const override { return kernel_->min_degree(); }
   Vector metric(Index dimension) const override { return kernel_->metric(dimension); }
   Vector resolution(Index dimension) const override { return kernel_->resolution(dimension); }
@@ -135,6 +198,22 @@ class RestrictedKernel final : public KernelFunction {
     }
   }
 
+  bool has_sums() const override { return kernel_->has_sums(); }
+  void add_sums(const simd::Sums& sums, double factor) const override {
+    const Matrix x = project(as_points(sums.targets, sums.m, sums.dimension));
+    const Matrix y = project(as_points(sums.sources, sums.n, sums.dimension));
+    simd::Sums inner = sums;
+    inner.dimension = length(axes_);
+    inner.targets = operand(x);
+    inner.sources = operand(y);
+    kernel_->add_sums(inner, factor);
+  }
+
+  bool confuses(const Points& points) const override {
+    return points.rows() > 0 && std::all_of(axes_.begin(), axes_.end(), [&](Index a) {
+             return (points.col(a).array() == points(0, a)).all();
+           });
+  }
   Index min_degree() const override { return kernel_->min_degree(); }
   Vector metric(Index dimension) const override { return spread(metric_, dimension, 0); }
   Vector resolution(Index dimension) const override {
@@ -147,7 +226,9 @@ class RestrictedKernel final : public KernelFunction {
     std::vector<Index> starts;
     starts.reserve(points.rows());
     for (Index i = 0; i < points.rows(); ++i) {
-      if (i == 0 || points.row(i) != points.row(i - 1)) starts.push_back(i);
+      bool same = i > 0;
+      for (Index a = 0; same && a < points.cols(); ++a) same = points(i, a) == points(i - 1, a);
+      if (!same) starts.push_back(i);
     }
     return starts;
   }

@@ -43,10 +43,10 @@ class Kernel {
   }
 
   friend Kernel operator+(const Kernel& a, const Kernel& b) {
-    return combine(detail::CombinedKernel::Operation::sum, a, b);
+    return combine<detail::SumKernel>(a, b);
   }
   friend Kernel operator*(const Kernel& a, const Kernel& b) {
-    return combine(detail::CombinedKernel::Operation::product, a, b);
+    return combine<detail::ProductKernel>(a, b);
   }
   friend Kernel operator*(double factor, const Kernel& kernel) {
     return Kernel(std::make_shared<detail::ScaledKernel>(factor, kernel.state_));
@@ -57,9 +57,9 @@ class Kernel {
   friend detail::Access;
   explicit Kernel(detail::KernelPointer state) : state_(std::move(state)) {}
 
-  static Kernel combine(detail::CombinedKernel::Operation operation, const Kernel& a,
-                        const Kernel& b) {
-    return Kernel(std::make_shared<detail::CombinedKernel>(operation, a.state_, b.state_));
+  template <class Combination>
+  static Kernel combine(const Kernel& a, const Kernel& b) {
+    return Kernel(detail::KernelPointer(std::make_shared<Combination>(a.state_, b.state_)));
   }
 
   detail::KernelPointer state_;

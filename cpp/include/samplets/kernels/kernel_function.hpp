@@ -30,6 +30,9 @@ class KernelFunction {
   virtual bool has_sums() const { return false; }
   virtual void add_sums(const simd::Sums& /*sums*/, double /*factor*/) const {}
 
+  /// Whether the kernel is certain to see all these points as one, in either argument.
+  virtual bool confuses(const Points& /*points*/) const { return false; }
+
   /// The kernel is positive definite on the weights that annihilate polynomials of this degree.
   virtual Index min_degree() const { return -1; }
 
@@ -60,6 +63,12 @@ inline Vector kernel_diagonal(const KernelFunction& kernel, const Points& x) {
     diagonal.segment(first, some.rows()) = kernel_block(kernel, some, some).diagonal();
   }
   return diagonal;
+}
+
+/// The points behind an operand with contiguous columns.
+inline Points as_points(const simd::Operand& x, Index count, Index dimension) {
+  return Eigen::Map<const Matrix, 0, Eigen::OuterStride<>>(x.data, count, dimension,
+                                                           Eigen::OuterStride<>(x.col_stride));
 }
 
 /// sums += K(x, y) weights, for a kernel that `has_sums`.

@@ -15,10 +15,11 @@ namespace samplets::detail {
 class Assembly {
  public:
   /// `diagonal` is D in the tree's order, or empty.
-  Assembly(const KernelFunction& kernel, std::shared_ptr<const Basis> basis,
+  Assembly(const KernelFunction& kernel, const std::shared_ptr<const Basis>& basis,
            const ErrorBudget& budget, const Vector& diagonal)
       : kernel_(kernel),
-        basis_(*basis),
+        fused_(fuse_leaves(basis)),
+        basis_(*fused_),
         tree_(basis_.tree()),
         budget_(budget),
         diagonal_(diagonal),
@@ -26,7 +27,7 @@ class Assembly {
         far_field_(kernel, basis_, pattern_),
         open_(tree_.n_clusters()),
         dropped_(tree_.n_clusters()),
-        matrix_{std::move(basis), std::vector<Panel>(tree_.n_clusters())} {
+        matrix_{basis, std::vector<Panel>(basis->tree().n_clusters())} {
     Stage stage("assemble", tree_.n_clusters());
     tree_.traverse([&](Index c) { enter(c); },
                    [&](Index c) {
@@ -51,11 +52,7 @@ class Assembly {
     open.offset.push_back(0);
     for (const Index other : open.near)
       open.offset.push_back(open.offset.back() + basis_.n_inputs(other));
-    if (tree_.is_leaf(c)) {
-      evaluate_inputs(open);
-    } else {
-      open.inputs.setZero(basis_.n_inputs(c), open.offset.back());
-    }
+    if (!tree_.is_leaf(c)) open.inputs.setZero(basis_.n_inputs(c), open.offset.back());
     if (c == 0) return;
     open.parent = open_[Tree::parent(c)].get();
     open.far = far_field_.descend(c, open.parent->far, [&](Index partner, const ConstBlock& block) {
@@ -63,35 +60,17 @@ class Assembly {
     });
   }
 
-  void evaluate_inputs(OpenCluster& leaf) const {
-    const Index size = tree_.size(leaf.cluster);
-    Matrix others(leaf.offset.back(), tree_.dimension());
-    for (Index i = 0; i < length(leaf.near); ++i) {
-      others.middleRows(leaf.offset[i], tree_.size(leaf.near[i])) = tree_.points(leaf.near[i]);
-    }
-    leaf.inputs.resize(size, others.rows());
-    const Index slice = ceil_div(16384, size);  // stays in cache between the kernel's passes
-    for (Index first = 0; first < others.rows(); first += slice) {
-      const Index count = std::min(slice, others.rows() - first);
-      kernel_.evaluate(tree_.points(leaf.cluster), others.middleRows(first, count),
-                       {&leaf.inputs(0, first), size, count});
-    }
-    if (diagonal_.size() == 0) return;
-    const Index own =
-        std::find(leaf.near.begin(), leaf.near.end(), leaf.cluster) - leaf.near.begin();
-    leaf.inputs.middleCols(leaf.offset[own], size).diagonal() +=
-        diagonal_.segment(tree_.begin(leaf.cluster), size);
-  }
-
   void leave(Index c) {
     std::unique_ptr<ColumnPass> pass = borrow_pass();
-    matrix_.panels[c] = pass->run(*open_[c], far_field_.samplet_values(c, open_[c]->far));
-    dropped_[c] = pass->dropped();
+    dropped_[c] = pass->run(*open_[c], far_field_.samplet_values(c, open_[c]->far), matrix_.panels);
     open_[c].reset();
 
     const std::lock_guard<std::mutex> lock(mutex_);
     idle_passes_.push_back(std::move(pass));
-    bytes_ += 8 * real(matrix_.panels[c].values.size() + length(matrix_.panels[c].rows));
+    for (const auto& part : FusedParts(*matrix_.basis, basis_, c)) {
+      const Panel& panel = matrix_.panels[part.cluster];
+      bytes_ += 8 * real(panel.values.size() + length(panel.rows));
+    }
     if (bytes_ < 1.05 * checked_bytes_) return;
     checked_bytes_ = bytes_;
     require_memory(1.2 * bytes_, "the compressed matrix", "loosen rtol");
@@ -99,15 +78,19 @@ class Assembly {
 
   std::unique_ptr<ColumnPass> borrow_pass() {
     const std::lock_guard<std::mutex> lock(mutex_);
-    if (idle_passes_.empty())
-      return std::make_unique<ColumnPass>(basis_, budget_, pattern_.bases().metric());
+    if (idle_passes_.empty()) {
+      return std::make_unique<ColumnPass>(*matrix_.basis, basis_, budget_,
+                                          pattern_.bases().metric(),
+                                          LeafBlocks(kernel_, tree_, diagonal_));
+    }
     std::unique_ptr<ColumnPass> pass = std::move(idle_passes_.back());
     idle_passes_.pop_back();
     return pass;
   }
 
   const KernelFunction& kernel_;
-  const Basis& basis_;
+  std::shared_ptr<const Basis> fused_;
+  const Basis& basis_;  ///< the fused one
   const Tree& tree_;
   const ErrorBudget& budget_;
   const Vector& diagonal_;

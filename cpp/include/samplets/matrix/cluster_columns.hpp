@@ -6,40 +6,62 @@
 
 namespace samplets::detail {
 
-/// The whole columns of T K Tᵀ for one cluster's basis elements, without the rest of the matrix.
+/// The error in norm that columns of these norms may have: `accuracy`, and less for small ones.
+inline Vector column_tolerance(const Vector& norms, double accuracy) {
+  return (1e-3 * norms).cwiseMin(accuracy).cwiseMax(1e-10 * norms);
+}
+
+/// T K f for the functions f of one cluster: whole columns of T K Tᵀ, without the rest of it.
 ///
 /// The kernel is applied to them where it is not negligible, and that part of the tree is
 /// transformed. The result is a panel whose rows may be any.
 class ClusterColumns {
  public:
-  /// Each column errs by `absolute` in norm, or by `relative` to its own if that is less. With
-  /// either of them 0, the columns are exact.
-  ClusterColumns(KernelPointer kernel, const Basis& basis, Index cluster, double absolute,
-                 double relative)
+  /// For the cluster's last `count` functions. With an `accuracy` of 0 the columns are exact.
+  ClusterColumns(KernelPointer kernel, const Basis& basis, Index cluster, Index count,
+                 double accuracy)
       : kernel_(std::move(kernel)),
         basis_(basis),
         tree_(basis.tree()),
         cluster_(cluster),
         metric_(kernel_->metric(tree_.dimension())),
         resolution_(kernel_->resolution(tree_.dimension())),
-        elements_(cluster_elements(basis, cluster)) {
+        elements_(cluster_functions(basis, cluster, count)),
+        exact_(accuracy == 0) {
     const Matrix own = sample(cluster, 64);
     const Vector norms =
         direct_product(*kernel_, own, tree_.points(cluster), elements_).rowwise().norm() *
         std::sqrt(real(tree_.size(cluster)) / real(own.rows()));
     const double rounding = 100 * epsilon * kernel_block(*kernel_, own, own).cwiseAbs().maxCoeff() *
                             std::sqrt(real(tree_.n_points()));
-    exact_ = absolute == 0 || relative == 0;
-    allowed_ =
-        (relative * norms).cwiseMin(absolute).cwiseMax(1e-10 * norms).cwiseMax(rounding + 1e-300);
+    allowed_ = column_tolerance(norms, accuracy);
+    // The scaling distributions make up the samplets of the ancestors, whose columns are no
+    // smaller.
+    if (count > basis.count(cluster) && basis.count(cluster) > 0) {
+      auto scaling = allowed_.head(count - basis.count(cluster));
+      scaling = scaling.cwiseMin(allowed_.tail(basis.count(cluster)).maxCoeff());
+    }
+    allowed_ = allowed_.cwiseMax(1e-10 * norms).cwiseMax(rounding + 1e-300);
+    if (exact_) allowed_.setZero();
   }
+
+  /// The error in norm that each column may have. Computing them spends little of it.
+  const Vector& allowed() const { return allowed_; }
 
   Panel run() {
     find_region(0);
     evaluate();
     transform(0);
     field_ = Matrix();
-    return thinned();
+    Index rows = 0;
+    for (const auto& entry : blocks_) rows += entry.second.cols();
+    Panel panel{{}, Matrix(elements_.rows(), rows), {}};
+    for (auto& [c, block] : blocks_) {
+      panel.values.middleCols(length(panel.rows), block.cols()) = block;
+      for (Index i = 0; i < block.cols(); ++i) panel.rows.push_back(basis_.first(c) + i);
+      block = Matrix();
+    }
+    return panel;
   }
 
  private:
@@ -90,9 +112,9 @@ class ClusterColumns {
     const auto x = multipole_tree(targets, metric_, 2);
     const auto y = multipole_tree(tree_.points(cluster_), metric_);
     // Unlike the rows dropped later, its errors are smooth, and so meet the large coarse columns.
-    const Matrix sorted =
-        checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()), 0.01 * allowed_)
-            .values;
+    const Matrix sorted = checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()),
+                                      0.01 * allowed_, 0.5)
+                              .values;
     field_.resize(sorted.rows(), count);
     for (Index i = 0; i < count; ++i) field_.col(x->order()[i]) = sorted.col(i);
   }
@@ -119,41 +141,6 @@ class ClusterColumns {
     return all.leftCols(basis_.n_passed(c));
   }
 
-  /// Drops the smallest rows for as long as every column can afford it.
-  Panel thinned() const {
-    const Vector inverse = allowed_.cwiseInverse();
-    std::vector<double> costs;
-    for (const auto& [c, block] : blocks_) {
-      for (Index i = 0; i < block.cols(); ++i)
-        costs.push_back(square(block.col(i).cwiseProduct(inverse).cwiseAbs().maxCoeff()));
-    }
-    std::vector<double> sorted;
-    std::copy_if(costs.begin(), costs.end(), std::back_inserter(sorted),
-                 [](double cost) { return cost <= 1; });
-    std::sort(sorted.begin(), sorted.end());
-    double least = 1;
-    double spent = 0;
-    for (auto cost = sorted.begin(); cost != sorted.end() && spent <= 1; ++cost) {
-      spent += *cost;
-      if (spent > 1) least = *cost;
-    }
-    if (exact_) least = 0;
-
-    Panel panel{{},
-                Matrix(elements_.rows(), std::count_if(costs.begin(), costs.end(),
-                                                       [=](double cost) { return cost >= least; })),
-                {}};
-    auto cost = costs.begin();
-    for (const auto& [c, block] : blocks_) {
-      for (Index i = 0; i < block.cols(); ++i) {
-        if (!(*cost++ >= least)) continue;
-        panel.values.col(length(panel.rows)) = block.col(i);
-        panel.rows.push_back(basis_.first(c) + i);
-      }
-    }
-    return panel;
-  }
-
   KernelPointer kernel_;
   const Basis& basis_;
   const Tree& tree_;
@@ -161,8 +148,8 @@ class ClusterColumns {
   Vector metric_;
   Vector resolution_;
   Matrix elements_;
+  bool exact_;
   Vector allowed_;
-  bool exact_ = false;
   std::vector<Index> region_;  ///< disjoint clusters, in the order of their points
   Matrix field_;               ///< at those points
   Index next_ = 0;

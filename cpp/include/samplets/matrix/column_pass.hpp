@@ -1,7 +1,8 @@
 #pragma once
 
 #include "samplets/matrix/far_rows.hpp"
-#include "samplets/matrix/panel_builder.hpp"
+#include "samplets/matrix/leaf_blocks.hpp"
+#include "samplets/matrix/panel_group.hpp"
 
 namespace samplets::detail {
 
@@ -11,7 +12,7 @@ struct OpenCluster {
   Index cluster = 0;
   std::vector<Index> near;
   std::vector<Index> offset;  ///< of each near partner's inputs among the columns of `inputs`
-  Matrix inputs;              ///< pairs the cluster's inputs with those of its near partners
+  Matrix inputs;              ///< pairs its inputs with those of its near partners; none for a leaf
   FarRows far;
 
   /// Where the block between the scaling distributions of this cluster and a partner goes.
@@ -32,15 +33,18 @@ struct OpenCluster {
 /// the branches that carry nothing of weight.
 class ColumnPass {
  public:
-  ColumnPass(const Basis& basis, const ErrorBudget& budget, const Vector& metric)
-      : basis_(basis),
+  /// Works in the basis `fused`, and gives the panels of `basis`.
+  ColumnPass(const Basis& basis, const Basis& fused, const ErrorBudget& budget,
+             const Vector& metric, LeafBlocks leaves)
+      : basis_(fused),
         budget_(budget),
-        panel_(basis, budget, metric),
-        levels_(basis.tree().depth() + 1) {}
+        panels_(basis, fused, budget, metric),
+        leaves_(std::move(leaves)),
+        levels_(fused.tree().depth() + 1) {}
 
   /// `far_values` pairs the cluster's samplets with its far rows. Also gives the parent the blocks
-  /// between scaling distributions.
-  Panel run(const OpenCluster& open, const Matrix& far_values) {
+  /// between scaling distributions. Returns the squared Frobenius norm of what was dropped.
+  double run(const OpenCluster& open, const Matrix& far_values, std::vector<Panel>& panels) {
     open_ = &open;
     far_values_ = &far_values;
     width_ = basis_.count(open.cluster);
@@ -58,12 +62,10 @@ class ColumnPass {
                                             }) -
                        far.begin();
     }
-    panel_.start(open.cluster);
+    panels_.start(open.cluster);
     visit(0, 0, root_rows_.matrix(width_, basis_.n_passed(0)));
-    return panel_.finish(diagonal_);
+    return panels_.finish(panels);
   }
-
-  double dropped() const { return panel_.dropped(); }
 
  private:
   struct Level {
@@ -92,7 +94,7 @@ class ColumnPass {
                    std::sqrt(real(width_) / real(length(levels_) * length(*level.near)));
     if (budget_.threshold > 0) limit = std::min(limit, 0.3 * budget_.threshold);
     double norm = 0;
-    simd::active().squared_column_norms(out.data(), out.size(), 1, &norm);
+    simd::active().squared_column_norms(out.data(), out.size(), 1, 0, &norm, nullptr);
     return !(norm <= square(limit));
   }
 
@@ -110,15 +112,17 @@ class ColumnPass {
   void near_block(Index other, Index slot, MatrixMap out) {
     const Index c = open_->cluster;
     const auto q = basis_.q(other);
-    // The samplets of later clusters meet those of c in their own panels.
-    const Index needed = other > c ? basis_.n_scaling(other) : q.cols();
+    const Index wanted = panels_.n_wanted(other);
+    const Index needed = basis_.n_passed(other) + wanted;
     auto half = half_.matrix(q_transposed_.rows(), needed);
     auto block = block_.matrix(q_transposed_.rows(), needed);
-    multiply(half, open_->inputs.middleCols(open_->offset[slot], q.rows()), q.leftCols(needed));
+    if (basis_.tree().is_leaf(c)) {
+      multiply(half, leaves_.next(c, open_->near, slot), q.leftCols(needed));
+    } else {
+      multiply(half, open_->inputs.middleCols(open_->offset[slot], q.rows()), q.leftCols(needed));
+    }
     multiply(block, q_transposed_, half);
-    if (other == c) diagonal_ = block.bottomRightCorner(width_, width_);
-    if (other < c)
-      panel_.add(other, own_level_, block.bottomRightCorner(width_, basis_.count(other)));
+    panels_.add(other, own_level_, block.bottomRightCorner(width_, wanted));
     if (c == 0) return;
     open_->scaling_block(basis_, other) = block.topLeftCorner(basis_.n_scaling(c), out.cols());
     out = block.bottomLeftCorner(width_, out.cols());
@@ -136,21 +140,21 @@ class ColumnPass {
     const Index count = (right ? q.rows() : split) - first;
     auto block = block_.matrix(width_, q.cols());
     multiply(block, inputs.middleCols(first, count), q.middleRows(first, count));
-    panel_.add(other, l, block.rightCols(basis_.count(other)));
+    panels_.add(other, l, block.rightCols(basis_.count(other)));
     std::copy_n(block.data(), out.size(), out.data());
     return true;
   }
 
   const Basis& basis_;
   const ErrorBudget& budget_;
-  PanelBuilder panel_;
+  PanelGroup panels_;
+  LeafBlocks leaves_;
   std::vector<Level> levels_;
   const OpenCluster* open_ = nullptr;
   const Matrix* far_values_ = nullptr;
   Index width_ = 0;
   int own_level_ = 0;
   Matrix q_transposed_;
-  Matrix diagonal_;
   Buffer half_;
   Buffer block_;
   Buffer root_rows_;

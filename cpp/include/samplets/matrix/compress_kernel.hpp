@@ -16,7 +16,7 @@ struct CompressionOptions {
   std::optional<double> eta;
 
   /// Drops the entries of smaller magnitude, outside the clusters' diagonal blocks. By default
-  /// the smallest rows of each cluster's columns are dropped, as far as `rtol` allows.
+  /// the smallest rows and entries of each cluster's columns are dropped, as far as `rtol` allows.
   std::optional<double> threshold;
 };
 
@@ -26,19 +26,23 @@ inline constexpr double default_matrix_rtol = 1e-4;
 
 /// `column_norm` is the root mean square of the norms of the columns of K.
 inline ErrorBudget plan_budget(const CompressionOptions& options, double column_norm,
-                               Index vanishing_moments) {
+                               const Basis& basis) {
   ErrorBudget budget;
   budget.eta = options.eta;
   budget.threshold = options.threshold.value_or(0);
   if (options.rtol || (!options.eta && budget.threshold == 0)) {
     const double allowed = options.rtol.value_or(default_matrix_rtol) * column_norm;
-    // The two errors add in squares, and interpolation spends only part of its share.
-    budget.approximation = 0.8 * allowed;
-    if (!options.threshold) budget.dropping = 0.65 * allowed;
+    // The errors add in squares. Interpolation spends only part of its share, and the less the more
+    // of a cluster's partners are near.
+    budget.approximation = (basis.tree().dimension() < 3 ? 1.1 : 2.6) * allowed;
+    if (!options.threshold) {
+      budget.dropping = 0.5 * allowed;
+      budget.zeroing = 0.3 * allowed;
+    }
   } else if (budget.threshold == 0) {
     // Well below the error of the pattern itself.
     budget.approximation =
-        1e-3 * std::pow(1 + 2 * *options.eta, -2 * real(vanishing_moments)) * column_norm;
+        1e-3 * std::pow(1 + 2 * *options.eta, -2 * real(basis.vanishing_moments())) * column_norm;
   }
   return budget;
 }
@@ -62,6 +66,7 @@ inline std::shared_ptr<MatrixState> assemble_checked(const KernelFunction& kerne
     return inverse_transform_columns(*basis,
                                      state->entries.apply(transform_columns(*basis, weights)));
   });
+
   // The sample may miss errors at isolated points; the tally of dropped entries does not.
   const double error = std::max(sampled, dropped);
   state->error = error == 0 ? 0 : error / state->entries.norm();
@@ -91,8 +96,7 @@ inline SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& b
 
   const double column_norm =
       detail::typical_entry(function, points, points) * std::sqrt(detail::real(points.rows()));
-  detail::ErrorBudget budget =
-      detail::plan_budget(options, column_norm, shared_basis->vanishing_moments());
+  detail::ErrorBudget budget = detail::plan_budget(options, column_norm, *shared_basis);
   const bool imposed = options.eta || options.threshold;
   const double rtol =
       options.rtol.value_or(imposed ? detail::infinity : detail::default_matrix_rtol);
@@ -101,7 +105,8 @@ inline SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& b
   auto state = detail::assemble_checked(function, shared_basis, budget);
   for (int attempt = 1; attempt <= 3 && margin * state->error > rtol; ++attempt) {
     const double before = state->error;
-    budget.dropping *= std::max(0.6 * rtol / before, 0.3);
+    for (double* share : {&budget.dropping, &budget.zeroing})
+      *share *= std::max(0.6 * rtol / before, 0.3);
     budget.approximation *= std::pow(0.2, attempt) * rtol / before;
     state.reset();
     state = detail::assemble_checked(function, shared_basis, budget);

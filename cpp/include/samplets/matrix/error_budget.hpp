@@ -15,6 +15,9 @@ struct ErrorBudget {
   /// Per column, for dropping the smallest rows of each panel.
   double dropping = 0;
 
+  /// Per column, for setting the smallest entries of the remaining rows to zero.
+  double zeroing = 0;
+
   /// Entries below this are dropped. If positive, it also bounds the error of each far block.
   double threshold = 0;
 

@@ -17,7 +17,7 @@ class PanelBuilder {
     width_ = basis_.count(cluster);
     allowance_ = 0.5 * square(budget_.dropping) * real(width_);
     used_ = 0;
-    dropped_ = 0;
+    spent_ = dropped_ = 0;
     histogram_.fill(0);
     for (auto& rows : levels_) rows.clear();
   }
@@ -31,24 +31,36 @@ class PanelBuilder {
       dropped_ += block.squaredNorm();
       return;
     }
-    if (length(values_) < used_ + block.size()) values_.resize(2 * (used_ + block.size()));
-    MatrixMap copy(&values_[used_], width_, block.cols());
-    if (block.outerStride() == width_) {
-      std::copy_n(block.data(), block.size(), copy.data());
-    } else {
-      copy = block;
+    if (length(values_) < used_ + block.size() + 8) values_.resize(2 * (used_ + block.size() + 8));
+    if (length(norms_) < block.cols()) norms_.resize(block.cols());
+    double* copy = &values_[used_];
+    double* norms = norms_.data();
+    const auto measure = simd::active().squared_column_norms;
+    measure(block.data(), width_, block.cols(), block.outerStride(), norms, copy);
+    if (budget_.threshold > 0) {
+      dropped_ += below(Vector::Map(copy, block.size()), budget_.threshold, true);
+      measure(copy, width_, block.cols(), width_, norms, nullptr);
     }
-    if (budget_.threshold > 0) apply_threshold(copy);
 
-    double* norms = norms_.reserve(block.cols());
-    simd::active().squared_column_norms(copy.data(), width_, block.cols(), norms);
     const double scale = 1 / square(budget_.weight(other) * budget_.weight(cluster_));
-    for (Index i = 0; i < block.cols(); ++i, used_ += width_) {
-      if (norms[i] == 0) continue;
+    const Index first = basis_.first(other);
+    const Index width = width_;
+    const Index start = used_;
+    // The cut will lie well above this, so most rows need not be listed.
+    const double tiny = spent_ < 0.5 * allowance_ ? 1e-3 * allowance_ / scale : 0;
+    double unlisted = 0;
+    for (Index i = 0; i < block.cols(); ++i) {
+      if (norms[i] <= tiny) {
+        unlisted += norms[i];
+        continue;
+      }
       const Index bin = bin_of(scale * norms[i]);
       histogram_[bin] += scale * norms[i];
-      levels_[level].push_back({basis_.first(other) + i, used_, norms[i], bin});
+      levels_[level].push_back({first + i, start + i * width, norms[i], bin});
+      used_ = start + block.size();
     }
+    dropped_ += unlisted;
+    spent_ += scale * unlisted;
   }
 
   /// Ends the panel with its diagonal block, which is kept whole.
@@ -56,7 +68,7 @@ class PanelBuilder {
     require(std::isfinite(histogram_.back() + dropped_ + diagonal.squaredNorm()),
             "kernel gives NaN, infinity or values beyond 1e150 on these points");
     Index cut = 0;
-    for (double spent = histogram_[0]; cut + 1 < bins && spent <= allowance_;) {
+    for (double spent = spent_ + histogram_[0]; cut + 1 < bins && spent <= allowance_;) {
       spent += histogram_[++cut];
     }
     Index count = width_;
@@ -75,6 +87,8 @@ class PanelBuilder {
         panel.rows.push_back(row.index);
       }
     }
+    if (budget_.zeroing > 0)
+      zero_smallest(Vector::Map(panel.values.data(), width_ * length(panel.rows)));
     for (Index i = 0; i < width_; ++i) panel.rows.push_back(basis_.first(cluster_) + i);
     panel.values.rightCols(width_) = 0.5 * (diagonal + diagonal.transpose());
     return panel;
@@ -100,14 +114,23 @@ class PanelBuilder {
     return std::clamp<Index>(step(cost) - step(allowance_) + bins - 1, 0, bins - 1);
   }
 
-  void apply_threshold(MatrixMap block) {
-    const double threshold = budget_.threshold;
-    auto entries = Vector::Map(block.data(), block.size());
-    auto small = Vector::Map(norms_.reserve(block.size()), block.size());
-    std::transform(entries.begin(), entries.end(), small.begin(),
-                   [=](double x) { return std::abs(x) < threshold ? x : 0.0; });
-    entries -= small;
-    dropped_ += small.squaredNorm();
+  /// The squared norm of the entries below a threshold, which it may then set to zero.
+  static double below(Eigen::Map<Vector> entries, double threshold, bool zero) {
+    return simd::active().small_squares(entries.data(), entries.size(), threshold, zero);
+  }
+
+  /// The energy below a threshold grows with about its power 2.5.
+  void zero_smallest(const Eigen::Map<Vector>& entries) {
+    const double allowed = 0.5 * square(budget_.zeroing) * real(width_);
+    double threshold = std::sqrt(10 * allowed / real(entries.size() + 1));
+    for (int attempt = 0; attempt < 4; ++attempt) {
+      const double energy = below(entries, threshold, false);
+      if (energy <= allowed && (attempt > 0 || energy > 0.7 * allowed)) {
+        dropped_ += below(entries, threshold, true);
+        return;
+      }
+      threshold *= std::min(std::pow(0.85 * allowed / energy, 0.4), 2.0);
+    }
   }
 
   const Basis& basis_;
@@ -116,12 +139,13 @@ class PanelBuilder {
   Index cluster_ = 0;
   Index width_ = 0;
   double allowance_ = 0;
+  double spent_ = 0;  ///< of the allowance, on rows that were dropped at once
   double dropped_ = 0;
   std::array<double, bins> histogram_{};
   std::vector<std::vector<Row>> levels_;
   std::vector<double> values_;
   Index used_ = 0;
-  Buffer norms_;
+  std::vector<double> norms_;
 };
 
 }  // namespace samplets::detail

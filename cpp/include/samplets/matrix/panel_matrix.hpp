@@ -31,12 +31,19 @@ struct PanelMatrix {
   /// The sum of `measure(block)` over both triangles.
   template <class Measure>
   auto total(const Measure& measure) const {
-    decltype(measure(panels[0].values.leftCols(0))) sum = 0;
-    for (const Panel& p : panels) {
-      sum += measure(p.values.leftCols(p.values.cols())) +
-             measure(p.side(true).leftCols(p.n_off_diagonal()));
-    }
-    return sum;
+    using Sum = decltype(measure(panels[0].values.leftCols(0)));
+    constexpr Index grain = 64;
+    std::vector<Sum> sums(ceil_div(length(panels), grain));
+    parallel_ranges(length(panels), grain, [&](Index first, Index count) {
+      Sum sum = 0;
+      for (Index c = first; c < first + count; ++c) {
+        const Panel& p = panels[c];
+        sum += measure(p.values.leftCols(p.values.cols())) +
+               measure(p.side(true).leftCols(p.n_off_diagonal()));
+      }
+      sums[first / grain] = sum;
+    });
+    return std::accumulate(sums.begin(), sums.end(), Sum{0});
   }
 
   double norm() const {

@@ -125,8 +125,10 @@ struct Certificate {
   double gap;  ///< bounds the distance to the least objective, relative to this one
 
   /// The residual, scaled until it is feasible, is a dual point. Gradients are known only to
-  /// `noise`, which also stands in for the weights that are zero.
-  Certificate(const LassoPoint& point, const Matrix& weights, const Matrix& noise) {
+  /// `rounding`, which stands in for the weights that are zero. A weight that it drowns cannot be
+  /// certified.
+  Certificate(const LassoPoint& point, const Matrix& weights, const Matrix& rounding) {
+    const Matrix noise = (weights.array() > 0).select(rounding.cwiseMin(0.1 * weights), rounding);
     const auto g = point.gradient.array();
     const auto beta = point.beta.array();
     const double scale = std::max(

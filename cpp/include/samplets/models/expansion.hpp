@@ -1,5 +1,7 @@
 #pragma once
 
+#include <optional>
+
 #include "samplets/core/lazy.hpp"
 #include "samplets/core/progress.hpp"
 #include "samplets/geometry/trend.hpp"

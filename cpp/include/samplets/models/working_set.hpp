@@ -1,6 +1,6 @@
 #pragma once
 
-#include "samplets/matrix/cluster_columns.hpp"
+#include "samplets/matrix/column_panels.hpp"
 #include "samplets/models/dictionary.hpp"
 
 namespace samplets::detail {
@@ -110,22 +110,33 @@ class WorkingSet {
   }
 
   void assemble(const std::vector<Index>& variables, double allowed) {
+    const Basis& basis = dictionary_.basis();
+    const int coarse = allowed > 0 ? CoarsePanels::last_level(basis.tree()) : 0;
     std::vector<Key> missing;
     for (const Index v : variables) {
-      if (panels_.count(key_of(v)) == 0 && (missing.empty() || missing.back() != key_of(v)))
-        missing.push_back(key_of(v));
+      const Key key = key_of(v);
+      if (panels_.count(key) > 0 || (!missing.empty() && missing.back() == key)) continue;
+      if (coarse == 0 || Tree::level(key.second) > coarse) {
+        missing.push_back(key);
+        continue;
+      }
+      auto made = CoarsePanels(dictionary_.kernel(key.first), basis, allowed).take();
+      for (Index c = 0; c < length(made); ++c) store({key.first, c}, std::move(made[c]));
     }
     std::mutex mutex;
     parallel_for(length(missing), [&](Index i) {
-      Panel panel = ClusterColumns(dictionary_.kernel(missing[i].first), dictionary_.basis(),
-                                   missing[i].second, allowed, 1e-3)
-                        .run();
+      const auto [kernel, cluster] = missing[i];
+      Panel panel = cluster_panel(dictionary_.kernel(kernel), basis, cluster, allowed);
       const std::lock_guard<std::mutex> lock(mutex);
-      bytes_ += 8 * real(panel.values.size() + length(panel.rows));
-      require_memory(1.1 * bytes_ + 20 * square(real(size())), "the working set",
-                     "raise weights or rtol");
-      panels_.emplace(missing[i], std::move(panel));
+      store(missing[i], std::move(panel));
     });
+  }
+
+  void store(const Key& key, Panel panel) {
+    bytes_ += 8 * real(panel.values.size() + length(panel.rows));
+    require_memory(1.1 * bytes_ + 20 * square(real(size())), "the working set",
+                   "raise weights or rtol");
+    panels_.emplace(key, std::move(panel));
   }
 
   /// The inner products of some members with themselves and all earlier ones.

@@ -30,6 +30,8 @@ struct BlockTolerance {
   std::vector<double> strength;
   /// The fewest that products with one vector may keep of an entry, where the tolerance allows it.
   simd::Digits digits = simd::Digits::all;
+  /// The same between points, where no interpolation amplifies the errors.
+  simd::Digits near_digits = digits;
 
   double of(Index source) const { return strength.empty() ? base : base / strength[source]; }
 };
@@ -41,21 +43,36 @@ class BlockPartition {
   /// With `mirrored`, both trees are one, and of two mirror images only one is listed.
   BlockPartition(const KernelFunction& kernel, ClusterBases& targets, ClusterBases& sources,
                  bool mirrored, const BlockTolerance& tolerance)
-      : kernel_(kernel), bases_{&targets, &sources}, mirrored_(mirrored), tolerance_(tolerance) {}
+      : kernel_(kernel),
+        bases_{&targets, &sources},
+        mirrored_(mirrored),
+        tolerance_(tolerance),
+        seen_{std::vector<Seen>(targets.tree().n_clusters()),
+              std::vector<Seen>(mirrored ? 0 : sources.tree().n_clusters())} {}
 
   std::vector<Interaction> run() {
-    add(0, 0);
-    while (!next_.empty()) {
-      require_memory(real(length(next_)) * 4 * sizeof(Pair), "the multipole operator",
-                     "the kernel does not compress on these points; loosen rtol");
-      std::vector<Pair> pairs = std::exchange(next_, {});
-      for (const int side : {0, 1}) probe(pairs, side);
-      for (const Pair& pair : pairs) decide(pair);
+    // Small clusters wait for the ranks of larger ones, which tell whether they are worth probing.
+    waiting_ = {{0, 0}};
+    for (least_split_ = 512; !waiting_.empty(); least_split_ /= 2) {
+      for (const auto& [target, source] : std::exchange(waiting_, {})) add(target, source);
+      while (!next_.empty()) {
+        require_memory(real(length(next_)) * 4 * sizeof(Pair), "the multipole operator",
+                       "the kernel does not compress on these points; loosen rtol");
+        std::vector<Pair> pairs = std::exchange(next_, {});
+        for (const int side : {0, 1}) probe(pairs, side);
+        for (const Pair& pair : pairs) decide(pair);
+      }
     }
     return std::move(blocks_);
   }
 
  private:
+  /// The ranks that a cluster has needed so far; its size stands in for those out of reach.
+  struct Seen {
+    Index sum = 0;
+    Index count = 0;
+  };
+
   struct Pair {
     std::array<Index, 2> cluster;
     std::array<bool, 2> separated;
@@ -67,6 +84,16 @@ class BlockPartition {
     return diameter(tree(side).box(c), bases_[0]->metric());
   }
 
+  Seen& seen(int side, Index c) { return seen_[mirrored_ ? 0 : side][c]; }
+
+  /// Whether the halves of c can be expected to have ranks well below their sizes.
+  bool worth_halving(int side, Index c) {
+    const Index size = tree(side).size(c);
+    if (tree(side).is_leaf(c) || size > 512) return !tree(side).is_leaf(c);
+    while (c > 0 && seen(side, c).count == 0) c = Tree::parent(c);
+    return real(seen(side, c).sum) <= 0.4 * real(size * seen(side, c).count);
+  }
+
   /// Queues a pair for probing, or splits it at once if geometry rules it out.
   void add(Index target, Index source) {
     const double gap = distance(tree(0).box(target), tree(1).box(source), bases_[0]->metric());
@@ -74,12 +101,18 @@ class BlockPartition {
         std::min(tolerance_.of(source), tolerance_.of(mirrored_ ? target : source));
     Pair pair{{target, source}, {}, {{{source, tolerance}, {target, tolerance}}}};
     std::array<bool, 2> failed{};
+    bool early = false;
     for (const int side : {0, 1}) {
       pair.separated[side] = gap >= 0.5 * extent(side, pair.cluster[side]);
-      failed[side] = !pair.separated[side] && !tree(side).is_leaf(pair.cluster[side]);
+      const Index c = pair.cluster[side];
+      if (pair.separated[side] || tree(side).is_leaf(c)) continue;
+      early = early || tree(side).size(c) <= least_split_;
+      failed[side] = tree(side).size(c) > least_split_ && worth_halving(side, c);
     }
     if (failed[0] || failed[1]) {
       split(pair, failed);
+    } else if (early) {
+      waiting_.push_back({target, source});
     } else {
       next_.push_back(pair);
     }
@@ -123,7 +156,11 @@ class BlockPartition {
     for (const int side : {0, 1}) {
       const Index c = pair.cluster[side];
       const Index rank = pair.query[side].rank;
-      if (pair.separated[side] && rank != 0) negligible = false;
+      if (pair.separated[side]) {
+        negligible = negligible && rank == 0;
+        seen(side, c).sum += rank == RankQuery::unresolved ? tree(side).size(c) : rank;
+        ++seen(side, c).count;
+      }
       block[side] = {c, rank == RankQuery::unresolved ? 0 : std::max<Index>(rank, 1)};
       // Up to this size, the smaller ranks of the halves would not make up for their number.
       failed[side] = block[side].rank == 0 && tree(side).size(c) > 256 && !tree(side).is_leaf(c);
@@ -142,6 +179,9 @@ class BlockPartition {
   std::array<ClusterBases*, 2> bases_;
   bool mirrored_;
   const BlockTolerance& tolerance_;
+  std::array<std::vector<Seen>, 2> seen_;
+  Index least_split_ = 0;  ///< near pairs wait until their clusters are larger than this
+  std::vector<std::array<Index, 2>> waiting_;
   std::vector<Pair> next_;
   std::vector<Interaction> blocks_;
 };

@@ -48,15 +48,17 @@ struct CheckedSum {
 };
 
 /// K(targets, sources) times weights. It aims at the error `allowed`, and tightens until it is
-/// within 1.6 times that, or rounding stops it.
+/// within 1.6 times that, or rounding stops it. The first try is tighter by the factor `caution`.
 inline CheckedSum checked_sum(const KernelPointer& kernel,
                               const std::shared_ptr<const Tree>& targets,
                               const std::shared_ptr<const Tree>& sources, const Matrix& weights,
-                              const Vector& allowed) {
+                              const Vector& allowed, double caution = 1) {
   const Matrix& x = targets->points();
   const Matrix& y = sources->points();
-  BlockTolerance tolerance{entry_tolerance(weights, allowed, x.rows()),
-                           weight_strength(*sources, weights, allowed), simd::Digits::eight};
+  if (x.cols() >= 3) caution *= 0.65;  // there, blocks beat their tolerance by less
+  BlockTolerance tolerance{caution * entry_tolerance(weights, allowed, x.rows()),
+                           weight_strength(*sources, weights, allowed), simd::Digits::eight,
+                           simd::Digits::seven};
   for (double before = infinity;;) {
     CheckedSum result{MultipoleProduct(kernel, targets, sources, tolerance).apply(weights), {}};
     require_finite_kernel(result.values);
@@ -69,6 +71,7 @@ inline CheckedSum checked_sum(const KernelPointer& kernel,
       return {direct_product(*kernel, x, y, weights), Vector::Zero(weights.rows())};
     }
     tolerance.base *= 0.3 / excess;
+    tolerance.near_digits = simd::Digits::eight;
     before = excess;
   }
 }

@@ -46,6 +46,13 @@ class RankProbe {
                        [&](const RankQuery* q) { return !resolved(partners_.box(q->partner)); }),
         open.end());
     max_rank = std::min(max_rank, interpolation_.space().size());
+    if (probes_each_ > 3) {
+      // Smaller clusters are cheaper than the high degrees that narrow peaks would allow.
+      const auto& ranks = interpolation_.ranks();
+      const Index most =
+          resolved(tree_.box(cluster_), 6) ? ranks[std::min<Index>(16, length(ranks) - 1)] : 0;
+      max_rank = std::min(max_rank, std::max<Index>(most, NestedChebyshev::size));
+    }
     for (Index limit = 64; !open.empty(); limit *= 3) {
       try_ranks(open, std::min(limit, max_rank));
       if (limit >= max_rank) return;
@@ -59,9 +66,9 @@ class RankProbe {
  private:
   static constexpr Index inner_witnesses = 8;
 
-  bool resolved(const Box& box) const {
+  bool resolved(const Box& box, double times_over = 1) const {
     for (Index a = 0; a < box.dimension; ++a) {
-      if (2 * box.radius(a) > resolution_[a]) return false;
+      if (2 * times_over * box.radius(a) > resolution_[a]) return false;
     }
     return true;
   }
@@ -111,6 +118,13 @@ class RankProbe {
         const auto point = static_cast<Index>(place * real(partners_.size(partner)));
         rows.row(j) = partners_.points().row(partners_.begin(partner) +
                                              std::min(point, partners_.size(partner) - 1));
+        if (j % 2 == 0) continue;
+        // A later peak can bring the partner into touch, which shows only right beside a witness.
+        const Index witness = outer_witnesses_ + j / 2 % (witnesses_.rows() - outer_witnesses_);
+        for (Index a = 0; a < own.dimension; ++a) {
+          if (resolution_[a] == infinity)
+            rows(j, a) = std::clamp(witnesses_(witness, a), box.lower[a], box.upper[a]);
+        }
       }
     }
     return probes;

@@ -2,23 +2,13 @@
 
 #include <functional>
 
+#include "samplets/core/dense.hpp"
 #include "samplets/core/threads.hpp"
 
 namespace samplets::detail {
 
 /// Maps right-hand sides, one per row, to as many results.
 using LinearMap = std::function<Matrix(const Matrix&)>;
-
-// Eigen's reductions along rows are slow for the few long rows that are usual here.
-
-inline Vector row_dots(const Matrix& a, const Matrix& b) {
-  if (a.rows() == 1) return Vector::Constant(1, a.reshaped().dot(b.reshaped()));
-  Vector sums = Vector::Zero(a.rows());
-  for (Index j = 0; j < a.cols(); ++j) sums += a.col(j).cwiseProduct(b.col(j));
-  return sums;
-}
-
-inline Vector row_norms(const Matrix& a) { return row_dots(a, a).cwiseSqrt(); }
 
 /// y += diag(factors) x
 inline void add_scaled_rows(Matrix& y, const Vector& factors, const Matrix& x) {

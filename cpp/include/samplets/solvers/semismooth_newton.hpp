@@ -18,7 +18,8 @@ inline double violation(double beta, double gradient, double weight) {
 /// on β = soft_shrink(β + c - G β, w).
 ///
 /// With nearly dependent columns the plain method cycles. Here sweeps of coordinate shrinkage pick
-/// the active set, which alone would converge, and a Newton step must lower the objective.
+/// the active set, and each Newton step ends at the minimum over a part of that set, with a lower
+/// objective. So no set comes twice.
 class SemismoothNewton {
  public:
   SemismoothNewton(const ConstBlock& gram, const Vector& c, const Vector& weights,
@@ -37,7 +38,7 @@ class SemismoothNewton {
                   violation(beta_[j], gradient_[j], weights_[j]) <= floor + tolerance * weights_[j];
       if (optimal || step >= max_steps) return step;
       for (int pass = 0; pass < 3; ++pass) sweep(floor);
-      newton_step();
+      if (!leap()) descend();
     }
   }
 
@@ -72,18 +73,25 @@ class SemismoothNewton {
 
   bool crosses(Index j, double next) const { return weights_[j] > 0 && next * beta_[j] < 0; }
 
-  /// Solves on the active set, and again without the coefficients that changed sign.
-  void newton_step() {
+  std::vector<bool> active_set() const {
     std::vector<bool> active(size());
     for (Index j = 0; j < size(); ++j) active[j] = beta_[j] != 0;
-    const Vector slope = gradient_ - weights_.cwiseProduct(beta_.cwiseSign());
+    return active;
+  }
+
+  /// The negative gradient of the objective, on the active set.
+  Vector current_slope() const { return gradient_ - weights_.cwiseProduct(beta_.cwiseSign()); }
+
+  /// Solves on the active set, and again without all the coefficients that changed sign. Returns
+  /// false, having changed nothing, if that does not lower the objective.
+  bool leap() {
+    std::vector<bool> active = active_set();
+    const Vector slope = current_slope();
     Vector rest = slope;
     Vector base = beta_;
-    Vector first;
     for (int round = 0; round < 12; ++round) {
       factor_.update(gram_, active);
       const Vector next = base + factor_.solve(rest);
-      if (round == 0) first = next - beta_;
       bool feasible = true;
       for (Index j = 0; j < size(); ++j) {
         if (!crosses(j, next[j])) continue;
@@ -94,9 +102,21 @@ class SemismoothNewton {
       const Vector step = next - beta_;
       if (step.dot(0.5 * times(step) - slope) > 0) break;
       beta_ = next;
-      return;
+      return true;
     }
-    walk(std::move(first), slope);
+    return false;
+  }
+
+  /// The slow and sure way: walks towards the Newton point until no coefficient leaves on the way.
+  void descend() {
+    for (Index before = size() + 1; (beta_.array() != 0).count() < before;) {
+      poll_interrupt();
+      before = (beta_.array() != 0).count();
+      factor_.update(gram_, active_set());
+      const Vector slope = current_slope();
+      walk(factor_.solve(slope), slope);
+      gradient_ = c_ - times(beta_);
+    }
   }
 
   /// Follows a direction to the first minimum, with each coefficient stopping at zero.

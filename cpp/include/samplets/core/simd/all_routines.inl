@@ -13,6 +13,7 @@ inline constexpr Routines routines{name,
                                    substitute,
                                    multiply_columns,
                                    squared_column_norms,
+                                   small_squares,
                                    squared_distances,
                                    radial,
                                    single_sums};

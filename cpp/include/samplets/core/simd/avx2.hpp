@@ -28,6 +28,9 @@ SAMPLETS_OP void prefetch(const double* p) { __builtin_prefetch(p); }
 SAMPLETS_OP Pack fma(Pack a, Pack b, Pack c) { return _mm256_fmadd_pd(a, b, c); }
 SAMPLETS_OP Pack min(Pack a, Pack b) { return _mm256_min_pd(a, b); }
 SAMPLETS_OP Pack max(Pack a, Pack b) { return _mm256_max_pd(a, b); }
+SAMPLETS_OP Pack if_less(Pack a, Pack b, Pack x) {
+  return _mm256_and_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ), x);
+}
 SAMPLETS_OP Pack sqrt(Pack x) { return _mm256_sqrt_pd(x); }
 SAMPLETS_OP Pack coarse_sqrt(Pack x) { return sqrt(x); }
 SAMPLETS_OP double sum(Pack x) { return (x[0] + x[2]) + (x[1] + x[3]); }

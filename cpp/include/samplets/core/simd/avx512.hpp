@@ -31,6 +31,9 @@ SAMPLETS_OP void prefetch(const double* p) { __builtin_prefetch(p); }
 SAMPLETS_OP Pack fma(Pack a, Pack b, Pack c) { return _mm512_fmadd_pd(a, b, c); }
 SAMPLETS_OP Pack min(Pack a, Pack b) { return _mm512_maskz_min_pd(all, a, b); }
 SAMPLETS_OP Pack max(Pack a, Pack b) { return _mm512_maskz_max_pd(all, a, b); }
+SAMPLETS_OP Pack if_less(Pack a, Pack b, Pack x) {
+  return _mm512_maskz_mov_pd(_mm512_cmp_pd_mask(a, b, _CMP_LT_OQ), x);
+}
 
 SAMPLETS_OP double sum(Pack x) {
   const __m256d four =

@@ -140,15 +140,41 @@ SAMPLETS_OP void reflect_rows(double* x, Index cols, Index stride, const double*
 }
 
 SAMPLETS_TARGET inline void squared_column_norms(const double* x, Index rows, Index cols,
-                                                 double* out) {
+                                                 Index stride, double* out, double* copy) {
   const Index whole = (rows - 1) / lanes * lanes;
   const Mask mask = first(rows - whole);
-  for (Index j = 0; j < cols; ++j, x += rows) {
+  for (Index j = 0; j < cols; ++j, x += stride) {
     const Pack last = load(x + whole, mask);
     Pack total = last * last;
-    for (Index i = 0; i < whole; i += lanes) total = fma(load(x + i), load(x + i), total);
+    for (Index i = 0; i < whole; i += lanes) {
+      const Pack part = load(x + i);
+      total = fma(part, part, total);
+      if (copy != nullptr) store(copy + j * rows + i, part);
+    }
+    if (copy != nullptr) store(copy + j * rows + whole, last);
     out[j] = sum(total);
   }
+}
+
+SAMPLETS_TARGET inline double small_squares(double* x, Index count, double bound, bool zero) {
+  Pack total[2] = {broadcast(0), broadcast(0)};
+  Index i = 0;
+  for (; i + 2 * lanes <= count; i += 2 * lanes) {
+    SAMPLETS_UNROLL
+    for (int v = 0; v < 2; ++v) {
+      const Pack all = load(x + i + v * lanes);
+      const Pack small = if_less(max(all, -all), broadcast(bound), all);
+      total[v] = fma(small, small, total[v]);
+      if (zero) store(x + i + v * lanes, all - small);
+    }
+  }
+  double rest = 0;
+  for (; i < count; ++i) {
+    const double small = std::abs(x[i]) < bound ? x[i] : 0;
+    rest += small * small;
+    if (zero) x[i] -= small;
+  }
+  return sum(total[0] + total[1]) + rest;
 }
 
 /// `rows` is a multiple of 8.

@@ -5,26 +5,40 @@
 template <int Axes, bool Add>
 SAMPLETS_OP void distance_axes(Operand x, Index m, Operand y, Index n, const double* scale,
                                double* out) {
+  const Index whole = m - m % lanes;
+  const Mask mask = first(m - whole);
   Pack factor[Axes];
+  Pack rest[Axes];
   SAMPLETS_UNROLL
-  for (int a = 0; a < Axes; ++a) factor[a] = broadcast(scale[a]);
+  for (int a = 0; a < Axes; ++a) {
+    factor[a] = broadcast(scale[a]);
+    rest[a] = whole < m ? load(x.data + a * x.col_stride + whole, mask) : broadcast(0);
+  }
   for (Index j = 0; j < n; ++j, out += m) {
     Pack centre[Axes];
     SAMPLETS_UNROLL
     for (int a = 0; a < Axes; ++a) centre[a] = broadcast(*y.at(j, a));
-    for (Index i = 0; i < m; i += lanes) {
-      const Mask mask = first(m - i);
-      Pack total = Add ? load(out + i, mask) : broadcast(0);
+    for (Index i = 0; i < whole; i += lanes) {
+      Pack total = Add ? load(out + i) : broadcast(0);
       SAMPLETS_UNROLL
       for (int a = 0; a < Axes; ++a) {
-        const Pack step = (load(x.data + a * x.col_stride + i, mask) - centre[a]) * factor[a];
+        const Pack step = (load(x.data + a * x.col_stride + i) - centre[a]) * factor[a];
         total = fma(step, step, total);
       }
-      if (i + lanes <= m) {
-        store(out + i, total);
-      } else {
-        store(out + i, total, mask);
-      }
+      store(out + i, total);
+    }
+    if (whole == m) continue;
+    Pack total = Add ? load(out + whole, mask) : broadcast(0);
+    SAMPLETS_UNROLL
+    for (int a = 0; a < Axes; ++a) {
+      const Pack step = (rest[a] - centre[a]) * factor[a];
+      total = fma(step, step, total);
+    }
+    // What spills into the next column is overwritten there, which is quicker than a mask.
+    if (!Add && whole + lanes <= (n - j) * m) {
+      store(out + whole, total);
+    } else {
+      store(out + whole, total, mask);
     }
   }
 }

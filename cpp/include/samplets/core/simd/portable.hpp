@@ -28,6 +28,10 @@ SAMPLETS_OP void prefetch(const double* /*unused*/) {}
 SAMPLETS_OP Pack fma(const Pack& a, const Pack& b, const Pack& c) { return a * b + c; }
 SAMPLETS_OP Pack min(const Pack& a, const Pack& b) { return a.min(b); }
 SAMPLETS_OP Pack max(const Pack& a, const Pack& b) { return a.max(b); }
+/// x where a < b, and else zero.
+SAMPLETS_OP Pack if_less(const Pack& a, const Pack& b, const Pack& x) {
+  return (a < b).select(x, 0.0);
+}
 SAMPLETS_OP Pack sqrt(const Pack& x) { return x.sqrt(); }
 SAMPLETS_OP Pack coarse_sqrt(const Pack& x) { return sqrt(x); }
 SAMPLETS_OP double sum(const Pack& x) { return x[0] + x[1]; }

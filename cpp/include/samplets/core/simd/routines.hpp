@@ -68,8 +68,7 @@ enum class Digits : std::uint8_t { seven, eight, all };
 /// kernel matrix K between m targets and n sources.
 struct Sums {
   Index m, n, dimension;
-  Operand targets;
-  Operand sources;  ///< column-major
+  Operand targets, sources;  ///< column-major
   const double* source_weights;
   double* at_targets;
   const double* target_weights;
@@ -95,8 +94,12 @@ struct Routines {
   /// Column c becomes the product of the columns left[c] and right[c], unless left[c] is 0.
   void (*multiply_columns)(double* x, Index rows, Index stride, Index cols, const int* left,
                            const int* right);
-  /// For a contiguous x with at least one row.
-  void (*squared_column_norms)(const double* x, Index rows, Index cols, double* out);
+  /// For x with at least one row. Unless `copy` is null, x is also copied there without gaps, and
+  /// up to a vector beyond is overwritten.
+  void (*squared_column_norms)(const double* x, Index rows, Index cols, Index stride, double* out,
+                               double* copy);
+  /// The sum of the squares of the entries smaller than `bound`, which `zero` sets to zero.
+  double (*small_squares)(double* x, Index count, double bound, bool zero);
   /// out(i, j) = sum over the axes a of (scale[a] (x(i, a) - y(j, a)))²; x is column-major.
   void (*squared_distances)(Operand x, Index m, Operand y, Index n, const double* scale,
                             Index dimension, double* out);

@@ -1,0 +1,57 @@
+#pragma once
+
+#include "samplets/basis/basis.hpp"
+
+namespace samplets::detail {
+
+/// The same elements on a tree without its last level, if that has only a few samplets a leaf;
+/// else the basis itself. A new leaf has its own elements, then its left and its right child's.
+///
+/// Assembly costs much the same for each cluster however few its samplets, so this halves it.
+inline std::shared_ptr<const Basis> fuse_leaves(std::shared_ptr<const Basis> basis) {
+  const Tree& tree = basis->tree();
+  const Index last = tree.n_clusters() - 1;
+  if (tree.depth() == 0 || real(tree.size(last)) > 1.6 * real(basis->n_scaling(0))) return basis;
+  auto shorter = std::make_shared<const Tree>(tree.points(), tree.order(), tree.depth() - 1);
+  return std::make_shared<const Basis>(shorter, *basis, [&](Index c, MatrixMap q) {
+    if (!shorter->is_leaf(c)) {
+      q = basis->q(c);
+      return;
+    }
+    q.setZero();
+    Index column = basis->n_inputs(c);
+    for (const Index leaf : {Tree::left(c), Tree::right(c)}) {
+      const auto own = basis->q(leaf);
+      auto rows = q.middleRows(tree.begin(leaf) - tree.begin(c), own.rows());
+      multiply(rows.leftCols(basis->n_inputs(c)), own.leftCols(basis->n_scaling(leaf)),
+               basis->q(c).middleRows(basis->input_offset(leaf), basis->n_scaling(leaf)));
+      rows.middleCols(column, basis->count(leaf)) = own.rightCols(basis->count(leaf));
+      column += basis->count(leaf);
+    }
+  });
+}
+
+/// The clusters of a basis whose elements make up those of one cluster after `fuse_leaves`.
+struct FusedParts {
+  struct Part {
+    Index cluster, offset, count;
+  };
+
+  std::array<Part, 3> parts{};
+  Index size = 1;
+
+  FusedParts() = default;
+  FusedParts(const Basis& basis, const Basis& fused, Index c) {
+    parts[0] = {c, 0, basis.count(c)};
+    if (basis.tree().is_leaf(c) || !fused.tree().is_leaf(c)) return;
+    for (const Index leaf : {Tree::left(c), Tree::right(c)}) {
+      parts[size] = {leaf, parts[size - 1].offset + parts[size - 1].count, basis.count(leaf)};
+      ++size;
+    }
+  }
+
+  const Part* begin() const { return parts.data(); }
+  const Part* end() const { return parts.data() + size; }
+};
+
+}  // namespace samplets::detail
