@@ -6,11 +6,11 @@ add_executable(samplets_tests main.cpp ${sources})
 target_link_libraries(samplets_tests PRIVATE samplets::samplets)
 set_target_properties(samplets_tests PROPERTIES UNITY_BUILD ON)
 samplets_warnings(samplets_tests)
+# At -O1, GCC sees uninitialised variables inside Eigen. The bindings keep this warning.
+target_compile_options(samplets_tests PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
 if(SAMPLETS_SANITIZE)
   target_compile_options(samplets_tests PRIVATE -fsanitize=${SAMPLETS_SANITIZE}
                                                 -fno-sanitize-recover=all)
-  # Instrumented code makes GCC see uninitialised variables inside Eigen.
-  target_compile_options(samplets_tests PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
   target_link_options(samplets_tests PRIVATE -fsanitize=${SAMPLETS_SANITIZE})
 endif()
 
