@@ -4,6 +4,7 @@
 
 int main(int count, char** arguments) try {
   const std::map<std::string, void (*)()> groups{{"analysis", testing::test_analysis},
+                                                 {"inner_loops", testing::test_inner_loops},
                                                  {"matrices", testing::test_matrices},
                                                  {"models", testing::test_models},
                                                  {"robustness", testing::test_robustness}};

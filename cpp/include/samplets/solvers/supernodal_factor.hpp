@@ -54,9 +54,16 @@ class SupernodalFactor {
     std::atomic<bool> definite{true};
     Stage stage("factorise", offset_.back());
     for (const auto& level : levels) {
+      Index rows = 0;
+      for (const Index s : level) rows += node(s).height();
+      // Long ranges pack less, but the threads need several.
+      const Index most = std::clamp<Index>(rows / 6, 240, 1536);
       // The first range holds the diagonal block, whose factorisation overlaps the other updates.
-      for_row_ranges(level, false, 768, [&](Index s, Index begin, Index end) {
-        for (const Update& update : updates[s]) subtract(update, s, begin, end);
+      for_row_ranges(level, false, most, [&](Index s, Index begin, Index end) {
+        const Index step = begin == 0 ? 144 : end;  // strips follow the triangle
+        for (const Update& update : updates[s]) {
+          for (Index i = begin; i < end; i += step) subtract(update, s, i, std::min(i + step, end));
+        }
         if (begin == 0 && !cholesky_in_place(block(s).topRows(node(s).width))) definite = false;
       });
       if (!definite) return false;
@@ -154,9 +161,6 @@ class SupernodalFactor {
       for (Index i = 0; i < below; i += step)
         ranges.push_back({s, width + i, width + std::min(i + step, below)});
     }
-    if (level.size() == 1) {  // the small diagonal range goes last, where it evens out the threads
-      std::rotate(ranges.begin(), ranges.begin() + (skip_diagonal ? 0 : 1), ranges.end());
-    }
     parallel_for(length(ranges), [&](Index i) { task(ranges[i][0], ranges[i][1], ranges[i][2]); });
   }
 
@@ -180,17 +184,18 @@ class SupernodalFactor {
 
     const auto source = std::as_const(*this).block(update.source);
     const auto left = source.middleRows(first, count);
-    const auto right = source.middleRows(update.begin, update.count).transpose();
+    const Index width = std::min(update.count, first + count - update.begin);
+    const auto right = source.middleRows(update.begin, width).transpose();
     const int* columns = &source_rows[update.begin];
     MatrixMap target = block(s);
-    if (runs.size() == 1 && columns[update.count - 1] - columns[0] == update.count - 1) {
-      multiply_add(target.block(runs[0].to, columns[0] - node(s).first, count, update.count), left,
-                   right, -1);
+    if (runs.size() == 1 && columns[width - 1] - columns[0] == width - 1) {
+      multiply_add(target.block(runs[0].to, columns[0] - node(s).first, count, width), left, right,
+                   -1);
       return;
     }
-    auto product = scratch.matrix(count, update.count);
+    auto product = scratch.matrix(count, width);
     multiply(product, left, right);
-    for (Index j = 0; j < update.count; ++j) {
+    for (Index j = 0; j < width; ++j) {
       double* out = target.col(columns[j] - node(s).first).data();
       const double* in = product.col(j).data();
       for (const Run& run : runs) {

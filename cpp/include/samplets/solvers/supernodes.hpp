@@ -6,7 +6,7 @@ namespace samplets::detail {
 
 /// Consecutive columns of a Cholesky factor that are stored as one dense block.
 struct Supernode {
-  static constexpr Index max_width = 256;
+  static constexpr Index max_width = 512;
 
   Index first;
   Index width;
@@ -35,8 +35,9 @@ inline FactorStructure dense_structure(Index n) {
   require_factor_memory(0.5 * square(real(n)));
   FactorStructure structure{std::vector<Index>(n), {}};
   std::iota(structure.permutation.begin(), structure.permutation.end(), Index{0});
-  for (Index first = 0; first < n; first += Supernode::max_width) {
-    Supernode s{first, std::min(Supernode::max_width, n - first), std::vector<int>(n - first)};
+  constexpr Index width = 256;
+  for (Index first = 0; first < n; first += width) {
+    Supernode s{first, std::min(width, n - first), std::vector<int>(n - first)};
     std::iota(s.rows.begin(), s.rows.end(), static_cast<int>(first));
     structure.supernodes.push_back(std::move(s));
   }

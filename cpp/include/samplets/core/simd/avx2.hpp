@@ -2,7 +2,7 @@
 
 #include <immintrin.h>
 
-#include "samplets/core/simd/avx2_single.hpp"
+#include "samplets/core/simd/routines.hpp"
 
 #define SAMPLETS_TARGET __attribute__((target("avx2,fma")))
 #define SAMPLETS_OP SAMPLETS_TARGET SAMPLETS_ALWAYS_INLINE
@@ -54,6 +54,31 @@ SAMPLETS_OP Pack scale(Pack x, Pack shifted) {
                        _mm256_cmp_pd(shifted, broadcast(rounding_shift - 1021), _CMP_GE_OQ));
 }
 
+using Floats = __m256;
+
+SAMPLETS_OP Pack only(Pack x, Mask mask) { return _mm256_and_pd(x, _mm256_castsi256_pd(mask)); }
+SAMPLETS_OP Floats narrow(Pack low, Pack high) {
+  return _mm256_set_m128(_mm256_cvtpd_ps(high), _mm256_cvtpd_ps(low));
+}
+SAMPLETS_OP Floats splat(float x) { return _mm256_set1_ps(x); }
+SAMPLETS_OP Floats load(const float* p) { return _mm256_loadu_ps(p); }
+SAMPLETS_OP void store(float* p, Floats x) { _mm256_storeu_ps(p, x); }
+SAMPLETS_OP Floats fma(Floats a, Floats b, Floats c) { return _mm256_fmadd_ps(a, b, c); }
+SAMPLETS_OP Floats min(Floats a, Floats b) { return _mm256_min_ps(a, b); }
+SAMPLETS_OP Floats sqrt(Floats x) { return _mm256_sqrt_ps(x); }
+SAMPLETS_OP float sum(Floats x) {
+  const __m128 four = _mm256_castps256_ps128(x) + _mm256_extractf128_ps(x, 1);
+  return (four[0] + four[2]) + (four[1] + four[3]);
+}
+
+/// x 2ⁿ for x near 1 and a small n, given n + 1.5 · 2²³.
+SAMPLETS_OP Floats scale(Floats x, Floats shifted) {
+  const __m256i exponent = _mm256_slli_epi32(_mm256_castps_si256(shifted), 23);
+  return _mm256_castsi256_ps(_mm256_add_epi32(_mm256_castps_si256(x), exponent));
+}
+
+#include "samplets/core/simd/single.inl"
+// Last, since it lists the others.
 #include "samplets/core/simd/all_routines.inl"
 
 }  // namespace samplets::detail::simd::avx2

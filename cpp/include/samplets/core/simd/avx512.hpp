@@ -89,8 +89,43 @@ SAMPLETS_OP Pack mantissa(Pack x, Pack& exponent) {
   return _mm512_maskz_scalef_pd(all, x, -exponent);
 }
 
-inline constexpr decltype(Routines::single_sums) single_sums = nullptr;
+using Floats = __m512;
 
+inline constexpr __mmask16 all_floats = 0xFFFF;
+
+SAMPLETS_OP Pack only(Pack x, Mask mask) { return _mm512_maskz_mov_pd(mask, x); }
+SAMPLETS_OP Floats narrow(Pack low, Pack high) {
+  const __m256d first_half = _mm256_castps_pd(_mm512_maskz_cvtpd_ps(all, low));
+  const __m256d second_half = _mm256_castps_pd(_mm512_maskz_cvtpd_ps(all, high));
+  return _mm512_castpd_ps(
+      _mm512_maskz_insertf64x4(all, _mm512_maskz_broadcast_f64x4(all, first_half), second_half, 1));
+}
+SAMPLETS_OP Floats splat(float x) { return _mm512_set1_ps(x); }
+SAMPLETS_OP Floats load(const float* p) { return _mm512_loadu_ps(p); }
+SAMPLETS_OP void store(float* p, Floats x) { _mm512_storeu_ps(p, x); }
+SAMPLETS_OP Floats fma(Floats a, Floats b, Floats c) { return _mm512_fmadd_ps(a, b, c); }
+SAMPLETS_OP Floats min(Floats a, Floats b) { return _mm512_maskz_min_ps(all_floats, a, b); }
+SAMPLETS_OP float sum(Floats x) {
+  const __m256 eight = _mm256_castpd_ps(_mm512_maskz_extractf64x4_pd(all, _mm512_castps_pd(x), 0)) +
+                       _mm256_castpd_ps(_mm512_maskz_extractf64x4_pd(all, _mm512_castps_pd(x), 1));
+  const __m128 four = _mm256_castps256_ps128(eight) + _mm256_extractf128_ps(eight, 1);
+  return (four[0] + four[2]) + (four[1] + four[3]);
+}
+
+/// For a normal x > 0.
+SAMPLETS_OP Floats sqrt(Floats x) {
+  const Floats estimate = _mm512_maskz_rsqrt14_ps(all_floats, x);
+  const Floats root = x * estimate;
+  return fma(_mm512_fnmadd_ps(root, root, x), estimate * splat(0.5F), root);
+}
+
+/// x 2ⁿ, given n + 1.5 · 2²³.
+SAMPLETS_OP Floats scale(Floats x, Floats shifted) {
+  return _mm512_maskz_scalef_ps(all_floats, x, shifted - splat(0x1.8p23F));
+}
+
+#include "samplets/core/simd/single.inl"
+// Last, since it lists the others.
 #include "samplets/core/simd/all_routines.inl"
 
 }  // namespace samplets::detail::simd::avx512

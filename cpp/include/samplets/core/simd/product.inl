@@ -92,20 +92,30 @@ SAMPLETS_TARGET inline void product_tiles(const Product& p, Index a_jump, Index 
 /// Copies x (rows × depth) into strips of `Width` rows, each strip column-major.
 template <Index Width>
 SAMPLETS_TARGET void pack(Operand x, Index rows, Index depth, double* out) {
-  const Index whole = x.row_stride == 1 ? rows - rows % Width : 0;
-  for (Index l = 0; l < depth && whole > 0; ++l) {
+  if (x.row_stride != 1) {
+    for (Index i = 0; i < rows; ++i) {
+      const double* row = x.at(i, 0);
+      double* to = out + (i - i % Width) * depth + i % Width;
+      for (Index l = 0; l < depth; ++l) to[l * Width] = row[l * x.col_stride];
+    }
+    return;
+  }
+  const Index whole = rows - rows % Width;
+  for (Index l = 0; l < depth; ++l) {
     const double* column = x.at(0, l);
+    // The processor does not foresee the jumps between columns.
+    const double* later = x.at(0, std::min(l + 6, depth - 1));
     for (Index i = 0; i < whole; i += Width) {
       SAMPLETS_UNROLL
       for (Index v = 0; v < Width; v += lanes) {
+        if (v % 8 == 0) prefetch(later + i + v);
         store(out + i * depth + l * Width + v, load(column + i + v));
       }
     }
-  }
-  for (Index i = whole; i < rows; ++i) {
-    const double* row = x.at(i, 0);
-    double* to = out + (i - i % Width) * depth + i % Width;
-    for (Index l = 0; l < depth; ++l) to[l * Width] = row[l * x.col_stride];
+    for (Index i = whole; i < rows; i += lanes) {
+      prefetch(later + i);
+      store(out + whole * (depth - 1) + l * Width + i, load(column + i, first(rows - i)));
+    }
   }
 }
 

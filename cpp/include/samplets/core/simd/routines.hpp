@@ -139,6 +139,11 @@ constexpr std::array<double, 20> decay_series(int degree, double reach) {
 /// Adding this rounds a small double to an integer, which is left in the low bits of the sum.
 inline constexpr double rounding_shift = 0x1.8p52;
 
+inline float* float_buffer(Index size) {
+  static thread_local Buffer buffer;
+  return reinterpret_cast<float*>(buffer.reserve(ceil_div(size, 2)));
+}
+
 inline Buffer& packing_buffer() {
   static thread_local Buffer buffer;
   return buffer;
