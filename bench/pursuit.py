@@ -54,4 +54,4 @@ def beside_fista(bench: Bench) -> None:
 
 
 def large(bench: Bench) -> None:
-    bench.measure("pursuit, 1.2e6", solve, 1_200_000, 1.0, "newton")
+    bench.measure("pursuit, 1.2e6", solve, 1_200_000, 0.1, "newton")

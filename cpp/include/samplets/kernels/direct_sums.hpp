@@ -50,8 +50,8 @@ inline Matrix direct_product(const KernelFunction& kernel, const Points& x, cons
 
 /// Estimates ‖K(x, y) w - product‖₂ for each row w of weights, from exact sums at a sample of x.
 inline Vector sampled_error(const KernelFunction& kernel, const Points& x, const Points& y,
-                            const Matrix& weights, const Matrix& product) {
-  const auto rows = Random(1).stratified(x.rows(), 256);
+                            const Matrix& weights, const Matrix& product, std::uint64_t seed = 1) {
+  const auto rows = Random(seed).stratified(x.rows(), 256);
   Matrix error = direct_product(kernel, select_rows(x, rows), y, weights);
   for (Index i = 0; i < length(rows); ++i) error.col(i) -= product.col(rows[i]);
   require_finite_kernel(error);
@@ -59,14 +59,15 @@ inline Vector sampled_error(const KernelFunction& kernel, const Points& x, const
 }
 
 /// Estimates the Frobenius distance between K(x, y) and the linear map `apply`, by random signs.
+/// Each `draw` has signs and rows of its own.
 template <class Apply>
 double frobenius_error(const KernelFunction& kernel, const Points& x, const Points& y,
-                       const Apply& apply) {
+                       const Apply& apply, std::uint64_t draw = 0) {
   constexpr Index probes = 8;
-  const Matrix signs = Random(2).signs(probes, y.rows());
+  const Matrix signs = Random(2 * draw + 2).signs(probes, y.rows());
   const Matrix product = apply(signs);
   require_finite_kernel(product);
-  return sampled_error(kernel, x, y, signs, product).norm() / std::sqrt(real(probes));
+  return sampled_error(kernel, x, y, signs, product, 2 * draw + 1).norm() / std::sqrt(real(probes));
 }
 
 inline std::string missed_tolerance(double error, double rtol) {

@@ -34,7 +34,7 @@ inline ErrorBudget plan_budget(const CompressionOptions& options, double column_
     const double allowed = options.rtol.value_or(default_matrix_rtol) * column_norm;
     // The errors add in squares. Interpolation spends only part of its share, and the less the more
     // of a cluster's partners are near.
-    budget.approximation = (basis.tree().dimension() < 3 ? 1.1 : 2.6) * allowed;
+    budget.approximation = (basis.tree().dimension() < 3 ? 1.1 : 2.0) * allowed;
     if (!options.threshold) {
       budget.dropping = 0.5 * allowed;
       budget.zeroing = 0.3 * allowed;
@@ -47,10 +47,11 @@ inline ErrorBudget plan_budget(const CompressionOptions& options, double column_
   return budget;
 }
 
-/// Assembles, and measures the error against exact sums.
-inline std::shared_ptr<MatrixState> assemble_checked(const KernelFunction& kernel,
-                                                     const std::shared_ptr<const Basis>& basis,
-                                                     const ErrorBudget& budget) {
+/// Assembles, and measures the error against exact sums. Also tells whether that is below `rtol` by
+/// more than the scatter of the estimate.
+inline std::pair<std::shared_ptr<MatrixState>, bool> assemble_checked(
+    const KernelFunction& kernel, const std::shared_ptr<const Basis>& basis,
+    const ErrorBudget& budget, double rtol) {
   auto state = std::make_shared<MatrixState>();
   state->eta = budget.eta.value_or(default_eta);
   state->metric = kernel.metric(basis->tree().dimension());
@@ -62,15 +63,22 @@ inline std::shared_ptr<MatrixState> assemble_checked(const KernelFunction& kerne
     dropped = assembly.dropped();
   }
   const Matrix& points = basis->tree().points();
-  const double sampled = frobenius_error(kernel, points, points, [&](const Matrix& weights) {
+  const double norm = state->entries.norm();
+  const auto apply = [&](const Matrix& weights) {
     return inverse_transform_columns(*basis,
                                      state->entries.apply(transform_columns(*basis, weights)));
-  });
-
+  };
   // The sample may miss errors at isolated points; the tally of dropped entries does not.
-  const double error = std::max(sampled, dropped);
-  state->error = error == 0 ? 0 : error / state->entries.norm();
-  return state;
+  double sampled = 0;
+  for (std::uint64_t draw = 0; draw < 4; ++draw) {
+    const double root = std::sqrt(static_cast<double>(draw + 1));
+    sampled = std::hypot(sampled, frobenius_error(kernel, points, points, apply, draw));
+    const double error = std::max(sampled / root, dropped);
+    state->error = error == 0 ? 0 : error / norm;
+    if ((1 + 0.2 / root) * state->error <= rtol) return {state, true};
+    if (state->error > rtol) break;  // else a closer look is cheaper than another assembly
+  }
+  return {state, false};
 }
 
 }  // namespace detail
@@ -101,15 +109,14 @@ inline SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& b
   const double rtol =
       options.rtol.value_or(imposed ? detail::infinity : detail::default_matrix_rtol);
 
-  constexpr double margin = 1.2;  // for the scatter of the estimate
-  auto state = detail::assemble_checked(function, shared_basis, budget);
-  for (int attempt = 1; attempt <= 3 && margin * state->error > rtol; ++attempt) {
+  auto [state, within_rtol] = detail::assemble_checked(function, shared_basis, budget, rtol);
+  for (int attempt = 1; attempt <= 3 && !within_rtol; ++attempt) {
     const double before = state->error;
     for (double* share : {&budget.dropping, &budget.zeroing})
       *share *= std::max(0.6 * rtol / before, 0.3);
     budget.approximation *= std::pow(0.2, attempt) * rtol / before;
     state.reset();
-    state = detail::assemble_checked(function, shared_basis, budget);
+    std::tie(state, within_rtol) = detail::assemble_checked(function, shared_basis, budget, rtol);
     if (imposed && state->error > 0.8 * before) break;
   }
   if (state->error > rtol) {
