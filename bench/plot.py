@@ -17,7 +17,7 @@ figure, (bars, times, memory) = plt.subplots(
 )
 ratios = {r["job"]: r["s ratio"] for r in rows if "s ratio" in r and "thread" not in r["job"]}
 bars.bar_label(bars.barh(list(ratios), list(ratios.values()), log=True), fmt="%.1f", padding=2)
-bars.set(title="times as fast as the peer", xlim=(1, 130))
+bars.set(title="times as fast as the peer", xlim=(1, 200))
 bars.invert_yaxis()
 for job in "basis", "basis + matrix", "fit + evaluate":
     own = [row for row in rows if row["job"].startswith(f"growth, {job},")]
