@@ -20,6 +20,14 @@ def exact_fit(points, n, d, nu, smoothing):
     return x, values, targets, matern(targets, x, nu) @ weights
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_residual_is_true_where_large_weights_cancel_in_tight_clusters(seed):
+    x = clustered(3000, 2)
+    values = field(x) + 0.01 * np.random.default_rng(seed).standard_normal(3000)
+    f = samplets.Interpolator(x, values, Matern(1.5, 0.1), 1e-4, solver="cholesky")
+    assert relative(matern(x, x, 1.5) @ f.coefficients + 1e-4 * f.coefficients, values) <= 1e-6
+
+
 def check(solver, points, n, d, nu, smoothing, rtol=1e-6):
     x, values, targets, exact = exact_fit(points, n, d, nu, smoothing)
     f = samplets.Interpolator(x, values, Matern(nu, 0.1), smoothing, rtol=rtol, solver=solver)

@@ -30,8 +30,6 @@ struct BlockTolerance {
   std::vector<double> strength;
   /// The fewest that products with one vector may keep of an entry, where the tolerance allows it.
   simd::Digits digits = simd::Digits::all;
-  /// The same between points, where no interpolation amplifies the errors.
-  simd::Digits near_digits = digits;
 
   double of(Index source) const { return strength.empty() ? base : base / strength[source]; }
 };

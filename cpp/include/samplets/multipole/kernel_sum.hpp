@@ -56,9 +56,9 @@ inline CheckedSum checked_sum(const KernelPointer& kernel,
   const Matrix& x = targets->points();
   const Matrix& y = sources->points();
   if (x.cols() >= 3) caution *= 0.65;  // there, blocks beat their tolerance by less
+  // No single precision: on clustered points its errors gather in rows that the sample misses.
   BlockTolerance tolerance{caution * entry_tolerance(weights, allowed, x.rows()),
-                           weight_strength(*sources, weights, allowed), simd::Digits::eight,
-                           simd::Digits::seven};
+                           weight_strength(*sources, weights, allowed), simd::Digits::eight};
   for (double before = infinity;;) {
     CheckedSum result{MultipoleProduct(kernel, targets, sources, tolerance).apply(weights), {}};
     require_finite_kernel(result.values);
@@ -71,7 +71,6 @@ inline CheckedSum checked_sum(const KernelPointer& kernel,
       return {direct_product(*kernel, x, y, weights), Vector::Zero(weights.rows())};
     }
     tolerance.base *= 0.3 / excess;
-    tolerance.near_digits = simd::Digits::eight;
     before = excess;
   }
 }

@@ -41,18 +41,9 @@ class MultipoleProduct {
         select_rows(trees_[1]->points(), Random().stratified(trees_[1]->n_points(), 16));
     const double largest = kernel_block(*kernel_, sample, sample).cwiseAbs().maxCoeff();
     if (tolerance.base > 3e-8 * largest) digits_ = simd::Digits::eight;
-    if (simd::active().single_sums == nullptr) return;
-    if (tolerance.digits == simd::Digits::seven && digits_ != simd::Digits::all)
-      far_rounding_ = tolerance.base;
-    if (tolerance.near_digits != simd::Digits::seven) return;
-    // The fewer entries are near, the more each of them may err.
-    double near = 1;
-    for (const Interaction& block : blocks_) near += is_near(block) ? cost(block) : 0;
-    const double share =
-        (mirrored_ ? 2 : 1) * near / (real(trees_[0]->n_points()) * real(trees_[1]->n_points()));
-    const double part = tolerance.digits == simd::Digits::seven ? 0.4 : 0.1;
-    near_rounding_ =
-        std::max(far_rounding_, tolerance.base * std::min(part / std::sqrt(share), 10.0));
+    if (tolerance.digits == simd::Digits::seven && simd::active().single_sums != nullptr &&
+        digits_ != simd::Digits::all)
+      single_tolerance_ = tolerance.base;
   }
 
   const Tree& targets() const { return *trees_[0]; }
@@ -91,18 +82,16 @@ class MultipoleProduct {
     Index n_sums = 0;
   };
 
-  static bool is_near(const Interaction& block) { return block[0].rank == 0 && block[1].rank == 0; }
-  double cost(const Interaction& block) const {
-    return real(sides_[0]->size(block[0]) * sides_[1]->size(block[1]));
-  }
-
   /// Sorts the blocks along the target tree and cuts them into tasks of similar cost.
   void schedule() {
     const auto key = [&](const Interaction& block) {
-      return std::make_tuple(targets().begin(block[0].cluster), block[0], is_near(block), block[1]);
+      return std::make_tuple(targets().begin(block[0].cluster), block[0], block[1]);
     };
     std::sort(blocks_.begin(), blocks_.end(),
               [&](const Interaction& a, const Interaction& b) { return key(a) < key(b); });
+    const auto cost = [&](const Interaction& block) {
+      return real(sides_[0]->size(block[0]) * sides_[1]->size(block[1]));
+    };
     double evaluations = 0;
     for (const Interaction& block : blocks_) evaluations += cost(block);
     const double share = std::clamp(evaluations / 128, 1e5, 1e8);
@@ -147,8 +136,7 @@ class MultipoleProduct {
         Index count = 0;
         do {
           count += sides_[1]->size(blocks_[end++][1]);
-        } while (end < task.end && blocks_[end][0] == blocks_[begin][0] &&
-                 is_near(blocks_[end]) == is_near(blocks_[begin]) && count < 400);
+        } while (end < task.end && blocks_[end][0] == blocks_[begin][0] && count < 400);
         poll_interrupt();
         apply_group(task, begin, end, count, input, wanted, own);
       }
@@ -214,15 +202,14 @@ class MultipoleProduct {
 
   /// Single precision will do for a group whose entries or ranks are small.
   simd::Digits digits(Index begin, Index end, const Points& targets, const Points& sources) const {
-    const double allowed = is_near(blocks_[begin]) ? near_rounding_ : far_rounding_;
-    if (allowed == 0) return digits_;
+    if (single_tolerance_ == 0) return digits_;
     Index rank = 4;
     for (Index i = begin; i < end; ++i) rank = std::max(rank, blocks_[i][1].rank);
     const double gain = std::sqrt(real(rank * std::max<Index>(blocks_[begin][0].rank, 4))) / 4;
     Matrix sample(8, sources.cols());
     for (Index i = 0; i < 8; ++i) sample.row(i) = sources.row(i * sources.rows() / 8);
     const double size = kernel_block(*kernel_, sample, targets.topRows(1)).cwiseAbs().maxCoeff();
-    return 5e-8 * gain * size < allowed ? simd::Digits::seven : digits_;
+    return 5e-8 * gain * size < single_tolerance_ ? simd::Digits::seven : digits_;
   }
 
   /// Calls `use(first_target, block)` with a row per source, for a few targets at a time.
@@ -248,8 +235,7 @@ class MultipoleProduct {
   std::array<std::shared_ptr<const Tree>, 2> trees_;
   bool mirrored_;
   simd::Digits digits_ = simd::Digits::all;
-  double near_rounding_ = 0;  ///< what single precision may cost an entry between points
-  double far_rounding_ = 0;   ///< and elsewhere
+  double single_tolerance_ = 0;  ///< what rounding to single precision may cost an entry
   std::array<std::shared_ptr<Expansions>, 2> sides_;
   std::vector<Interaction> blocks_;
   std::vector<Task> tasks_;
