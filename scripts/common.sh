@@ -15,6 +15,7 @@ apt_install() {
 
 # Builds the package from this checkout, with the given extras. Later builds are incremental.
 install_samplets() {
+  [ -z "${SAMPLETS_INSTALLED:-}" ] || return 0
   echo "Installing samplets[$1]; the first build takes a few minutes."
   pip install -q --no-build-isolation -C build-dir=build/python ".[$1]"
 }
