@@ -7,7 +7,7 @@ import numpy as np
 import noaa
 import samplets
 import surface
-from harness import Array, Bench, Row, peak_gb, timed, uniform
+from harness import Array, Bench, Row, forget_peak, peak_gb, timed, uniform
 from mesh import Mesh
 from samplets.kernels import Exponential, Linear, ThinPlate
 
@@ -48,6 +48,7 @@ def scores(predict: Callable[[Array], Array], x: Array, y: Array, n: int, fittin
 
 def our_fit(kernel: str, d: int, n: int) -> Row:
     x, y = data(n, d)
+    forget_peak()
     f, seconds = timed(lambda: samplets.Interpolator(x[:n], y[:n], KERNELS[kernel]))
     return {**scores(f, x, y, n, seconds), "steps": f.info.steps}
 
@@ -60,6 +61,7 @@ def ferreus_fit(kernel: str, d: int, n: int) -> Row:
     if kernel == "Exponential":
         x = x / (3 * LENGTH)  # its kernel is exp(-3 r)
     settings = InterpolantSettings(getattr(RBFKernelType, kernel))  # the residual is 1e-6
+    forget_peak()
     f, seconds = timed(lambda: RBFInterpolator(x[:n], y[:n, None], settings))
     return scores(lambda targets: np.ravel(f.evaluate(targets)), x, y, n, seconds)
 

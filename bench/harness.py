@@ -37,6 +37,16 @@ def peak_gb() -> float:
     return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
+def forget_peak() -> None:
+    """So that preparing the data does not count."""
+    Path("/proc/self/clear_refs").write_text("5")
+
+
+def dgemm_gflops() -> float:
+    a = uniform(3000, 3000)
+    return 2 * 3000**3 / 1e9 / timed(lambda: a @ a, 5)[1]
+
+
 def _child(function: Callable[..., Row], arguments: tuple[Any, ...]) -> Row:
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # peers print
     row = function(*arguments)

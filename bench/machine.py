@@ -8,19 +8,18 @@ import numpy as np
 import samplets
 from bases import our_basis
 from fits import our_fit
-from harness import Bench, Row, timed, uniform
+from harness import Bench, Row, dgemm_gflops, timed, uniform
 from matrices import FMCA_ERRORS, our_factor, our_matrix
 from samplets.kernels import Exponential
 
 
 def rates() -> Row:
-    a = uniform(3000, 3000)
     threads = int(os.environ["OMP_NUM_THREADS"])
     parts = np.split(np.ones(threads * 50_000_000), threads)
     with ThreadPoolExecutor(threads) as pool:
         reading = timed(lambda: list(pool.map(np.max, parts)), 5)[1]
     return {
-        "DGEMM Gflop/s": 2 * 3000**3 / 1e9 / timed(lambda: a @ a, 5)[1],
+        "DGEMM Gflop/s": dgemm_gflops(),
         "reading GB/s": threads * 0.4 / reading,
     }
 
@@ -49,5 +48,9 @@ def threads(bench: Bench) -> None:
         ("factorisation", our_factor, 10**5, False),
         ("evaluation", evaluation),
     ):
-        one, two = (bench.measure(f"{job}, {t} threads", *work, threads=t) for t in (1, 2))
-        bench.compare(f"{job}, one thread over two", two, one, "s")
+        ratios = []
+        for _ in range(3):  # in turns, since the machine's speed drifts
+            one, two = (bench.measure(f"{job}, {t} threads", *work, threads=t) for t in (1, 2))
+            ratios.append(one["s"] / two["s"])
+        low, middle, high = sorted(ratios)
+        bench.report(f"{job}, one thread over two", {"median": middle, "least": low, "most": high})

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 import samplets
 from bases import fmca_transform, fmca_tree
-from harness import Array, Bench, Row, peak_gb, timed, uniform
+from harness import Array, Bench, Row, dgemm_gflops, forget_peak, peak_gb, timed, uniform
 from samplets import _core
 from samplets.kernels import Exponential
 
@@ -71,6 +71,8 @@ def matrix(bench: Bench) -> None:
 
 def our_factor(n: int, whole: bool) -> Row:
     a = compressed(uniform(n, 2), FMCA_ERRORS[2])
+    before = dgemm_gflops() if whole else 0.0
+    forget_peak()
     heard: list[float] = []  # the numeric phase is the one that reports progress
     factor, seconds = timed(
         lambda: _core.with_progress(
@@ -80,12 +82,14 @@ def our_factor(n: int, whole: bool) -> Row:
     row = {"s": seconds, "numeric s": heard[-1] - heard[0], "GB": peak_gb()}
     if not whole:
         return row
+    row["DGEMM Gflop/s"] = (before + dgemm_gflops()) / 2
     b = uniform(n, 1, 1)[:, 0]
     x = factor.solve(b)
     row["residual"] = np.linalg.norm(a @ x + SHIFT * x - b) / np.linalg.norm(b)
     row["fill a row"] = factor.nnz / n
     row["selected inversion s"] = timed(factor.selected_inverse)[1]
     row["Gflop"] = np.sum(np.diff(factor.to_scipy().indptr).astype(float) ** 2) / 1e9
+    row["share of DGEMM"] = row["Gflop"] / row["numeric s"] / row["DGEMM Gflop/s"]
     return row
 
 
@@ -93,6 +97,7 @@ def cholmod_factor(n: int) -> Row:
     from sksparse.cholmod import analyze
 
     a = compressed(uniform(n, 2), FMCA_ERRORS[2]).to_scipy()
+    forget_peak()
     factor, ordering = timed(lambda: analyze(a, mode="supernodal", ordering_method="metis"))
     numeric = timed(lambda: factor.cholesky_inplace(a, beta=SHIFT))[1]
     row = {"s": ordering + numeric, "numeric s": numeric, "GB": peak_gb()}

@@ -15,7 +15,7 @@ rows = [row for path in arguments.rows for row in json.loads(path.read_text())]
 figure, (bars, times, memory) = plt.subplots(
     1, 3, figsize=(13, 4), width_ratios=[3, 2, 2], layout="constrained"
 )
-ratios = {r["job"]: r["s ratio"] for r in rows if "s ratio" in r and "thread" not in r["job"]}
+ratios = {r["job"]: r["s ratio"] for r in rows if "s ratio" in r and "pursuit" not in r["job"]}
 bars.bar_label(bars.barh(list(ratios), list(ratios.values()), log=True), fmt="%.1f", padding=2)
 bars.set(title="times as fast as the peer", xlim=(1, 200))
 bars.invert_yaxis()
