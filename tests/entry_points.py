@@ -1,4 +1,4 @@
-"""Every public way in, as a function of points, values and targets, forced onto its fast path."""
+"""Every public way in, as a function of points, values and targets, with the fast solvers."""
 
 import numpy as np
 

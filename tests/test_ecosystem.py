@@ -45,6 +45,24 @@ def test_estimators_match_scikit_learns():
     assert ours.log_marginal_likelihood() == pytest.approx(theirs.log_marginal_likelihood())
 
 
+def test_what_does_not_carry_over_from_scikit_learn_is_named():
+    theirs = sklearn.gaussian_process.kernels
+    x, y = X[:60], Y[:60]
+    with pytest.warns(UserWarning, match="WhiteKernel has no effect"):
+        KernelRidge(theirs.RBF() + theirs.WhiteKernel()).fit(x, y)
+    with pytest.warns(UserWarning, match="keeps its parameters"):
+        GaussianProcessRegressor(theirs.Matern()).fit(x, y)
+    fixed = GaussianProcessRegressor(theirs.Matern(0.3), noise=0.01, optimize=False).fit(x, y)
+    own = GaussianProcessRegressor(Matern(1.5, 0.3), noise=0.01, optimize=False).fit(x, y)
+    assert_allclose(fixed.predict(T), own.predict(T), atol=1e-6)
+    with pytest.raises(ValueError, match="kernel is None"):
+        KernelRidge().set_params(kernel__length_scale=1.0)
+    with pytest.raises(ValueError, match="each target alone"):
+        KernelRidge(alpha=[1.0, 2.0]).fit(x, np.c_[y, y])
+    with pytest.raises(ValueError, match="fit estimates it"):
+        samplets.GaussianProcess(x, y, Matern(), noise=None)
+
+
 def test_pipeline_and_grid_search():
     pipeline = make_pipeline(StandardScaler(), KernelRidge(Gaussian()))
     grid = {"kernelridge__alpha": [0.01, 100], "kernelridge__kernel__length_scale": [0.01, 1.0]}

@@ -239,3 +239,65 @@ def test_deviations_under_heavy_noise(periodic):
     gp = samplets.GaussianProcess(x, field(x), kernel, noise, solver="cg")
     std = gp.predict(targets, return_std=True)[1]
     assert relative(std, np.sqrt(1 - explained.sum(axis=0))) < 0.02
+
+
+@pytest.mark.parametrize("large", [1e12, 1e14])
+def test_one_very_noisy_observation_leaves_the_others_alone(large):
+    x = uniform(200, 2)
+    y, noise = observe(x, 0.01), np.r_[large, np.full(199, 0.01)]
+    gp = samplets.GaussianProcess(x, y, Matern(1.5, 0.1), noise, solver="cg")
+    assert gp.log_likelihood() == pytest.approx(Dense(x, y, 1.5, noise).log_likelihood(), abs=0.05)
+    inverse = np.linalg.inv(matern(x, x, 1.5) + np.diag(noise))
+    assert relative(gp.loo_residuals(), inverse @ y / np.diag(inverse)) < 0.01
+
+
+def test_estimates_ignore_an_outlier_that_its_noise_switches_off():
+    x = uniform(200, 2)
+    y, noise = np.r_[1e8, observe(x, 0.01)[1:]], np.r_[1e20, np.full(199, 0.01)]
+    with_it, without = (
+        samplets.GaussianProcess.fit(x[i:], y[i:], Matern(1.5), noise[i:]) for i in (0, 1)
+    )
+    assert_allclose(with_it.kernel(x[:9]), without.kernel(x[:9]), rtol=0.1)
+
+
+def flat_process(n, **options):
+    x, kernel = uniform(n, 2), Gaussian(0.3)
+    y = kernel(x, [[0.5, 0.5]])[:, 0]
+    return x, y, samplets.GaussianProcess(x, y, kernel, **options)
+
+
+def test_uncertainty_holds_where_the_kernel_is_singular_to_rounding():
+    x, y, gp = flat_process(200)
+    assert_allclose(gp.sample(x[:100], 5, rng=0), np.repeat(y[:100, None], 5, 1), atol=1e-5)
+    targets = 2 * uniform(100, 2, 1) - 0.5
+    covariance = gp.predict(targets, return_cov=True)[1]
+    assert np.linalg.eigvalsh(covariance)[0] > -1e-9
+    assert_allclose(np.diag(covariance), gp.predict(targets, return_std=True)[1] ** 2, atol=1e-12)
+
+
+def test_uncertainty_from_a_failed_solve_warns():
+    *_, gp = flat_process(200, solver="cholesky", rtol=1e-4)
+    targets = 2 * uniform(100, 2, 1) - 0.5
+    with pytest.warns(samplets.AccuracyWarning, match="raise noise"):
+        gp.sample(targets, 5, rng=0)
+    with pytest.warns(samplets.AccuracyWarning, match="raise noise"):
+        gp.predict(targets, return_cov=True)
+
+
+def test_covariance_and_samples_beyond_the_dense_solver():
+    x, targets = uniform(8000, 2), 2 * uniform(300, 2, 1) - 0.5
+    y = observe(x, 0.01)
+    assert samplets.Interpolator(x, np.c_[8 * [y]].T, Exponential(0.1), 0.01).info.solver == "cg"
+    gp = samplets.GaussianProcess(x, y, Exponential(0.1), 0.01)
+    mean, covariance = Dense(x, y, 0.5, 0.01).predict(targets)
+    assert_allclose(gp.predict(targets[:8], return_cov=True)[1], covariance[:8, :8], atol=1e-6)
+    assert_distributed(gp.sample(targets, 8, rng=0), mean, covariance)
+
+
+def test_dense_deviations_are_exact_at_many_targets():
+    x, targets = uniform(1000, 2), uniform(41_000, 2, 1)
+    gp = samplets.GaussianProcess(x, field(x), Exponential(0.1), 0.01, solver="dense")
+    exact = np.diag(Dense(x, field(x), 0.5, 0.01).predict(targets[:200])[1])
+    assert_allclose(gp.predict(targets, return_std=True)[1][:200] ** 2, exact, rtol=1e-9)
+    with pytest.warns(UserWarning, match="pass True"):
+        gp.predict(targets[:2], return_std=True, include_noise=1)

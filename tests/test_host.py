@@ -178,4 +178,5 @@ def test_narrower_instruction_sets(instructions):
         f"import pytest; print(samplets.instruction_set()); exit(pytest.main({arguments}))",
         SAMPLETS_SIMD=instructions,
     )
-    assert printed.split()[0] in (instructions, samplets.instruction_set())
+    widths = ["portable", "avx2", "avx512"]
+    assert printed.split()[0] == min(instructions, samplets.instruction_set(), key=widths.index)

@@ -271,3 +271,19 @@ def test_scales_whose_squares_underflow_are_refused():
     ):
         with pytest.raises(ValueError, match="rescale"):
             call()
+
+
+def test_no_mask_is_dropped(tmp_path):
+    x = uniform(50, 2)
+    masked = np.ma.masked_array(x[:, 0], np.arange(50) == 3)
+    operator = samplets.KernelOperator(Exponential(), x)
+    for call in (
+        lambda: samplets.ClusterTree([*x[:3], np.ma.masked_array(x[3], [0, 1])]),
+        lambda: operator.T @ masked,
+        lambda: operator.H @ masked,
+        lambda: operator.__rmatmul__(masked),
+    ):
+        with pytest.raises(ValueError, match="masked"):
+            call()
+    with pytest.raises(TypeError, match="masked"):
+        samplets.save(tmp_path / "f", {"a": masked})

@@ -20,12 +20,15 @@ def exact_fit(points, n, d, nu, smoothing):
     return x, values, targets, matern(targets, x, nu) @ weights
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_residual_is_true_where_large_weights_cancel_in_tight_clusters(seed):
+@pytest.mark.parametrize(
+    ("seed", "solver", "rtol"),
+    [(seed, "cholesky", 1e-6) for seed in range(6)] + [(k, "cg", 0.1**k) for k in range(3, 7)],
+)
+def test_residual_is_true_where_large_weights_cancel_in_tight_clusters(seed, solver, rtol):
     x = clustered(3000, 2)
     values = field(x) + 0.01 * np.random.default_rng(seed).standard_normal(3000)
-    f = samplets.Interpolator(x, values, Matern(1.5, 0.1), 1e-4, solver="cholesky")
-    assert relative(matern(x, x, 1.5) @ f.coefficients + 1e-4 * f.coefficients, values) <= 1e-6
+    f = samplets.Interpolator(x, values, Matern(1.5, 0.1), 1e-4, rtol=rtol, solver=solver)
+    assert relative(matern(x, x, 1.5) @ f.coefficients + 1e-4 * f.coefficients, values) <= rtol
 
 
 def check(solver, points, n, d, nu, smoothing, rtol=1e-6):
@@ -146,3 +149,23 @@ def test_bad_targets():
     for x, cause in [(np.ones((4, 3)), "x must have 2"), ([[0, np.nan]], "x must be finite")]:
         with pytest.raises(ValueError, match=cause):
             f(x)
+
+
+@pytest.mark.parametrize("solver", ["cg", "dense"])
+def test_nearly_repeated_site_spoils_only_itself(solver):
+    x, targets = uniform(2000, 2), uniform(300, 2, 1)
+    x[7] = x[3] + 1e-11
+    values = field(x) + np.eye(1, 2000, 7)[0]
+    with pytest.warns(samplets.AccuracyWarning, match="row [37]: sites nearly coincide") as heard:
+        f = samplets.Interpolator(x, values, Matern(1.5, 0.1), solver=solver)
+    assert f.info.residual == pytest.approx(relative(f(x), values), rel=0.01)
+    lift = float(str(heard[0].message).split("has ")[1].split()[0])
+    assert lift < 1e-9
+    weights = np.linalg.solve(matern(x, x, 1.5) + lift * np.eye(2000), values)
+    assert relative(f(targets), matern(targets, x, 1.5) @ weights) < 1e-5
+
+
+def test_periodic_products_stay_dense_longer():
+    x, space = uniform(5000, 3), Exponential(0.2).on(0, 1)
+    for time, solver in (Periodic(0.2), "dense"), (Exponential(0.2), "cg"):
+        assert samplets.Interpolator(x, field(x), space * time.on(2), 0.01).info.solver == solver

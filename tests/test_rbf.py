@@ -115,3 +115,10 @@ def test_bad_targets():
     ):
         with pytest.raises(ValueError, match=cause):
             f(x)
+
+
+@pytest.mark.parametrize("smoothing", [np.nan, -1.0])
+def test_local_method_refuses_bad_smoothing(smoothing):
+    x = uniform(50, 2)
+    with pytest.raises(ValueError, match="smoothing"):
+        samplets.RBFInterpolator(x, x[:, 0], neighbors=10, smoothing=smoothing)

@@ -134,3 +134,9 @@ def test_inconsistent_arrays_never_crash(tmp_path):
         except ValueError:
             refused += 1
     assert refused > len(names) / 2
+
+
+def test_a_model_on_tied_coordinates_keeps_its_tree():
+    x, targets = np.c_[uniform(3000, 2), np.arange(3000) % 7], uniform(2000, 3, 1) * [1, 1, 6]
+    f = samplets.Interpolator(x, field(x), Exponential(0.5))
+    assert_array_equal(pickle.loads(pickle.dumps(f))(targets), f(targets))

@@ -5,6 +5,11 @@
 
 namespace samplets::bindings {
 
+template <class Result>
+auto with_warning(Result result) {
+  return std::make_pair(std::move(result.values), std::move(result.warning));
+}
+
 inline void bind_gaussian_process(py::module_& module) {
   py::class_<GaussianProcessOptions>(module, "GaussianProcessOptions")
       .def(py::init<Vector, std::optional<Index>, double, Solver>());
@@ -16,11 +21,15 @@ inline void bind_gaussian_process(py::module_& module) {
       .def(
           "variance",
           [](const GaussianProcess& gp, const MatrixRef& x) {
-            auto [values, warning] = gp.variance(x);
-            return std::make_pair(std::move(values), std::move(warning));
+            return with_warning(gp.variance(x));
           },
           long_call)
-      .def("covariance", &GaussianProcess::covariance, long_call)
+      .def(
+          "covariance",
+          [](const GaussianProcess& gp, const MatrixRef& x) {
+            return with_warning(gp.checked_covariance(x));
+          },
+          long_call)
       .def(
           "log_likelihood",
           [](const GaussianProcess& gp) {
@@ -35,7 +44,12 @@ inline void bind_gaussian_process(py::module_& module) {
             return std::make_pair(std::move(residuals), std::move(variance));
           },
           long_call)
-      .def("sample", &GaussianProcess::sample, long_call)
+      .def(
+          "sample",
+          [](const GaussianProcess& gp, const MatrixRef& x, Index size, std::uint64_t seed) {
+            return with_warning(gp.checked_sample(x, size, seed));
+          },
+          long_call)
       .def("sample_prior", &GaussianProcess::sample_prior, long_call);
 
   py::class_<detail::BlockLikelihood>(module, "BlockLikelihood")

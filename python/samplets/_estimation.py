@@ -62,7 +62,8 @@ class Problem:
         self.unit = max(np.abs(values).max(), 1e-16 * np.abs(data.values).max(), 1e-40)
         self.values = values / self.unit
         self.noise = None if noise is None else noise / self.unit**2
-        last = Parameter(0.1, 1e-9, 1e4) if noise is None else Parameter(0.1, 1e-14, 1e10)
+        # Outliers that a known noise switches off can set the unit, far above the variance.
+        last = Parameter(0.1, 1e-9, 1e4) if noise is None else Parameter(0.1, 1e-40, 1e10)
         self.parameters = [*parameters(self.kernel, np.ptp(data.points, axis=0)), last]
         self.lower = np.log([p.lower for p in self.parameters])
         self.upper = np.log([p.upper for p in self.parameters])

@@ -69,6 +69,8 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         nan_policy: str = "raise",
         progress: bool = False,
     ) -> None:
+        if noise is None:
+            raise ValueError("noise must be a variance; GaussianProcess.fit estimates it")
         data = as_data(points, values, nan_policy)
         self._kernel, self._flat, self._kept = _as_kernel(kernel), data.flat, data.kept
         self._noise = frozen(data.per_point(noise, "noise").copy())
@@ -106,6 +108,8 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         """
         data = as_data(points, values, nan_policy)
         start = _as_kernel(kernel)
+        if getattr(kernel, "n_dims", 0):  # scikit-learn's count of free parameters
+            warn("a scikit-learn kernel keeps its parameters; use samplets.kernels", UserWarning)
         known = None if noise is None else data.per_point(noise, "noise")
         degree = optional_integer(degree, "degree")
         native_choice(_core.Solver, solver, "solver")
@@ -204,7 +208,9 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         noise = self._noise_at(len(targets), include_noise)
         mean = self.mean(targets, progress=progress)
         if return_cov:
-            return mean, run(progress, self._native.covariance, targets) + np.diag(noise)
+            covariance, warning = run(progress, self._native.covariance, targets)
+            warn(warning)
+            return mean, covariance + np.diag(noise)
         variance, warning = run(progress, self._native.variance, targets)
         warn(warning)
         return mean, _like(np.sqrt(variance + noise), mean)
@@ -214,6 +220,8 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
             if given and np.ptp(self._noise) > 0:
                 raise ValueError("the noise varies, so include_noise must be its variance at x")
             return np.full(m, self._noise[0] if given else 0.0)
+        if isinstance(given, int) and given == 1:
+            warn("include_noise=1 adds a variance of 1; pass True, or else 1.0", UserWarning)
         noise = as_one_or_each(given, "include_noise")
         if len(noise) not in (1, m) or not np.all((noise >= 0) & np.isfinite(noise)):
             raise ValueError(f"include_noise must be True, False, or 1 or {m} finite variances")
@@ -251,8 +259,12 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         They come from the posterior, or with `prior` from the prior without its trend.
         """
         size = as_integer(size, "size")
-        draw = self._native.sample_prior if prior else self._native.sample
-        columns = draw(as_targets(x, self.mean.dimension), size, as_seed(rng))
+        arguments = as_targets(x, self.mean.dimension), size, as_seed(rng)
+        if prior:
+            columns = self._native.sample_prior(*arguments)
+        else:
+            columns, warning = self._native.sample(*arguments)
+            warn(warning)
         if self._flat:
             return columns
         return columns.reshape(len(columns), columns.shape[1] // size, size)

@@ -21,7 +21,7 @@ def as_array(given: Any, name: str, *, masked_as_nan: bool = False) -> Array:
         raise ValueError(f"{name} must be a dense array of numbers, got {type(given).__name__}")
     try:
         # Rows that are masked arrays would lose their masks in `asarray`.
-        nested = isinstance(given, list | tuple) and any(map(np.ma.isMaskedArray, given[:1]))
+        nested = isinstance(given, list | tuple) and any(map(np.ma.isMaskedArray, given))
         array = np.ma.asarray(given) if nested or np.ma.isMaskedArray(given) else np.asarray(given)
         if array.dtype == object and hasattr(given, "isna"):  # the nullable types of pandas
             array = np.where(given.isna(), np.nan, array)

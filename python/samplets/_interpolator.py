@@ -127,7 +127,7 @@ class Interpolator(Immutable, tag="Interpolator"):
 
         ``f.on_grid(xs, ys)[i, j]`` is the value at ``(xs[i], ys[j])``.
         """
-        lines = [as_one_or_each(axis, "axes") for axis in axes]
+        lines = [as_one_or_each(axis, "each axis (not a meshgrid)") for axis in axes]
         values = run(progress, self._native.on_grid, lines).T
         return like_input(values.reshape(*map(len, lines), values.shape[1]), self._flat)
 

@@ -31,8 +31,9 @@ from samplets.kernels import KernelLike, _as_kernel
 class SampletMatrix(Immutable, tag="SampletMatrix"):
     """A sparse matrix in the coordinates of a samplet basis. `compress_kernel` makes one.
 
-    Sums and scalings are exact. Products and functions are exact on the admissibility pattern for
-    `eta`, widened by the operands' entries, and zero elsewhere. Each has its `error_estimate`.
+    Sums and scalings are exact. Products and functions live on the admissibility pattern for `eta`,
+    widened by the operands' entries; products and inverses are exact there, and other functions
+    approximated. Each has its `error_estimate`.
     """
 
     _native: Any

@@ -24,9 +24,22 @@ class CheckedOperator(LinearOperator):  # type: ignore[misc]
         self._forward, self._back, self._name = forward, back, name
 
     def dot(self, x: Any) -> Any:
-        if np.ma.isMaskedArray(x) and not np.iscomplexobj(x):  # SciPy would drop the mask
-            x = as_array(x, self._name)
-        return super().dot(x)
+        return super().dot(self._unmasked(x))
+
+    def __rmul__(self, x: Any) -> Any:
+        return super().__rmul__(self._unmasked(x))
+
+    def __rmatmul__(self, x: Any) -> Any:
+        return super().__rmatmul__(self._unmasked(x))
+
+    def _unmasked(self, x: Any) -> Any:
+        """SciPy would drop the mask."""
+        return as_array(x, self._name) if np.ma.isMaskedArray(x) and not np.iscomplexobj(x) else x
+
+    def _transpose(self) -> "CheckedOperator":
+        return CheckedOperator(self.shape[::-1], self._rmatmat, self._matmat, self._name)
+
+    _adjoint = _transpose
 
     def _apply(self, apply: Map, x: Any) -> NDArray[Any]:
         if np.iscomplexobj(x):

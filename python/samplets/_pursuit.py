@@ -32,7 +32,8 @@ class PursuitInfo(Report):
     steps : int
         Since the start of the path.
     gap : float
-        The certificate: the duality gap, relative to the objective.
+        The certificate: the duality gap, relative to the objective. Unless `matrix` is "dense", it
+        is that of the compressed problem, whose minimum lies within about `rtol` of the true one.
     converged : bool
         Whether that meets `rtol`.
     """

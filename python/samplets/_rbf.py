@@ -167,6 +167,8 @@ def _smoothing(given: ArrayLike, n: int) -> Array:
     smoothing = as_array(given, "`smoothing`")
     if smoothing.shape not in ((), (n,)):
         raise ValueError(f"Expected `smoothing` to be a scalar or have shape ({n},).")
+    if not np.all((smoothing >= 0) & np.isfinite(smoothing)):
+        raise ValueError("`smoothing` must be non-negative and finite.")
     return np.broadcast_to(smoothing, n).copy()
 
 

@@ -87,6 +87,8 @@ class _Writer:
                 self._seen[id(value)] = len(self._objects), value
                 self._objects.append({"type": value._tag, "state": state})
             return {"object": self._seen[id(value)][0]}
+        if np.ma.is_masked(value):
+            raise TypeError("a masked array cannot be saved; save its data and its mask")
         if isinstance(value, np.ndarray):
             return {"array": self._write_array(value)}
         if isinstance(value, dict):

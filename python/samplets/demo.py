@@ -32,11 +32,13 @@ def main() -> None:
     )
 
     (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
-    relief = f.on_grid(np.linspace(west, east, 900), np.linspace(south, north, 500))
+    xs, ys = np.linspace(west, east, 900), np.linspace(south, north, 500)
+    relief = f.on_grid(xs, ys)
     figure, axes = plt.subplots(figsize=(9, 4.6), layout="constrained")
     image = axes.imshow(
         relief.T, origin="lower", extent=(west, east, south, north), cmap="BrBG_r", clim=(-4e3, 4e3)
     )
+    axes.contour(xs, ys, relief.T, [0], colors="0.2", linewidths=0.4)  # the coast
     axes.set(xlabel="longitude", ylabel="latitude", title=f"Relief from {n:,} scattered points")
     figure.colorbar(image, label="height in m", extend="both")
     figure.savefig(picture, dpi=110)

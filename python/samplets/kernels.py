@@ -15,6 +15,7 @@ from typing import Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from samplets import _core
+from samplets._errors import warn
 from samplets._inputs import (
     Array,
     as_array,
@@ -292,4 +293,6 @@ class _Restricted(Kernel, tag="Restricted"):
 
 
 def _as_kernel(kernel: KernelLike) -> Kernel:
+    if type(kernel).__module__.startswith("sklearn.") and "WhiteKernel" in repr(kernel):
+        warn("a WhiteKernel has no effect here; pass its level as noise or smoothing", UserWarning)
     return kernel if isinstance(kernel, Kernel) else Custom(kernel)

@@ -29,7 +29,7 @@ __all__ = ["boxes", "coefficients", "factorisation", "field", "samplet", "sparsi
 
 
 def samplet(basis: SampletBasis, i: int, ax: Axes | None = None) -> Axes:
-    """The weights of basis element `i` at its points, along the first two coordinates."""
+    """The weights of basis element `i` and the points around, along the first two coordinates."""
     require_type(basis, SampletBasis, "basis")
     support, points = basis.support(i), basis.tree.points
     weights = basis.inverse_transform(np.arange(len(basis)) == i)[support]
@@ -38,8 +38,14 @@ def samplet(basis: SampletBasis, i: int, ax: Axes | None = None) -> Axes:
         ax.plot(points, np.zeros(len(points)), ".", color="0.75", markersize=2)
         ax.vlines(points[support, 0], 0, weights)
     else:
-        ax.scatter(points[:, 0], points[:, 1], s=_dot(len(points)), color="0.88", linewidths=0)
-        _draw(ax, points[support], weights, signed=True, count=len(points))
+        # The support with as much again on each side, since that of a fine samplet is a speck.
+        inside, whole = points[support, :2], points[:, :2]
+        margin = np.ptp(inside, axis=0)
+        low = np.maximum(inside.min(axis=0) - margin, whole.min(axis=0))
+        high = np.minimum(inside.max(axis=0) + margin, whole.max(axis=0))
+        near = whole[np.all((whole >= low) & (whole <= high), axis=1)]
+        ax.scatter(*near.T, s=_dot(len(near)), color="0.88", linewidths=0)
+        _draw(ax, points[support], weights, signed=True, count=len(near))
     ax.set_title(f"element {i}, level {basis.levels[i]}")
     return ax
 
@@ -67,7 +73,7 @@ def coefficients(basis: SampletBasis, values: ArrayLike, ax: Axes | None = None)
 def boxes(
     tree: AdaptiveTree | ClusterTree, level: int | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The leaves of an adaptive tree, or one level of a cluster tree, coloured by level."""
+    """The leaves of an adaptive tree, coloured by level; or the `level` of a cluster tree."""
     if isinstance(tree, AdaptiveTree):
         clusters, corners = tree.clusters, tree.boxes
     else:
@@ -86,7 +92,11 @@ def boxes(
     ax = _axes(ax)
     ax.add_collection(drawn)
     ax.autoscale_view()
-    ax.figure.colorbar(drawn, ax=ax, label="level", ticks=MaxNLocator(integer=True))
+    if np.ptp(levels) > 0:
+        ax.figure.colorbar(drawn, ax=ax, label="level", ticks=MaxNLocator(integer=True))
+    else:
+        drawn.set(array=None, facecolor="C0")
+        ax.set_title(f"level {levels[0]:.0f}")
     return ax
 
 
@@ -96,7 +106,10 @@ def field(
     reference: ArrayLike | None = None,
     ax: Axes | Sequence[Axes] | None = None,
 ) -> Any:
-    """Values at scattered points; with a `reference`, their error beside them."""
+    """Values at scattered points; with a `reference`, their error beside them.
+
+    It draws the first two coordinates, so pass longitude and latitude for data on the sphere.
+    """
     sites = as_points(points, "points")
     shown = _per_point(values, len(sites), "values")
     if reference is None:
@@ -160,8 +173,8 @@ def _row(given: Any, count: int, size: tuple[float, float] = (6, 4)) -> list[Axe
     return row
 
 
-def _axes(given: Axes | None, size: tuple[float, float] = (6, 4)) -> Axes:
-    return _row(given, 1, size)[0]
+def _axes(given: Axes | None) -> Axes:
+    return _row(given, 1)[0]
 
 
 def _per_point(given: ArrayLike, n: int, name: str) -> Array:

@@ -36,6 +36,8 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: igno
         nested = {k: parameters.pop(k) for k in list(parameters) if k.startswith("kernel__")}
         super().set_params(**parameters)
         for name, value in nested.items():
+            if self.kernel is None:
+                raise ValueError(f"{name!r} needs a kernel to set it in, but kernel is None")
             if not isinstance(self.kernel, Kernel):
                 super().set_params(**{name: value})
             elif name in _nested(self.kernel, "kernel__"):
@@ -181,7 +183,10 @@ class KernelRidge(_Regressor):
         if not used.any():
             raise ValueError("sample_weight must not be all zero")
         kernel = Gaussian(np.sqrt(X.shape[1] / 2)) if self.kernel is None else self.kernel
-        smoothing = as_one_or_each(self.alpha, "alpha") / weights[used]
+        alpha = as_one_or_each(self.alpha, "alpha")
+        if len(alpha) not in (1, used.sum()):
+            raise ValueError("alpha must be one number; for one per target, fit each target alone")
+        smoothing = alpha / weights[used]
         self.model_ = Interpolator(
             X[used], y[used], kernel, smoothing, self.degree, self.rtol, self.solver
         )

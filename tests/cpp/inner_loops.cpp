@@ -18,7 +18,36 @@ void packed_products_match_eigen(const simd::Routines& set) {
   }
 }
 
-void single_sums_keep_six_digits(const simd::Routines& set, Index d, Index m, Index n) {
+void downdate_reaches_scattered_places(const simd::Routines& set, Index m, Index n, Index k) {
+  const Matrix a = uniform(m + n, k);
+  std::vector<int> rows;
+  std::vector<int> columns;
+  for (int i = 0; i < m; ++i) rows.push_back(i + 2 * (i / 11) + (i > 30 ? i - 30 : 0));
+  for (int j = 0; j < n; ++j) columns.push_back(j + j / 3);
+  Matrix c = uniform(rows.back() + 1, columns.back() + 1, 1);
+  Matrix expected = c;
+  for (Index j = 0; j < n; ++j) {
+    for (Index i = 0; i < m; ++i) expected(rows[i], columns[j]) -= a.row(n + i).dot(a.row(j));
+  }
+  set.downdate(
+      {m, n, k, n, a.data() + n, a.data(), m + n, rows.data(), columns.data(), c.data(), c.rows()});
+  check_close(c, expected, 1e-14, set.name);
+}
+
+void two_scale_splits_the_product(const simd::Routines& set, Index size) {
+  const Matrix q = uniform(size, size);
+  const Vector x = uniform(size, 1, 1);
+  const Vector expected = q.transpose().lazyProduct(x);
+  Vector scaling(size / 2);
+  Vector samplets(size - size / 2);
+  set.two_scale(q.data(), size, x.data(), scaling.size(), scaling.data(), samplets.data());
+  check_close(scaling, expected.head(scaling.size()), 1e-14, set.name);
+  check_close(samplets, expected.tail(samplets.size()), 1e-14, set.name);
+}
+
+void sums_keep_their_digits(const simd::Routines& set, simd::Digits digits, Index d, Index m,
+                            Index n) {
+  if (digits == simd::Digits::seven && set.single_sums == nullptr) return;
   const Matrix x = uniform(m, d).array() + 1e4;
   Matrix y = uniform(n, d, 1).array() + 1e4;
   y.row(n - 1) = x.row(0);
@@ -35,13 +64,25 @@ void single_sums_keep_six_digits(const simd::Routines& set, Index d, Index m, In
   for (const auto& [profile, k] : cases) {
     Vector forward = Vector::Zero(m);
     Vector reverse = Vector::Zero(detail::padded(n));
-    check(set.single_sums(profile,
-                          {m, n, d, detail::operand(x), detail::operand(y), w.data(),
-                           forward.data(), u.data(), reverse.data(), simd::Digits::seven},
-                          scale.data()),
-          "single precision is taken");
-    check_close(forward, k * w, 1e-6, set.name);
-    check_close(reverse.head(n), k.transpose() * u, 1e-6, set.name);
+    const simd::Sums sums{m,
+                          n,
+                          d,
+                          detail::operand(x),
+                          detail::operand(y),
+                          w.data(),
+                          forward.data(),
+                          u.data(),
+                          reverse.data(),
+                          digits};
+    if (digits == simd::Digits::seven) {
+      check(set.single_sums(profile, sums, scale.data()), "single precision is taken");
+    } else {
+      set.radial[profile.kind].add_sums(profile, sums, scale.data());
+    }
+    // The offset of the points costs the oracle five digits.
+    const double tolerance = std::array{1e-6, 1e-7, 1e-10}[static_cast<int>(digits)];
+    check_close(forward, k * w, tolerance, set.name);
+    check_close(reverse.head(n), k.transpose() * u, tolerance, set.name);
   }
 }
 
@@ -50,8 +91,12 @@ void single_sums_keep_six_digits(const simd::Routines& set, Index d, Index m, In
 void test_inner_loops() {
   for (const simd::Routines* set : simd::supported()) {
     packed_products_match_eigen(*set);
-    for (Index d = 1; d <= 3 && set->single_sums != nullptr; ++d) {
-      for (const Index n : {3, 16, 41}) single_sums_keep_six_digits(*set, d, 50 - n, n);
+    for (const Index n : {3, 16, 41}) {
+      two_scale_splits_the_product(*set, n);
+      for (const Index k : {1, 7, 300}) downdate_reaches_scattered_places(*set, 66 - n, n, k);
+      for (const auto digits : {simd::Digits::seven, simd::Digits::eight, simd::Digits::all}) {
+        for (Index d = 1; d <= 3; ++d) sums_keep_their_digits(*set, digits, d, 50 - n, n);
+      }
     }
   }
 }

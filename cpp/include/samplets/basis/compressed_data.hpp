@@ -70,7 +70,7 @@ std::shared_ptr<const CompressedState> sparsify(const SampletBasis& basis,
 
 /// The squared error that `rtol` allows, less a margin for the rounding of the transforms.
 inline double allowed_share(double rtol) {
-  require(rtol >= 0 && rtol < infinity, "rtol must be non-negative and finite, got ", rtol);
+  require_non_negative(rtol, "rtol");
   return square(std::max(rtol - 32 * epsilon, 0.0));
 }
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "samplets/basis/compressed_data.hpp"
+#include "samplets/basis/samplet_basis.hpp"
 #include "samplets/core/one_or_each.hpp"
 
 // T is orthogonal, so white noise stays white, while the signal gathers in few coefficients.

@@ -6,10 +6,31 @@
 // coefficients wait for its parent in the place of its first points, so no other storage is needed.
 namespace samplets::detail {
 
+/// For one vector. Its clusters are so little work that the general product's set-up would show.
+inline void transform_vector(const Basis& basis, double* values, double* coefficients) {
+  const Tree& tree = basis.tree();
+  const auto two_scale = simd::active().two_scale;
+  tree.sweep(true, [&](Index c) {
+    static thread_local Buffer scratch;
+    const Index size = basis.n_inputs(c);
+    double* inputs = scratch.reserve(size);
+    double* own = values + tree.begin(c);
+    const Index split = tree.is_leaf(c) ? size : basis.n_scaling(Tree::left(c));
+    const Index gap = tree.is_leaf(c) ? 0 : tree.size(Tree::left(c)) - split;
+    for (Index i = 0; i < size; ++i) inputs[i] = own[i < split ? i : i + gap];
+    two_scale(basis.q(c).data(), size, inputs, basis.n_passed(c), own,
+              coefficients + basis.first(c));
+  });
+}
+
 /// coefficients = T values, for values in the tree's order, which it overwrites.
 inline void transform_columns(const Basis& basis, MatrixMap values, MatrixMap coefficients) {
   const Tree& tree = basis.tree();
   const Index k = values.rows();
+  if (k == 1) {
+    transform_vector(basis, values.data(), coefficients.data());
+    return;
+  }
   tree.sweep(true, [&](Index c) {
     static thread_local Buffer scratch;
     const Index size = basis.n_inputs(c);

@@ -3,8 +3,9 @@
 #include <cassert>
 
 #include "samplets/core/simd.hpp"
+#include "samplets/core/threads.hpp"
 
-// Single-threaded dense linear algebra on Eigen blocks, through the run-time vectorised routines.
+// Dense linear algebra on Eigen blocks, on one thread, through the run-time vectorised routines.
 // Outputs have contiguous columns; factors may have any strides.
 namespace samplets::detail {
 
@@ -144,22 +145,35 @@ Matrix select_rows(const Dense& x, const Indices& rows) {
   return selected;
 }
 
+/// A copy whose pages all threads fault in.
+inline Matrix parallel_copy(const MatrixRef& x) {
+  Matrix copy(x.rows(), x.cols());
+  parallel_pass(x.rows(), [&](Index first, Index count) {
+    copy.middleRows(first, count) = x.middleRows(first, count);
+  });
+  return copy;
+}
+
 /// Inside the library, k right-hand sides are a k × n matrix, so that the entries of one point
 /// are adjacent. This takes row order[i] of the caller's n × k matrix to column i.
 inline Matrix to_columns(const MatrixRef& values, const std::vector<Index>& order) {
   Matrix columns(values.cols(), length(order));
-  for (Index i = 0; i < columns.cols(); ++i) {
-    for (Index j = 0; j < columns.rows(); ++j) columns(j, i) = values(order[i], j);
-  }
+  parallel_pass(columns.cols(), [&](Index first, Index count) {
+    for (Index i = first; i < first + count; ++i) {
+      for (Index j = 0; j < columns.rows(); ++j) columns(j, i) = values(order[i], j);
+    }
+  });
   return columns;
 }
 
 /// The inverse of `to_columns`.
 inline Matrix from_columns(const Matrix& columns, const std::vector<Index>& order) {
   Matrix values(columns.cols(), columns.rows());
-  for (Index i = 0; i < columns.cols(); ++i) {
-    for (Index j = 0; j < columns.rows(); ++j) values(order[i], j) = columns(j, i);
-  }
+  parallel_pass(columns.cols(), [&](Index first, Index count) {
+    for (Index i = first; i < first + count; ++i) {
+      for (Index j = 0; j < columns.rows(); ++j) values(order[i], j) = columns(j, i);
+    }
+  });
   return values;
 }
 

@@ -91,5 +91,16 @@ void parallel_ranges(Index count, Index grain, const Task& task) {
                [&](Index i) { task(i * grain, std::min(grain, count - i * grain)); });
 }
 
+/// `parallel_ranges` for passes that only move memory, which few entries do not repay.
+template <class Task>
+void parallel_pass(Index count, const Task& task) {
+  constexpr Index grain = 1 << 16;
+  if (count <= grain) {
+    task(Index{0}, count);
+  } else {
+    parallel_ranges(count, grain, task);
+  }
+}
+
 }  // namespace detail
 }  // namespace samplets

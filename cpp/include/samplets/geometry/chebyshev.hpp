@@ -12,19 +12,23 @@ inline void evaluate_chebyshev(const PolynomialSpace& space, const Box& box, con
                                Block out) {
   if (out.size() == 0) return;
   out.col(0).setOnes();
-  for (Index c = 1; c < out.cols(); ++c) {
-    const Index a = space.only_axis(c);
-    if (a < 0) continue;
-    if (space.exponent(c, a) == 1) {
-      out.col(c) = (points.col(a).array() - box.centre(a)) * box.relative(a, 1);
-      continue;
-    }
-    Index line = c;
-    while (space.exponent(line, a) > 1) line = space.below(line, a);
-    const Index last = space.below(c, a);
-    out.col(c) = 2 * out.col(line).cwiseProduct(out.col(last)) - out.col(space.below(last, a));
+  for (Index a = 0; a < space.dimension(); ++a) {
+    if (space.linear(a) < out.cols())
+      out.col(space.linear(a)) = (points.col(a).array() - box.centre(a)) * box.relative(a, 1);
   }
   space.multiply_out(out);
+}
+
+/// Calls `use(first_point, values)` with the first `width` polynomials at a few points at a time.
+template <class Use>
+void for_chebyshev_blocks(const PolynomialSpace& space, const Box& box, const Points& points,
+                          Index width, const Use& use) {
+  static thread_local Buffer scratch;
+  for (Index first = 0; first < points.rows(); first += 48) {
+    auto values = scratch.matrix(std::min<Index>(48, points.rows() - first), width);
+    evaluate_chebyshev(space, box, points.middleRows(first, values.rows()), values);
+    use(first, values);
+  }
 }
 
 /// Sets row `k` of `rows` to the Chebyshev coefficients of (slope t + offset) times row k - 1.

@@ -28,7 +28,8 @@ class PolynomialSpace {
         exponents_(size(), dimension),
         below_(size(), dimension),
         degrees_(size()),
-        factors_(size(), 2) {
+        rules_(size()),
+        linear_(dimension, size()) {
     for (Index i = 0; i < size(); ++i) position_[indices_[i]] = static_cast<int>(i);
     for (Index i = 0; i < size(); ++i) {
       MultiIndex index = indices_[i];
@@ -46,7 +47,11 @@ class PolynomialSpace {
       MultiIndex rest = indices_[i];
       MultiIndex power(dimension);
       std::swap(rest[axis], power[axis]);
-      factors_.row(i) << position_.at(rest), position_.at(power);
+      rules_[i] = {position_.at(rest), position_.at(power), -1};
+      if (degrees_[i] == 1) linear_[axis] = i;
+      if (rules_[i].left != 0 || power[axis] < 2) continue;
+      rest[axis] = 1;  // the three-term recurrence
+      rules_[i] = {position_.at(rest), below_(i, axis), below_(below_(i, axis), axis)};
     }
     axis_degrees_ = exponents_.colwise().maxCoeff().transpose();
   }
@@ -82,19 +87,15 @@ class PolynomialSpace {
   /// The position of α with its exponent along the axis lowered by one.
   Index below(Index i, Index axis) const { return below_(i, axis); }
 
-  /// The axis of a polynomial in one variable, or -1 for a product.
-  Index only_axis(Index i) const {
-    if (factors_(i, 0) != 0) return -1;
-    Index axis = 0;
-    while (exponents_(i, axis) == 0) ++axis;
-    return axis;
-  }
-
-  /// Given the values of the polynomials in one variable, fills in those of the products.
+  /// Given the values of the constant and the linear ones, fills in the other products of Chebyshev
+  /// polynomials.
   void multiply_out(Block values) const {
     simd::active().multiply_columns(values.data(), values.rows(), values.outerStride(),
-                                    values.cols(), &factors_(0, 0), &factors_(0, 1));
+                                    values.cols(), rules_.data());
   }
+
+  /// The position of the linear polynomial along an axis, or `size()`.
+  Index linear(Index axis) const { return linear_[axis]; }
 
   /// The position of α, or -1.
   Index find(const MultiIndex& index) const {
@@ -129,7 +130,8 @@ class PolynomialSpace {
   Eigen::MatrixXi exponents_;
   Eigen::MatrixXi below_;
   std::vector<int> degrees_;
-  Eigen::MatrixXi factors_;  ///< of each α: itself without its first variable, and that power
+  std::vector<simd::ColumnRule> rules_;
+  std::vector<Index> linear_;
   Eigen::VectorXi axis_degrees_;
 };
 

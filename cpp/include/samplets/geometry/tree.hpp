@@ -2,8 +2,7 @@
 
 #include <numeric>
 
-#include "samplets/core/memory.hpp"
-#include "samplets/core/threads.hpp"
+#include "samplets/core/dense.hpp"
 #include "samplets/geometry/box.hpp"
 #include "samplets/geometry/median.hpp"
 
@@ -24,12 +23,12 @@ class Tree {
   /// Cuts clusters along the edge that is longest in `metric`, to the depth at which even cuts
   /// leave no more than `leaf_size` >= 2 points.
   Tree(const MatrixRef& points, Index leaf_size, const Vector& metric, Cuts cuts = Cuts::even)
-      : points_(points), order_(points.rows()) {
+      : points_(parallel_copy(points)), order_(points.rows()) {
     while (ceil_div(n_points(), Index{1} << depth_) > leaf_size) ++depth_;
     std::iota(order_.begin(), order_.end(), Index{0});
     allocate();
     Buffer work(2 * n_points());
-    std::vector<Index> moves(2 * n_points());
+    IndexVector moves(2 * n_points());
     descend([&](Index c) {
       measure(c);
       if (!is_leaf(c))
@@ -37,13 +36,19 @@ class Tree {
     });
   }
 
-  /// The evenly cut tree with these `points()`, `order()` and `depth()`.
-  Tree(Matrix sorted, std::vector<Index> order, int depth)
+  /// The tree with these `points()`, `order()` and `depth()`. If it was cut beside ties, that takes
+  /// its metric.
+  Tree(Matrix sorted, std::vector<Index> order, int depth, const Vector& tie_metric = {})
       : points_(std::move(sorted)), order_(std::move(order)), depth_(depth) {
     allocate();
+    Buffer work(tie_metric.size() > 0 ? 2 * n_points() : 0);
     descend([&](Index c) {
       measure(c);
-      if (!is_leaf(c)) divide(c, size(c) / 2);
+      if (is_leaf(c)) return;
+      divide(c,
+             tie_metric.size() == 0
+                 ? size(c) / 2
+                 : find_cut(c, tie_metric, Cuts::beside_ties, work.data() + 2 * begin(c)).n_left);
     });
   }
 
@@ -176,16 +181,26 @@ class Tree {
     leave(c);
   }
 
-  void split(Index c, const Vector& metric, Cuts cuts, double* work, Index* moves) {
+  struct Cut {
+    const double* keys;
+    double median;
+    Index below, n_left;
+  };
+
+  Cut find_cut(Index c, const Vector& metric, Cuts cuts, double* work) const {
     const Index count = size(c);
     Index axis = 0;
     (upper_.col(c) - lower_.col(c)).cwiseProduct(metric).maxCoeff(&axis);
     const double* keys = &points_(begin(c), axis);
     const double median = select_rank(keys, count, count / 2, work);
     const Index below = std::count_if(keys, keys + count, [=](double x) { return x < median; });
-    const Index n_left = cuts == Cuts::even
-                             ? count / 2
-                             : cut_beside(c, below, std::count(keys, keys + count, median));
+    if (cuts == Cuts::even) return {keys, median, below, count / 2};
+    return {keys, median, below, cut_beside(c, below, std::count(keys, keys + count, median))};
+  }
+
+  void split(Index c, const Vector& metric, Cuts cuts, double* work, Index* moves) {
+    const Index count = size(c);
+    const auto [keys, median, below, n_left] = find_cut(c, metric, cuts, work);
     divide(c, n_left);
 
     Index ties = n_left - below;
@@ -199,8 +214,12 @@ class Tree {
       ties -= tie;
     }
     const auto permute = [&](auto* data, auto* spare) {
-      for (Index i = 0; i < count; ++i) spare[moves[i]] = data[i];
-      std::copy_n(spare, count, data);
+      // The root has all threads to itself.
+      parallel_pass(count, [&](Index first, Index size) {
+        for (Index i = first; i < first + size; ++i) spare[moves[i]] = data[i];
+      });
+      parallel_pass(
+          count, [&](Index first, Index size) { std::copy_n(spare + first, size, data + first); });
     };
     for (Index a = 0; a < dimension(); ++a) permute(&points_(begin(c), a), work);
     permute(&order_[begin(c)], moves + count);

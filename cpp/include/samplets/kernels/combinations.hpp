@@ -104,17 +104,14 @@ class ProductKernel final : public CombinedKernel {
         MatrixMap(sums.at_sources, sums.n, 1) += scale.cwiseProduct(reverse.head(sums.n));
       return;
     }
-    Buffer scratch;
-    for (Index first = 0; first < sums.m; first += 24) {
-      const Index count = std::min<Index>(24, sums.m - first);
-      auto block = scratch.matrix(sums.n, count);
-      evaluate(y, x.middleRows(first, count), block);
+    for_target_slices(*this, x, y, [&](Index first, const auto& block) {
+      const Index count = block.cols();
       multiply_add(MatrixMap(sums.at_targets + first, count, 1), block.transpose(), weights,
                    factor);
-      if (!both_ways) continue;
+      if (!both_ways) return;
       multiply_add(MatrixMap(sums.at_sources, sums.n, 1), block,
                    ConstMatrixMap(sums.target_weights + first, count, 1), factor);
-    }
+    });
   }
 };
 

@@ -18,7 +18,7 @@ class Kernel {
     detail::require_coordinates(x, "x");
     detail::require_dimension(y, x.cols(), "y");
     detail::require_coordinates(y, "y");
-    state_->metric(x.cols());
+    state_->require_fits(x.cols());
     detail::require_memory(8 * detail::real(x.rows()) * detail::real(y.rows()), "the dense matrix",
                            "use KernelOperator or compress_kernel");
     const Matrix rows = x;

@@ -28,7 +28,9 @@ class KernelFunction {
 
   /// A kernel may offer products with one vector that skip storing the block.
   virtual bool has_sums() const { return false; }
-  virtual void add_sums(const simd::Sums& /*sums*/, double /*factor*/) const {}
+  virtual void add_sums(const simd::Sums& /*sums*/, double /*factor*/) const {
+    throw std::logic_error("add_sums of a kernel without sums");
+  }
 
   /// Whether the kernel is certain to see all these points as one, in either argument.
   virtual bool confuses(const Points& /*points*/) const { return false; }
@@ -39,12 +41,16 @@ class KernelFunction {
   /// Per axis, the reciprocal of the length over which the kernel varies; 0 if it ignores the
   /// axis. Throws if the kernel does not fit points of this dimension.
   virtual Vector metric(Index dimension) const = 0;
+  void require_fits(Index dimension) const { metric(dimension); }
 
   /// Per axis, the widest box in which a few samples cannot all miss a feature of the kernel.
   virtual Vector resolution(Index dimension) const { return Vector::Constant(dimension, infinity); }
 
-  /// Whether k(x, y) = k(y, x) is certain.
+  /// Whether k(x, y) = k(y, x) is certain. It is so for the built-in kernels alone.
   virtual bool symmetric() const { return true; }
+
+  /// A call of a custom kernel may go through an interpreter, so it wants large blocks.
+  bool calls_are_dear() const { return !symmetric(); }
 };
 
 using KernelPointer = std::shared_ptr<const KernelFunction>;
@@ -53,6 +59,26 @@ inline Matrix kernel_block(const KernelFunction& kernel, const Points& x, const 
   Matrix block(x.rows(), y.rows());
   if (block.size() > 0) kernel.evaluate(x, y, map(block));
   return block;
+}
+
+/// Calls `use(first_target, block)` with a row per source, for a few targets at a time.
+template <class Use>
+void for_target_slices(const KernelFunction& kernel, const Points& targets, const Points& sources,
+                       const Use& use) {
+  const Index slice = kernel.calls_are_dear() ? 256 : 24;
+  Buffer scratch;
+  for (Index first = 0; first < targets.rows(); first += slice) {
+    const Points some = targets.middleRows(first, std::min(slice, targets.rows() - first));
+    if (kernel.symmetric()) {  // vectorise along the longer side
+      auto block = scratch.matrix(sources.rows(), some.rows());
+      kernel.evaluate(sources, some, block);
+      use(first, block);
+    } else {
+      auto block = scratch.matrix(some.rows(), sources.rows());
+      kernel.evaluate(some, sources, block);
+      use(first, block.transpose());
+    }
+  }
 }
 
 /// k(x_i, x_i), a small block at a time.

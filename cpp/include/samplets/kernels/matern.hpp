@@ -48,7 +48,6 @@ class MaternFunction final : public RadialFunction {
     simd::Profile derived = profile();
     std::vector<double> difference(polynomial_.size());  // p' - p
     if (table_) {
-      table_->prepare_slopes();
       factor = factor.unaryExpr([&](double value) { return table_->slope(value); });
       apply(s);
     } else if (polynomial_.empty()) {

@@ -3,6 +3,7 @@
 #include <array>
 #include <cmath>
 
+#include "samplets/core/lazy.hpp"
 #include "samplets/core/threads.hpp"
 
 namespace samplets::detail {
@@ -30,18 +31,15 @@ class MaternTable {
     return std::min(0.0, lookup(pieces_, s));
   }
 
-  /// Comes before `slope`. Only gradients need that table, so it is made on first use.
-  void prepare_slopes() const {
-    const std::lock_guard<std::mutex> lock(mutex_);
-    if (!slopes_.empty()) return;
-    slopes_ = tabulate([this](double s) { return log_integral(s, 1) - log_integral(s); });
-  }
-
   /// The derivative of the logarithm, -E[exp(-s / (2 g)) / (2 g)] / k.
   double slope(double s) const {
     if (s >= end_) return 0;
     const double below = s < start ? std::pow(s / start, std::min(nu_ - 1, 0.0)) : 1;
-    return -0.5 * below * std::exp(lookup(slopes_, std::max(s, start)));
+    // Only gradients need this table.
+    const auto& slopes = slopes_.get([this] {
+      return tabulate([this](double at) { return log_integral(at, 1) - log_integral(at); });
+    });
+    return -0.5 * below * std::exp(lookup(slopes, std::max(s, start)));
   }
 
  private:
@@ -114,8 +112,7 @@ class MaternTable {
   double end_ = 0;
   double deficit_ = 0;
   std::vector<Series> pieces_;
-  mutable std::mutex mutex_;
-  mutable std::vector<Series> slopes_;
+  Lazy<std::vector<Series>> slopes_;
 };
 
 }  // namespace samplets::detail

@@ -16,13 +16,13 @@ class Assembly {
  public:
   /// `diagonal` is D in the tree's order, or empty.
   Assembly(const KernelFunction& kernel, const std::shared_ptr<const Basis>& basis,
-           const ErrorBudget& budget, const Vector& diagonal)
+           const ErrorBudget& budget, Vector diagonal = {})
       : kernel_(kernel),
         fused_(fuse_leaves(basis)),
         basis_(*fused_),
         tree_(basis_.tree()),
         budget_(budget),
-        diagonal_(diagonal),
+        diagonal_(std::move(diagonal)),
         pattern_(kernel, basis_, budget),
         far_field_(kernel, basis_, pattern_),
         open_(tree_.n_clusters()),
@@ -93,7 +93,7 @@ class Assembly {
   const Basis& basis_;  ///< the fused one
   const Tree& tree_;
   const ErrorBudget& budget_;
-  const Vector& diagonal_;
+  Vector diagonal_;
   BlockPattern pattern_;
   FarField far_field_;
   std::vector<std::unique_ptr<OpenCluster>> open_;
@@ -104,5 +104,15 @@ class Assembly {
   double bytes_ = 0;
   double checked_bytes_ = 0;
 };
+
+/// The product with T K Tᵀ, compressed to about this error per entry.
+inline std::function<Matrix(const Matrix&)> compressed_product(
+    const KernelFunction& kernel, const std::shared_ptr<const Basis>& basis, double tolerance) {
+  ErrorBudget budget;
+  budget.approximation = budget.dropping = tolerance * std::sqrt(real(basis->size()));
+  const auto matrix =
+      std::make_shared<const PanelMatrix>(Assembly(kernel, basis, budget).take_matrix());
+  return [matrix](const Matrix& x) { return matrix->apply(x); };
+}
 
 }  // namespace samplets::detail

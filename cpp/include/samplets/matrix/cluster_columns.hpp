@@ -30,7 +30,7 @@ class ClusterColumns {
         exact_(accuracy == 0) {
     const Matrix own = sample(cluster, 64);
     const Vector norms =
-        direct_product(*kernel_, own, tree_.points(cluster), elements_).rowwise().norm() *
+        row_norms(direct_product(*kernel_, own, tree_.points(cluster), elements_)) *
         std::sqrt(real(tree_.size(cluster)) / real(own.rows()));
     const double rounding = 100 * epsilon * kernel_block(*kernel_, own, own).cwiseAbs().maxCoeff() *
                             std::sqrt(real(tree_.n_points()));

@@ -89,7 +89,7 @@ class ColumnPass {
       return false;
     }
     if (out.size() == 0) return false;
-    double limit = 0.3 * budget_.approximation * budget_.weight(open_->cluster) *
+    double limit = 0.7 * budget_.approximation * budget_.weight(open_->cluster) *
                    budget_.weight(other) *
                    std::sqrt(real(width_) / real(length(levels_) * length(*level.near)));
     if (budget_.threshold > 0) limit = std::min(limit, 0.3 * budget_.threshold);

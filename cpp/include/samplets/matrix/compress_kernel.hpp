@@ -57,8 +57,7 @@ inline std::pair<std::shared_ptr<MatrixState>, bool> assemble_checked(
   state->metric = kernel.metric(basis->tree().dimension());
   double dropped = 0;
   {
-    const Vector no_diagonal;
-    Assembly assembly(kernel, basis, budget, no_diagonal);
+    Assembly assembly(kernel, basis, budget);
     state->entries = assembly.take_matrix();
     dropped = assembly.dropped();
   }
@@ -99,7 +98,7 @@ inline SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& b
   const detail::KernelFunction& function = detail::Access::state(kernel);
   const auto shared_basis = detail::Access::shared(basis);
   const Matrix& points = shared_basis->tree().points();
-  function.metric(points.cols());
+  function.require_fits(points.cols());
   detail::require_symmetric(function, points);
 
   const double column_norm =

@@ -1,7 +1,8 @@
 #pragma once
 
-#include "samplets/basis/basis.hpp"
-#include "samplets/multipole/cluster_bases.hpp"
+#include <array>
+
+#include "samplets/core/dense.hpp"
 
 namespace samplets::detail {
 

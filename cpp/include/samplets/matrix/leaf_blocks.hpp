@@ -25,7 +25,7 @@ class LeafBlocks {
 
  private:
   void evaluate(Index leaf, const std::vector<Index>& near, Index slot) {
-    const Index entries = kernel_.symmetric() ? 2048 : 32768;  // a call of a custom kernel is dear
+    const Index entries = kernel_.calls_are_dear() ? 32768 : 2048;
     Index count = 0;
     for (end_ = slot; end_ < length(near) && count * tree_.size(leaf) < entries; ++end_)
       count += tree_.size(near[end_]);

@@ -47,7 +47,7 @@ class PanelBuilder {
     const Index width = width_;
     const Index start = used_;
     // The cut will lie well above this, so most rows need not be listed.
-    const double tiny = spent_ < 0.5 * allowance_ ? 1e-3 * allowance_ / scale : 0;
+    const double tiny = spent_ < 0.5 * allowance_ ? 4e-3 * allowance_ / scale : 0;
     double unlisted = 0;
     for (Index i = 0; i < block.cols(); ++i) {
       if (norms[i] <= tiny) {

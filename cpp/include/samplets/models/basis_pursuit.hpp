@@ -36,7 +36,7 @@ class BasisPursuit {
     std::vector<detail::KernelPointer> functions;
     for (const Kernel& kernel : kernels) {
       functions.push_back(detail::Access::shared(kernel));
-      functions.back()->metric(elements->tree().dimension());
+      functions.back()->require_fits(elements->tree().dimension());
       detail::require_symmetric(*functions.back(), elements->tree().points());
     }
     auto path = detail::PursuitPath(elements, functions, basis.transform(values).transpose(),

@@ -28,7 +28,7 @@ class BlockLikelihood {
   /// blocks stand for them all.
   Terms evaluate(const Kernel& kernel, double noise_factor, Index stride) const {
     const KernelFunction& function = Access::state(kernel);
-    function.metric(plan_.hierarchy().tree().dimension());
+    function.require_fits(plan_.hierarchy().tree().dimension());
     const auto& blocks = plan_.blocks();
     const Index coarse =
         std::min(length(blocks), std::max<Index>(length(blocks) / (2 * stride), 64));
@@ -40,8 +40,7 @@ class BlockLikelihood {
     Vector logs(count);
     parallel_for(count, [&](Index i) {
       const auto& block = block_at(i);
-      const MatrixMap factor =
-          factor_block(function, plan_.hierarchy(), block, noise_factor, 8 * epsilon);
+      const MatrixMap factor = factor_block(function, plan_.hierarchy(), block, noise_factor);
       Matrix own = select_rows(columns_, block.variables).transpose();
       divide_by_transpose(own, factor);
       whitened[i] = own.rightCols(block.n_new);

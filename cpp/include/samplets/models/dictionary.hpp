@@ -1,8 +1,9 @@
 #pragma once
 
-#include "samplets/models/fit_options.hpp"
-#include "samplets/solvers/semismooth_newton.hpp"
-#include "samplets/solvers/step_operator.hpp"
+#include "samplets/basis/transform.hpp"
+#include "samplets/matrix/assembly.hpp"
+#include "samplets/multipole/kernel_sum.hpp"
+#include "samplets/solvers/conjugate_gradients.hpp"
 
 namespace samplets {
 
@@ -36,7 +37,7 @@ class Dictionary {
     for (Index l = 0; l < n_kernels(); ++l) {
       products_[l] = nullptr;
       products_[l] = kind_ == PursuitMatrix::samplet
-                         ? compressed(l)
+                         ? compressed_product(*kernels_[l], basis_, tolerance)
                          : (kind_ == PursuitMatrix::dense ? dense(l) : multipole(l));
     }
   }
@@ -87,15 +88,6 @@ class Dictionary {
     return in_order_of(tree, [fast](const Matrix& x) { return fast->apply(x); });
   }
 
-  LinearMap compressed(Index l) const {
-    ErrorBudget budget;
-    budget.approximation = budget.dropping = tolerance_ * std::sqrt(real(size()));
-    const Vector no_diagonal;
-    const auto matrix = std::make_shared<const PanelMatrix>(
-        Assembly(*kernels_[l], basis_, budget, no_diagonal).take_matrix());
-    return [matrix](const Matrix& c) { return matrix->apply(c); };
-  }
-
   LinearMap dense(Index l) const {
     require_memory(8 * square(real(size())) * real(n_kernels() + 2), "the dense dictionary",
                    "take another matrix");
@@ -111,36 +103,6 @@ class Dictionary {
   PursuitMatrix kind_;
   double tolerance_ = infinity;
   std::vector<LinearMap> products_;
-};
-
-/// Coefficients, with what is known of how good they are.
-struct LassoPoint {
-  Matrix beta;
-  Matrix residual;
-  Matrix gradient;  ///< Aᵀ residual
-};
-
-struct Certificate {
-  double objective;
-  double gap;  ///< bounds the distance to the least objective, relative to this one
-
-  /// The residual, scaled until it is feasible, is a dual point. Gradients are known only to
-  /// `rounding`, which stands in for the weights that are zero. A weight that it drowns cannot be
-  /// certified.
-  Certificate(const LassoPoint& point, const Matrix& weights, const Matrix& rounding) {
-    const Matrix noise = (weights.array() > 0).select(rounding.cwiseMin(0.1 * weights), rounding);
-    const auto g = point.gradient.array();
-    const auto beta = point.beta.array();
-    const double scale = std::max(
-        1.0,
-        ((g.abs() - noise.array()) / weights.array().max(noise.array()).max(1e-300)).maxCoeff());
-    const double misfit = 0.5 * point.residual.squaredNorm();
-    objective = misfit + (weights.array() * beta.abs()).sum();
-    const double slack =
-        ((weights.array() - noise.array()) * beta.abs() - beta * g / scale).max(0.0).sum();
-    // The data have unit norm, so a smaller objective is rounding.
-    gap = (misfit * square(1 - 1 / scale) + slack) / std::max(objective, 1e-14);
-  }
 };
 
 }  // namespace detail

@@ -45,7 +45,8 @@ struct KernelExpansion {
     for (Index part = 0; part < parts; ++part) {
       stage.advance(0);
       const Index first = part * points.rows() / parts;
-      const Matrix targets = points.middleRows(first, (part + 1) * points.rows() / parts - first);
+      const Matrix targets =
+          parallel_copy(points.middleRows(first, (part + 1) * points.rows() / parts - first));
       auto out = values.middleRows(first, targets.rows());
       out = kernel_part(function, targets, axis);
       if (polynomials.size() > 0)
@@ -73,7 +74,7 @@ struct KernelExpansion {
     // A derivative is measured against the slope of a function that varies once across the data.
     const double reference = axis ? 1 / std::max(2 * sources->box(0).radius(*axis), 1e-150) : 1;
     const auto size_of = [&](const Matrix& sample) {
-      const Vector size = sample.rowwise().norm() / std::sqrt(real(sample.cols()));
+      const Vector size = row_norms(sample) / std::sqrt(real(sample.cols()));
       return Vector(size.cwiseMax(1e-6 * std::min(reference, axis ? size.maxCoeff() + 1e-150 : 1))
                         .cwiseMin(axis ? infinity : 1.0));
     };
@@ -93,9 +94,9 @@ struct KernelExpansion {
         *function, select_rows(targets, Random(3).stratified(m, 48)), sources->points(), own);
     const auto tree = multipole_tree(targets, metric, m > 2 * n ? 2 : 1);
     const Vector allowed = 0.6 * accuracy * std::sqrt(real(m)) * size_of(sample);
-    return from_columns(
-        unit.asDiagonal() * checked_sum(function, tree, sources, own, allowed).values,
-        tree->order());
+    Matrix sums = checked_sum(function, tree, sources, own, allowed).values;
+    sums.array().colwise() *= unit.array();
+    return from_columns(sums, tree->order());
   }
 };
 

@@ -53,12 +53,49 @@ inline Fit make_fit(const Observations& data, const Trend& trend, SystemSolver::
           data.site_of, std::move(info)};
 }
 
-inline Fit fit(const Observations& data, const InterpolatorOptions& options) {
-  const Trend trend = checked_trend(data.system, options.degree);
-  SystemSolver solver(data.system, trend, options.solver, options.cg_matrix, options.rtol,
+/// For a system singular to rounding, as where sites nearly coincide, on which the iteration may
+/// end far from the data. A trace of smoothing gets closer; the residual remains that of the true
+/// system, and the warning tells of the change.
+inline Fit fit_lifted(const Observations& data, const Trend& trend,
+                      const InterpolatorOptions& options) {
+  KernelSystem system = data.system;
+  const double lift = 1e-9 * typical_entry(*system.kernel, system.points(), system.points());
+  system.smoothing.array() += lift;
+  SystemSolver solver(system, trend, options.solver, options.cg_matrix, options.rtol,
                       data.values.rows());
   auto solution = solver.solve(data.values);
-  return make_fit(data, trend, std::move(solution), solver.info(), options.rtol);
+  const Vector size = trend.remove(without_offset(data.values, trend)).rowwise().stableNorm();
+  const Matrix misfit =
+      size.cwiseMax(1e-300).cwiseInverse().asDiagonal() * (lift * solution.weights);
+  Index site = 0;
+  misfit.colwise().squaredNorm().maxCoeff(&site);
+  const auto row = std::find(data.site_of.begin(), data.site_of.end(), site) - data.site_of.begin();
+  FitInfo info = solver.info();
+  info.residual += row_norms(misfit).maxCoeff();
+  info.warning = message(
+      "the relative residual is ", info.residual, ", against rtol = ", options.rtol,
+      ", and largest at row ", row,
+      ": sites nearly coincide, or the kernel is too flat on them for double precision, so this "
+      "fit has ",
+      lift, " more smoothing; raise smoothing, shorten length_scale or take a rougher kernel");
+  return make_fit(data, trend, std::move(solution), std::move(info), options.rtol);
+}
+
+inline Fit fit(const Observations& data, const InterpolatorOptions& options) {
+  const Trend trend = checked_trend(data.system, options.degree);
+  Fit plain = [&] {
+    SystemSolver solver(data.system, trend, options.solver, options.cg_matrix, options.rtol,
+                        data.values.rows());
+    auto solution = solver.solve(data.values);
+    return make_fit(data, trend, std::move(solution), solver.info(), options.rtol);
+  }();
+  // Uneven smoothing has a measure and a warning of its own.
+  const Vector& smoothing = data.system.smoothing;
+  if (plain.info.residual <= std::max(options.rtol, 1e-3) ||
+      smoothing.minCoeff() < smoothing.maxCoeff())
+    return plain;
+  Fit lifted = fit_lifted(data, trend, options);
+  return lifted.info.residual < 0.9 * plain.info.residual ? std::move(lifted) : std::move(plain);
 }
 
 /// The fit with a lower degree than the kernel needs, which SciPy allows. That system is

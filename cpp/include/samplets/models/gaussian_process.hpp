@@ -43,25 +43,30 @@ class GaussianProcess {
 
   struct Variance {
     Vector values;        ///< of f, with the trend's uncertainty and without noise
-    std::string warning;  ///< not empty if some may be too large by more than a few percent
+    std::string warning;  ///< not empty if some may be off by more than a few percent
   };
 
   Variance variance(const MatrixRef& x) const {
     state_->mean().expansion.require_targets(x);
-    auto [values, unsettled] = state_->variance(x);
-    return {std::move(values),
-            unsettled == 0
-                ? ""
-                : detail::message("the variance at ", unsettled,
-                                  " points may be too large: thousands of observations bear on "
-                                  "each; use solver \"dense\", or the covariance of a few points")};
+    auto [values, warning] = state_->variance(x);
+    return {std::move(values), std::move(warning)};
   }
 
+  struct CheckedMatrix {
+    Matrix values;
+    std::string
+        warning;  ///< not empty if a solve missed `rtol`, as with a flat kernel and no noise
+  };
+
   /// Of f at the rows of x. It takes one solve for each.
-  Matrix covariance(const MatrixRef& x) const {
+  CheckedMatrix checked_covariance(const MatrixRef& x) const {
     state_->mean().expansion.require_targets(x);
-    return state_->covariance(x);
+    auto [values, warning] = state_->covariance(x);
+    return {std::move(values), std::move(warning)};
   }
+
+  /// The same without its warning.
+  Matrix covariance(const MatrixRef& x) const { return checked_covariance(x).values; }
 
   struct LogLikelihood {
     double value;   ///< with the trend at its best estimate, summed over the columns
@@ -89,18 +94,24 @@ class GaussianProcess {
   }
 
   /// Draws of f from the posterior at the rows of x. Column j size + s is draw s for column j.
-  Matrix sample(const MatrixRef& x, Index size, std::uint64_t seed) const {
+  CheckedMatrix checked_sample(const MatrixRef& x, Index size, std::uint64_t seed) const {
     const Index count = checked_count(x, size);
-    if (x.rows() == 0) return Matrix::Zero(0, count);
+    if (x.rows() == 0) return {Matrix::Zero(0, count), {}};
     detail::Random random(seed);
-    Matrix draws = state_->sample_deviations(x, count, random).transpose();
+    auto [deviations, warning] = state_->sample_deviations(x, count, random);
+    Matrix draws = deviations.transpose();
     const Matrix centre = mean()(x);
     for (Index j = 0; j < centre.cols(); ++j)
       draws.middleCols(j * size, size).colwise() += centre.col(j);
-    return draws;
+    return {std::move(draws), std::move(warning)};
   }
 
-  /// The same from the prior, without its trend.
+  /// The same without their warning.
+  Matrix sample(const MatrixRef& x, Index size, std::uint64_t seed) const {
+    return checked_sample(x, size, seed).values;
+  }
+
+  /// Draws from the prior, without its trend.
   Matrix sample_prior(const MatrixRef& x, Index size, std::uint64_t seed) const {
     const Index count = checked_count(x, size);
     if (x.rows() == 0) return Matrix::Zero(0, count);

@@ -2,10 +2,41 @@
 
 #include "samplets/matrix/matrix_state.hpp"
 #include "samplets/models/working_set.hpp"
+#include "samplets/solvers/semismooth_newton.hpp"
 
 // Both minimise ½ ‖data - A β‖² + Σ w |β| for data of unit norm, and go on from their last
 // solution.
 namespace samplets::detail {
+
+/// Coefficients, with what is known of how good they are.
+struct LassoPoint {
+  Matrix beta;
+  Matrix residual;
+  Matrix gradient;  ///< Aᵀ residual
+};
+
+struct Certificate {
+  double objective;
+  double gap;  ///< bounds the distance to the least objective, relative to this one
+
+  /// The residual, scaled until it is feasible, is a dual point. Gradients are known only to
+  /// `rounding`, which stands in for the weights that are zero. A weight that it drowns cannot be
+  /// certified.
+  Certificate(const LassoPoint& point, const Matrix& weights, const Matrix& rounding) {
+    const Matrix noise = (weights.array() > 0).select(rounding.cwiseMin(0.1 * weights), rounding);
+    const auto g = point.gradient.array();
+    const auto beta = point.beta.array();
+    const double scale = std::max(
+        1.0,
+        ((g.abs() - noise.array()) / weights.array().max(noise.array()).max(1e-300)).maxCoeff());
+    const double misfit = 0.5 * point.residual.squaredNorm();
+    objective = misfit + (weights.array() * beta.abs()).sum();
+    const double slack =
+        ((weights.array() - noise.array()) * beta.abs() - beta * g / scale).max(0.0).sum();
+    // The data have unit norm, so a smaller objective is rounding.
+    gap = (misfit * square(1 - 1 / scale) + slack) / std::max(objective, 1e-14);
+  }
+};
 
 /// The semi-smooth Newton method on a working set. The whole dictionary is only searched for the
 /// columns that should join it, which needs few products and little accuracy.

@@ -12,6 +12,12 @@ inline void require_covariance(const KernelFunction& kernel) {
       "kernel must be positive definite to serve as a covariance; use Interpolator for splines");
 }
 
+template <class Values>
+struct Qualified {
+  Values values;
+  std::string warning;  ///< not empty if they may be inaccurate
+};
+
 /// A Gaussian process given its observations. The mean is solved for at once; what the other
 /// questions need is made when the first of them is asked.
 class Posterior {
@@ -25,36 +31,36 @@ class Posterior {
   const InterpolatorOptions& options() const { return options_; }
   const Fit& mean() const { return mean_; }
 
-  struct Variance {
-    Vector values;
-    Index unsettled;  ///< targets whose variance was still falling
-  };
-
-  Variance variance(const MatrixRef& x) const {
-    if (x.rows() == 0) return {Vector(), 0};
-    Variance result = exact_is_cheap(x.rows()) ? exact_variance(x) : local_variance(x);
-    const Matrix trend = trend_part(x);
+  Qualified<Vector> variance(const MatrixRef& x) const {
+    if (x.rows() == 0) return {};
+    Qualified<Vector> result = exact_is_cheap(x.rows()) ? exact_variance(x) : local_variance(x);
+    const Matrix trend = trend_part(x, result.warning);
     result.values += row_dots(trend, trend);
     require_finite_kernel(result.values);
     return result;
   }
 
   /// One solve per target.
-  Matrix covariance(const Matrix& x) const {
+  Qualified<Matrix> covariance(const Matrix& x) const {
     const Index m = x.rows();
     require_memory(8 * real(m) * (15 * real(system().size()) + 4 * real(m)),
                    "the covariance matrix", "ask for standard deviations, or for fewer points");
+    if (m == 0) return {};
     Matrix result = kernel_block(kernel(), x, x);
-    if (m == 0) return result;
-    const Matrix cross = kernel_block(kernel(), x, system().points());
+    Matrix cross = kernel_block(kernel(), x, system().points());
     require_finite_kernel(cross);
-    // The subtraction cancels several digits.
-    multiply_add(result, solve(cross, 1e-3 * options_.rtol), cross.transpose(), -1);
-    const Matrix trend = trend_part(x);
+    std::string warning;
+    if (exact_is_cheap(m)) {  // unlike a solve, this stays definite where C is singular to rounding
+      whiten(cross);
+      multiply_add(result, cross, cross.transpose(), -1);
+    } else {  // the subtraction cancels several digits
+      multiply_add(result, solve(cross, 1e-3 * options_.rtol, warning), cross.transpose(), -1);
+    }
+    const Matrix trend = trend_part(x, warning);
     multiply_add(result, trend, trend.transpose());
     result = (0.5 * (result + result.transpose())).eval();
     result.diagonal() = result.diagonal().cwiseMax(0.0);
-    return result;
+    return {std::move(result), std::move(warning)};
   }
 
   struct Likelihood {
@@ -96,10 +102,9 @@ class Posterior {
   }
 
   /// Draws from the posterior less its mean, one a row.
-  Matrix sample_deviations(const Matrix& x, Index count, Random& random) const {
-    if (x.rows() <= std::max<Index>(count, 64) && x.rows() <= 4000) {
-      return product(random.normals(count, x.rows()), semidefinite_root(covariance(x)).transpose());
-    }
+  Qualified<Matrix> sample_deviations(const Matrix& x, Index count, Random& random) const {
+    if (x.rows() <= std::max<Index>(count, 64) && x.rows() <= 4000)
+      return sample_by_covariance(x, count, random);
     // Matheron's rule: a draw from the prior, less what kriging makes of its noisy observations.
     const Index n = system().size();
     Matrix both(n + x.rows(), x.cols());
@@ -111,10 +116,12 @@ class Posterior {
     SystemSolver solver(system(), trend, Solver::automatic, CgMatrix::multipole, options_.rtol,
                         count);
     auto solution = solver.solve(observed);
-    return prior.rightCols(x.rows()) -
-           make_expansion(system(), observed, trend, std::move(solution), options_.rtol)
-               .evaluate(x)
-               .transpose();
+    std::string warning = missed(solver.info());
+    if (!warning.empty() && x.rows() <= 2000 && exact_is_cheap(x.rows()))
+      return sample_by_covariance(x, count, random);
+    const KernelExpansion kriged =
+        make_expansion(system(), observed, trend, std::move(solution), options_.rtol);
+    return {prior.rightCols(x.rows()) - kriged.evaluate(x).transpose(), std::move(warning)};
   }
 
   /// Draws from the centred prior, one a row: exact for a few thousand points, and else by a wide
@@ -133,6 +140,7 @@ class Posterior {
   struct TrendSolves {
     KernelExpansion expansion;
     Matrix gram;
+    std::string warning;
   };
 
   static Fit fit_mean(const Observations& data, const InterpolatorOptions& options) {
@@ -144,20 +152,37 @@ class Posterior {
   const KernelFunction& kernel() const { return *data_.system.kernel; }
   bool has_trend() const { return options_.degree.value_or(-1) >= 0; }
 
-  /// b C⁻¹
-  Matrix solve(const Matrix& b, double rtol) const {
+  std::string missed(const FitInfo& info) const {
+    if (info.residual <= options_.rtol) return {};
+    return message(
+        "the uncertainty may be wrong: a solve with the covariance of the observations has the "
+        "relative residual ",
+        info.residual, ", above rtol = ", options_.rtol, "; raise noise, or take a rougher kernel");
+  }
+
+  /// b C⁻¹. Sets the warning if it misses even the process's own rtol.
+  Matrix solve(const Matrix& b, double rtol, std::string& warning) const {
     const Trend none(system().points(), -1);
-    return SystemSolver(system(), none, Solver::automatic, CgMatrix::multipole,
-                        std::max(rtol, 1e-13), b.rows())
-        .solve(b)
-        .weights;
+    SystemSolver solver(system(), none, Solver::automatic, CgMatrix::multipole,
+                        std::max(rtol, 1e-13), b.rows());
+    Matrix weights = solver.solve(b).weights;
+    warning = missed(solver.info());
+    return weights;
+  }
+
+  Qualified<Matrix> sample_by_covariance(const Matrix& x, Index count, Random& random) const {
+    Qualified<Matrix> result = covariance(x);
+    result.values =
+        product(random.normals(count, x.rows()), semidefinite_root(result.values).transpose());
+    return result;
   }
 
   const TrendSolves& trend_solves() const {
     return trend_solves_.get([&] {
       const Trend trend = checked_trend(system(), options_.degree);
       const Matrix p = trend.basis().transpose();
-      Matrix weights = solve(p, options_.rtol);
+      std::string warning;
+      Matrix weights = solve(p, options_.rtol, warning);
       Matrix gram = trend.fit(weights);
       if (!cholesky_in_place(gram)) throw_indefinite_kernel();
       // Each function is k(x)ᵀ C⁻¹ p - p(x), the error of kriging the polynomial p.
@@ -165,44 +190,63 @@ class Posterior {
       return TrendSolves{
           {system().kernel, system().tree, std::move(weights), trend.polynomials(),
            trend.expand(-Matrix::Identity(p.rows(), p.rows())), scale, options_.rtol},
-          std::move(gram)};
+          std::move(gram),
+          std::move(warning)};
     });
   }
 
   /// Rows whose inner products are what the unknown trend adds to the covariance.
-  Matrix trend_part(const MatrixRef& x) const {
+  Matrix trend_part(const MatrixRef& x, std::string& warning) const {
     if (!has_trend()) return Matrix::Zero(x.rows(), 0);
+    if (warning.empty()) warning = trend_solves().warning;
     Matrix errors = trend_solves().expansion.evaluate(x);
     divide_by_transpose(errors, trend_solves().gram);
     return errors;
   }
 
   bool exact_is_cheap(Index m) const {
+    if (options_.solver == Solver::dense) return true;  // the caller asked for it
     const double n = real(system().size());
     // Local kriging is slow where all observations bear on each target, so a second or two is fair.
     if (options_.solver == Solver::automatic && n * n * (n / 3 + real(m)) <= 6e10) return true;
     return mean_.info.solver == Solver::dense && n * n * real(m) <= std::max(4e10, n * n * n);
   }
 
-  Variance exact_variance(const MatrixRef& x) const {
-    const SupernodalFactor& factor = *dense_.get([&] {
+  const SupernodalFactor& dense() const {
+    return *dense_.get([&] {
       for (int attempt = 0; attempt < 6; ++attempt) {
         if (auto made = dense_factor(system(), attempt)) return made;
       }
       throw_indefinite_kernel();
     });
+  }
+
+  /// rows = rows L⁻ᵀ, for C = L Lᵀ.
+  void whiten(Matrix& rows) const {
+    const SupernodalFactor& factor = dense();
+    parallel_ranges(rows.rows(), 96, [&](Index first, Index count) {
+      Matrix some = rows.middleRows(first, count);
+      factor.forward(some);
+      rows.middleRows(first, count) = some;
+    });
+  }
+
+  Qualified<Vector> exact_variance(const MatrixRef& x) const {
+    const SupernodalFactor& factor = dense();
     Vector variance(x.rows());
+    Stage stage("variance", x.rows());
     parallel_ranges(x.rows(), 96, [&](Index first, Index count) {
       const Matrix targets = x.middleRows(first, count);
       Matrix cross = kernel_block(kernel(), targets, system().points());
       factor.forward(cross);
       variance.segment(first, count) =
           (kernel_diagonal(kernel(), targets) - row_dots(cross, cross)).cwiseMax(0.0);
+      stage.advance(count);
     });
-    return {variance, 0};
+    return {variance, {}};
   }
 
-  Variance local_variance(const MatrixRef& x) const {
+  Qualified<Vector> local_variance(const MatrixRef& x) const {
     const SiteHierarchy& hierarchy =
         hierarchy_.get([&] { return SiteHierarchy(system(), SiteHierarchy::Means::close); });
     const Tree targets(x, 4, hierarchy.metric());
@@ -230,7 +274,10 @@ class Posterior {
         variance[targets.order()[targets.begin(c) + i]] = own[i];
       stage.advance(own.size());
     });
-    return {variance, unsettled};
+    if (unsettled == 0) return {variance, {}};
+    return {variance, message("the variance at ", unsettled.load(),
+                              " points may be too large: thousands of observations bear on each; "
+                              "use solver \"dense\", or the covariance of a few points")};
   }
 
   /// R with R Rᵀ = a, for a matrix that is semidefinite up to small errors, by pivoted Cholesky.

@@ -10,7 +10,8 @@ enum class PursuitSolver : std::uint8_t {
 };
 
 struct PursuitOptions {
-  /// Bounds the duality gap, relative to the objective.
+  /// Bounds the duality gap, relative to the objective. Unless `matrix` is dense, the gap is that
+  /// of the compressed problem, whose minimum lies within about `rtol` of the true one.
   double rtol = 1e-6;
 
   PursuitSolver solver = PursuitSolver::newton;

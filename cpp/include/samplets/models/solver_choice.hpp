@@ -6,7 +6,7 @@
 namespace samplets::detail {
 
 /// What a solver is predicted to take for n points and k right-hand sides. The constants are fitted
-/// to two cores; only their ratios matter.
+/// to two cores.
 struct Cost {
   double seconds;
   double bytes;
@@ -38,14 +38,22 @@ inline Cost predict_cost(Solver solver, Index n_points, Index dimension, Index n
 inline bool fits_in_memory(double bytes) { return bytes < 1e8 || bytes <= usable_memory(); }
 
 /// The fastest solver that fits, unless the caller chose. Refuses a job that does not fit.
-inline Solver choose_solver(Solver wanted, Index n, Index dimension, Index n_columns) {
-  const auto cost = [&](Solver solver) { return predict_cost(solver, n, dimension, n_columns); };
+inline Solver choose_solver(Solver wanted, const KernelSystem& system, Index n_columns) {
+  const Index dimension = system.tree->dimension();
+  const auto cost = [&](Solver solver) {
+    return predict_cost(solver, system.size(), dimension, n_columns);
+  };
+  // A periodic kernel ties distant points together, which slows all but the dense solver.
+  const bool periodic = system.kernel->resolution(dimension).minCoeff() < infinity;
+  const double handicap = !periodic ? 1 : (dimension == 1 ? 4 : 30);
+  const auto seconds = [&](Solver solver) {
+    return cost(solver).seconds * (solver == Solver::dense ? 1 : handicap);
+  };
   Solver chosen = wanted;
   if (wanted == Solver::automatic) {
     chosen = Solver::cg;
     for (const Solver other : {Solver::dense, Solver::cholesky}) {
-      if (cost(other).seconds < cost(chosen).seconds && fits_in_memory(cost(other).bytes))
-        chosen = other;
+      if (seconds(other) < seconds(chosen) && fits_in_memory(cost(other).bytes)) chosen = other;
     }
   }
   require_memory(

@@ -27,7 +27,7 @@ class SystemSolver {
         automatic_(solver == Solver::automatic),
         matrix_(matrix) {
     if (automatic_ && matrix == CgMatrix::samplet) solver = Solver::cg;
-    start(choose_solver(solver, system.size(), system.tree->dimension(), n_columns));
+    start(choose_solver(solver, system, n_columns));
   }
 
   const FitInfo& info() const { return info_; }

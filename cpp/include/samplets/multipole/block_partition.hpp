@@ -46,7 +46,12 @@ class BlockPartition {
         mirrored_(mirrored),
         tolerance_(tolerance),
         seen_{std::vector<Seen>(targets.tree().n_clusters()),
-              std::vector<Seen>(mirrored ? 0 : sources.tree().n_clusters())} {}
+              std::vector<Seen>(mirrored ? 0 : sources.tree().n_clusters())} {
+    for (const int side : {0, 1}) {
+      for (Index c = 0; c < tree(side).n_clusters(); ++c)
+        extents_[side].push_back(diameter(tree(side).box(c), targets.metric()));
+    }
+  }
 
   std::vector<Interaction> run() {
     // Small clusters wait for the ranks of larger ones, which tell whether they are worth probing.
@@ -58,6 +63,7 @@ class BlockPartition {
                        "the kernel does not compress on these points; loosen rtol");
         std::vector<Pair> pairs = std::exchange(next_, {});
         for (const int side : {0, 1}) probe(pairs, side);
+        next_.reserve(pairs.size());
         for (const Pair& pair : pairs) decide(pair);
       }
     }
@@ -78,9 +84,7 @@ class BlockPartition {
   };
 
   const Tree& tree(int side) const { return bases_[side]->tree(); }
-  double extent(int side, Index c) const {
-    return diameter(tree(side).box(c), bases_[0]->metric());
-  }
+  double extent(int side, Index c) const { return extents_[side][c]; }
 
   Seen& seen(int side, Index c) { return seen_[mirrored_ ? 0 : side][c]; }
 
@@ -178,6 +182,7 @@ class BlockPartition {
   bool mirrored_;
   const BlockTolerance& tolerance_;
   std::array<std::vector<Seen>, 2> seen_;
+  std::array<std::vector<double>, 2> extents_;
   Index least_split_ = 0;  ///< near pairs wait until their clusters are larger than this
   std::vector<std::array<Index, 2>> waiting_;
   std::vector<Pair> next_;

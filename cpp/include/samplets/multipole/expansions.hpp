@@ -26,8 +26,12 @@ class Expansions {
     first_[0] = tree().n_points();
     for (Index c = 0; c < tree().n_clusters(); ++c) {
       first_[c + 1] = std::accumulate(ranks_[c].begin(), ranks_[c].end(), first_[c]);
-      if (bases_.rank(c) > 0) nodes_[c] = bases_.nodes(c, bases_.rank(c));
     }
+    parallel_ranges(tree().n_clusters(), 512, [&](Index first, Index count) {
+      for (Index c = first; c < first + count; ++c) {
+        if (bases_.rank(c) > 0) nodes_[c] = bases_.nodes(c, bases_.rank(c));
+      }
+    });
   }
 
   const Tree& tree() const { return bases_.tree(); }
@@ -113,14 +117,9 @@ class Expansions {
   /// Calls `use(first_point, values)` with the polynomials of c at a few of its points at a time.
   template <class Use>
   void for_polynomials(Index c, const Use& use) const {
-    static thread_local Buffer scratch;
-    const Index columns = width(c);
-    for (Index first = 0; first < tree().size(c); first += 48) {
-      auto values = scratch.matrix(std::min<Index>(48, tree().size(c) - first), columns);
-      evaluate_chebyshev(bases_.common(), tree().box(c),
-                         tree().points(c).middleRows(first, values.rows()), values);
-      use(tree().begin(c) + first, values);
-    }
+    for_chebyshev_blocks(
+        bases_.common(), tree().box(c), tree().points(c), width(c),
+        [&](Index first, const MatrixMap& values) { use(tree().begin(c) + first, values); });
   }
 
   ClusterBases bases_;

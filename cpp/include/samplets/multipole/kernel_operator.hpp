@@ -45,8 +45,6 @@ class KernelOperator {
   Matrix apply_transpose(const MatrixRef& weights) const { return product(weights, true); }
 
  private:
-  friend detail::Access;
-
   struct State {
     std::shared_ptr<const detail::Tree> sources;
     std::unique_ptr<const detail::MultipoleProduct> product;  ///< null without targets

@@ -10,16 +10,18 @@ namespace samplets::detail {
 /// The error per entry at which row i of a product with these weights errs by `allowed[i]` in norm.
 inline double entry_tolerance(const Matrix& weights, const Vector& allowed, Index n_targets) {
   constexpr double slack = 2.4;  // ranks rise in whole degrees, so most blocks beat their tolerance
-  const double size = weights.rowwise().norm().cwiseQuotient(allowed).maxCoeff();
+  const double size = row_norms(weights).cwiseQuotient(allowed).maxCoeff();
   return std::min(slack / (size * std::sqrt(real(n_targets))), 1e100);
 }
+
+inline constexpr double weakest_strength = 0.3;  ///< cancellation is trusted only so far
 
 /// Interpolation errors are smooth within small parts of a cluster, so they meet the sums of its
 /// weights over those parts: smooth weights add up there, and oscillating ones cancel.
 inline std::vector<double> weight_strength(const Tree& tree, const Matrix& weights,
                                            const Vector& allowed) {
   constexpr Index most_parts = 32;
-  constexpr double weakest = 0.3;  // cancellation is trusted only so far
+
   const Matrix scaled = allowed.cwiseInverse().asDiagonal() * weights;
   const double usual = scaled.rowwise().squaredNorm().maxCoeff() / real(tree.n_points());
   std::vector<double> strength(tree.n_clusters(), 1.0);
@@ -37,7 +39,7 @@ inline std::vector<double> weight_strength(const Tree& tree, const Matrix& weigh
       }
       largest = std::max(largest, squares);
     }
-    strength[c] = std::max(std::sqrt(largest / (usual * real(tree.size(c)))), weakest);
+    strength[c] = std::max(std::sqrt(largest / (usual * real(tree.size(c)))), weakest_strength);
   });
   return strength;
 }
@@ -56,16 +58,20 @@ inline CheckedSum checked_sum(const KernelPointer& kernel,
   const Matrix& x = targets->points();
   const Matrix& y = sources->points();
   if (x.cols() >= 3) caution *= 0.65;  // there, blocks beat their tolerance by less
+  std::vector<double> strength = weight_strength(*sources, weights, allowed);
+  // Weights that do not cancel across the whole set add up the errors of its blocks.
+  if (x.cols() < 3 && strength[0] > weakest_strength) caution *= 0.55;
   // No single precision: on clustered points its errors gather in rows that the sample misses.
   BlockTolerance tolerance{caution * entry_tolerance(weights, allowed, x.rows()),
-                           weight_strength(*sources, weights, allowed), simd::Digits::eight};
+                           std::move(strength), simd::Digits::eight};
+
   for (double before = infinity;;) {
     CheckedSum result{MultipoleProduct(kernel, targets, sources, tolerance).apply(weights), {}};
     require_finite_kernel(result.values);
     result.error = sampled_error(*kernel, x, y, weights, result.values);
     const double excess = result.error.cwiseQuotient(allowed).maxCoeff();
     if (excess <= 1.6) return result;
-    if (excess > 0.7 * before) {
+    if (!(excess < 0.7 * before)) {
       if (real(x.rows()) * real(y.rows()) > 1e10) return result;
       // Affordable, and it rounds less than interpolation does.
       return {direct_product(*kernel, x, y, weights), Vector::Zero(weights.rows())};

@@ -63,7 +63,9 @@ class MultipoleProduct {
       in.gather(input);
       Matrix output = interact(input, {mirrored_ || !transposed, mirrored_ || transposed});
       out.scatter(output);
-      result.middleRows(first, k) = output.leftCols(result.cols());
+      parallel_pass(result.cols(), [&](Index at, Index count) {
+        result.block(first, at, k, count) = output.middleCols(at, count);
+      });
     }
     return result;
   }
@@ -82,13 +84,29 @@ class MultipoleProduct {
     Index n_sums = 0;
   };
 
-  /// Sorts the blocks along the target tree and cuts them into tasks of similar cost.
+  /// Along the target tree: first into one bucket for each target cluster.
+  void sort_blocks() {
+    std::vector<Index> clusters(targets().n_clusters());
+    std::iota(clusters.begin(), clusters.end(), Index{0});
+    std::stable_sort(clusters.begin(), clusters.end(),
+                     [&](Index a, Index b) { return targets().begin(a) < targets().begin(b); });
+    std::vector<Index> sizes(clusters.size());
+    std::vector<Index> ends(clusters.size());
+    for (const Interaction& block : blocks_) ++sizes[block[0].cluster];
+    Index used = 0;
+    for (const Index c : clusters) ends[c] = std::exchange(used, used + sizes[c]);
+    std::vector<Interaction> sorted(blocks_.size());
+    for (const Interaction& block : blocks_) sorted[ends[block[0].cluster]++] = block;
+    parallel_ranges(length(clusters), 256, [&](Index first, Index count) {
+      for (Index c = first; c < first + count; ++c)
+        std::sort(sorted.begin() + ends[c] - sizes[c], sorted.begin() + ends[c]);
+    });
+    blocks_ = std::move(sorted);
+  }
+
+  /// Cuts the sorted blocks into tasks of similar cost.
   void schedule() {
-    const auto key = [&](const Interaction& block) {
-      return std::make_tuple(targets().begin(block[0].cluster), block[0], block[1]);
-    };
-    std::sort(blocks_.begin(), blocks_.end(),
-              [&](const Interaction& a, const Interaction& b) { return key(a) < key(b); });
+    sort_blocks();
     const auto cost = [&](const Interaction& block) {
       return real(sides_[0]->size(block[0]) * sides_[1]->size(block[1]));
     };
@@ -124,7 +142,9 @@ class MultipoleProduct {
 
   /// `wanted` tells which sides receive sums.
   Matrix interact(const Matrix& input, std::array<bool, 2> wanted) const {
-    Matrix output = Matrix::Zero(input.rows(), sides_[wanted[0] ? 0 : 1]->n_columns());
+    Matrix output(input.rows(), sides_[wanted[0] ? 0 : 1]->n_columns());
+    parallel_pass(output.size(),
+                  [&](Index at, Index count) { std::fill_n(output.data() + at, count, 0.0); });
     std::vector<Matrix> sums(tasks_.size());
     std::mutex mutex;
     Index added = 0;
@@ -184,7 +204,7 @@ class MultipoleProduct {
                          wanted[1] ? reverse.data() : nullptr, digits(begin, end, targets, places)},
                         1);
     } else {
-      for_slices(targets, places, [&](Index first, const auto& by_source) {
+      for_target_slices(*kernel_, targets, places, [&](Index first, const auto& by_source) {
         const Index size = by_source.cols();
         if (wanted[0]) multiply_add(MatrixMap(at_targets + k * first, k, size), weights, by_source);
         if (!wanted[1]) return;
@@ -210,25 +230,6 @@ class MultipoleProduct {
     for (Index i = 0; i < 8; ++i) sample.row(i) = sources.row(i * sources.rows() / 8);
     const double size = kernel_block(*kernel_, sample, targets.topRows(1)).cwiseAbs().maxCoeff();
     return 5e-8 * gain * size < single_tolerance_ ? simd::Digits::seven : digits_;
-  }
-
-  /// Calls `use(first_target, block)` with a row per source, for a few targets at a time.
-  template <class Use>
-  void for_slices(const Points& targets, const Points& sources, const Use& use) const {
-    const Index slice = kernel_->symmetric() ? 24 : 256;  // a call of a custom kernel is dear
-    Buffer scratch;
-    for (Index first = 0; first < targets.rows(); first += slice) {
-      const Points some = targets.middleRows(first, std::min(slice, targets.rows() - first));
-      if (kernel_->symmetric()) {  // vectorise along the longer side
-        auto block = scratch.matrix(sources.rows(), some.rows());
-        kernel_->evaluate(sources, some, block);
-        use(first, block);
-      } else {
-        auto block = scratch.matrix(some.rows(), sources.rows());
-        kernel_->evaluate(some, sources, block);
-        use(first, block.transpose());
-      }
-    }
   }
 
   KernelPointer kernel_;

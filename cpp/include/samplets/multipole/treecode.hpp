@@ -60,13 +60,11 @@ class Treecode {
     if (top < 4) return;
     const Index k = weights_.rows();
     Matrix moments = Matrix::Zero(k, ranks[top]);
-    Buffer scratch;
-    for (Index first = 0; first < tree.size(c); first += 48) {
-      auto values = scratch.matrix(std::min<Index>(48, tree.size(c) - first), moments.cols());
-      evaluate_chebyshev(interpolation.space(), tree.box(c),
-                         tree.points(c).middleRows(first, values.rows()), values);
-      multiply_add(moments, weights_.middleCols(tree.begin(c) + first, values.rows()), values);
-    }
+    for_chebyshev_blocks(
+        interpolation.space(), tree.box(c), tree.points(c), moments.cols(),
+        [&](Index first, const MatrixMap& values) {
+          multiply_add(moments, weights_.middleCols(tree.begin(c) + first, values.rows()), values);
+        });
     interpolation.moments_to_newton(moments);
     clusters_[c].nodes = interpolation.nodes(tree.box(c), ranks[top]);
     for (const Index degree : {std::max<Index>(top * 2 / 3, 3), top}) {

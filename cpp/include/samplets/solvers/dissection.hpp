@@ -123,6 +123,9 @@ class Dissection {
           edges.push_back({2 * i + 1, 2 * j, MaxFlow::unbounded});
       }
     }
+    if (2 * length(edges) > std::numeric_limits<int>::max())
+      throw OutOfMemory(
+          "the matrix has too many blocks to be ordered; use fewer points or a sparser matrix");
     MaxFlow flow(sink + 1, edges);
     flow.run(source, sink);
 

@@ -38,8 +38,7 @@ inline void load_panel(const Panel& panel, Index first, const std::vector<Index>
 inline std::unique_ptr<SupernodalFactor> factorise(const PanelMatrix& a, FactorStructure structure,
                                                    const Vector& shift) {
   auto factor = std::make_unique<SupernodalFactor>(std::move(structure));
-  std::vector<Index> new_index(a.size());
-  for (Index i = 0; i < a.size(); ++i) new_index[factor->structure().permutation[i]] = i;
+  const std::vector<Index> new_index = factor->structure().inverse_permutation();
   parallel_for(length(a.panels),
                [&](Index c) { load_panel(a.panels[c], a.basis->first(c), new_index, *factor); });
   for (Index i = 0; i < a.size(); ++i) {

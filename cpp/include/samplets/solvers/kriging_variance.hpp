@@ -37,8 +37,7 @@ class KrigingVariance {
   bool refine(double tolerance, Index most) {
     for (int calm = 0; !pool_.empty();) {
       poll_interrupt();
-      // Below the floor a variance is rounding.
-      const Vector weight = (variance_.cwiseMax(1e-11 * prior_).array() + 1e-300).inverse();
+      const Vector weight = target_weights();
       const Matrix squares = pool_covariance_.cwiseAbs2();
       Vector usable(length(pool_));
       for (Index i = 0; i < usable.size(); ++i)
@@ -69,6 +68,11 @@ class KrigingVariance {
 
     bool usable() const { return variance > 1e-13 * prior; }
   };
+
+  /// Gains count relative to each target's variance, down to where that is rounding.
+  Vector target_weights() const {
+    return (variance_.cwiseMax(1e-11 * prior_).array() + 1e-300).inverse();
+  }
 
   Box around() const { return {lower_.data(), upper_.data(), lower_.size()}; }
   bool scattered() const { return targets_.rows() <= 8; }
@@ -192,7 +196,7 @@ class KrigingVariance {
     for (Index i = 0; i < short_list; ++i) among(i, i) += noise(listed[i]);
     multiply_add(among, known, known.transpose(), -1);
     Matrix with_targets = select_rows(pool_covariance_, best).transpose();
-    const Vector weight = (variance_.cwiseMax(1e-11 * prior_).array() + 1e-300).inverse();
+    const Vector weight = target_weights();
 
     // A Cholesky factorisation that pivots on the gain.
     Matrix columns(short_list, count);

@@ -35,14 +35,13 @@ inline void make_definite(Block matrix, const Matrix& q, Index n_known) {
   multiply_add(matrix, b, q.transpose(), -1);
 }
 
-/// The Cholesky factor, of the matrix with as little added to its diagonal as rounding demands.
-/// Returns the share of the largest diagonal entry that it added.
-inline double lifted_cholesky(const ConstBlock& matrix, Block factor, double least = 0) {
-  const double size = std::max(matrix.diagonal().maxCoeff(), 1e-300);
-  for (double lift = least; lift < 1e-7; lift = std::max(10 * lift, 20 * epsilon)) {
+/// The Cholesky factor, of the matrix with as little added to its diagonal as rounding demands: at
+/// least the share `least` of each diagonal entry, or of `size` where that is larger.
+inline void lifted_cholesky(const ConstBlock& matrix, Block factor, double least, double size) {
+  for (double lift = least; lift < 1e-7; lift *= 10) {
     factor = matrix;
-    factor.diagonal().array() += lift * size;
-    if (cholesky_in_place(factor)) return lift;
+    factor.diagonal() += lift * matrix.diagonal().cwiseMax(std::max(size, 1e-300));
+    if (cholesky_in_place(factor)) return;
   }
   require_finite_kernel(matrix);
   throw_indefinite_kernel();

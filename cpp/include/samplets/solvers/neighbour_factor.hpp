@@ -9,8 +9,7 @@ namespace samplets::detail {
 /// The Cholesky factor of the covariance of a block's known and new numbers. Valid until the next
 /// call. The noise is that of the hierarchy times `noise_factor`.
 inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy& hierarchy,
-                              const NeighbourPlan::Block& block, double noise_factor,
-                              double least_lift) {
+                              const NeighbourPlan::Block& block, double noise_factor) {
   static thread_local Buffer factor_scratch;
   const Matrix sites = hierarchy.sites(block.variables);
   Matrix covariance = kernel_block(kernel, sites, sites);
@@ -21,6 +20,8 @@ inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy&
   };
   subtract_rows(covariance);
   covariance.middleCols(size - pairs, pairs) -= covariance.rightCols(pairs);
+  // Without the noise, so that one very noisy observation does not lift the others.
+  double magnitude = covariance.diagonal().head(size).maxCoeff();
   // The noise of a difference is independent of that of the mean, and so of all the rest.
   const Vector noise = noise_factor * hierarchy.noise(block.variables);
   covariance.diagonal() += noise;
@@ -31,9 +32,10 @@ inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy&
     Matrix polynomials = Trend(sites, kernel.min_degree()).basis();
     subtract_rows(polynomials);
     make_definite(own, polynomials.topRows(size), block.n_known);
+    magnitude = own.diagonal().maxCoeff();  // that has mixed the rows
   }
   auto factor = factor_scratch.matrix(size, size);
-  lifted_cholesky(own, factor, least_lift);
+  lifted_cholesky(own, factor, 8 * epsilon, magnitude);
   return factor;
 }
 
@@ -55,8 +57,7 @@ class NeighbourFactor {
     Stage stage("preconditioner", logs.size());
     parallel_for(logs.size(), [&](Index b) {
       const auto& block = plan_.blocks()[b];
-      const MatrixMap factor =
-          factor_block(*system.kernel, plan_.hierarchy(), block, 1, 8 * epsilon);
+      const MatrixMap factor = factor_block(*system.kernel, plan_.hierarchy(), block, 1);
       logs[b] = 2 * factor.diagonal().tail(block.n_new).array().log().sum();
       Matrix inverse = Matrix::Zero(padded(block.n_new), block.size());
       inverse.rightCols(block.n_new).diagonal().setOnes();

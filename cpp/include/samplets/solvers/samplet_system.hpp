@@ -50,7 +50,7 @@ struct LocalSpectrum {
       make_definite(block, Trend(tree.points(c), kernel.min_degree()).basis(), block.rows());
       diagonal[c] = block.diagonal().maxCoeff();
       Matrix factor = block;
-      lifted_cholesky(block, factor, 40 * epsilon);
+      lifted_cholesky(block, factor, 40 * epsilon, diagonal[c]);
       Matrix inverse = Matrix::Identity(block.rows(), block.rows());
       divide(inverse, factor);
       small[c] = real(block.rows()) / inverse.squaredNorm();

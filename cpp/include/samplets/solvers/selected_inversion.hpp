@@ -12,8 +12,9 @@ namespace samplets::detail {
 class SelectedInverse {
  public:
   explicit SelectedInverse(const SupernodalFactor& factor)
-      : factor_(factor), inverse_(factor.structure()), new_index_(factor.size()) {
-    for (Index i = 0; i < factor.size(); ++i) new_index_[factor.structure().permutation[i]] = i;
+      : factor_(factor),
+        inverse_(factor.structure()),
+        new_index_(factor.structure().inverse_permutation()) {
     std::vector<Index> depth(factor.n_supernodes(), 0);
     std::vector<std::vector<Index>> levels;
     for (Index s = factor.n_supernodes() - 1; s >= 0; --s) {

@@ -38,12 +38,8 @@ class StepOperator {
 
   LinearMap compressed() const {
     const auto basis = system_basis(system_);
-    ErrorBudget budget;
-    budget.approximation = budget.dropping = 0.1 * tolerance_ * std::sqrt(real(system_.size()));
-    const Vector no_diagonal;
-    const auto matrix = std::make_shared<const PanelMatrix>(
-        Assembly(*system_.kernel, basis, budget, no_diagonal).take_matrix());
-    return in_samplet_coordinates(basis, [matrix](const Matrix& x) { return matrix->apply(x); });
+    return in_samplet_coordinates(basis,
+                                  compressed_product(*system_.kernel, basis, 0.1 * tolerance_));
   }
 
   const KernelSystem& system_;

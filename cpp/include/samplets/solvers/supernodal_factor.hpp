@@ -1,5 +1,8 @@
 #pragma once
 
+#include <atomic>
+#include <thread>
+
 #include "samplets/core/progress.hpp"
 #include "samplets/solvers/supernodes.hpp"
 
@@ -7,8 +10,8 @@ namespace samplets::detail {
 
 /// A left-looking supernodal Cholesky factorisation, in place.
 ///
-/// Supernodes of one height in the elimination tree are independent, and so are ranges of their
-/// rows, which keeps all threads busy up to the root. Results do not depend on their number.
+/// Each range of a supernode's rows is a task, which waits only for the supernodes that update it
+/// and for its diagonal block. Results do not depend on the number of threads.
 class SupernodalFactor {
  public:
   /// Starts with zeros; the caller writes the lower triangle into the blocks, then calls `factor`.
@@ -38,46 +41,22 @@ class SupernodalFactor {
 
   /// Returns false if the matrix is not positive definite.
   bool factor() {
-    std::vector<std::vector<Update>> updates(n_supernodes());
-    std::vector<Index> height(n_supernodes(), 0);
-    std::vector<std::vector<Index>> levels;
-    for (Index s = 0; s < n_supernodes(); ++s) {
-      if (height[s] == length(levels)) levels.emplace_back();
-      levels[height[s]].push_back(s);
-      for (Index begin = node(s).width, end = 0; begin < node(s).height(); begin = end) {
-        const Index target = owner(node(s).rows[begin]);
-        end = position(s, node(target).first + node(target).width);
-        updates[target].push_back({s, begin, end - begin});
-        height[target] = std::max(height[target], height[s] + 1);
-      }
-    }
-    std::atomic<bool> definite{true};
+    Schedule plan = schedule();
+    std::atomic<bool> failed{false};
     Stage stage("factorise", offset_.back());
-    for (const auto& level : levels) {
-      Index rows = 0;
-      for (const Index s : level) rows += node(s).height();
-      // Long ranges pack less, but the threads need several.
-      const Index most = std::clamp<Index>(rows / 6, 240, 1536);
-      // The first range holds the diagonal block, whose factorisation overlaps the other updates.
-      for_row_ranges(level, false, most, [&](Index s, Index begin, Index end) {
-        const Index step = begin == 0 ? 144 : end;  // strips follow the triangle
-        for (const Update& update : updates[s]) {
-          for (Index i = begin; i < end; i += step) subtract(update, s, i, std::min(i + step, end));
-        }
-        if (begin == 0 && !cholesky_in_place(block(s).topRows(node(s).width))) definite = false;
-      });
-      if (!definite) return false;
-      for_row_ranges(level, true, 192, [&](Index s, Index begin, Index end) {
-        static thread_local Buffer scratch;  // compact columns stay in cache
-        auto rows = block(s).middleRows(begin, end - begin);
-        auto copy = scratch.matrix(rows.rows(), rows.cols());
-        copy = rows;
-        divide_by_transpose(copy, block(s).topRows(node(s).width));
-        rows = copy;
-      });
-      for (const Index s : level) stage.advance(block(s).size());
-    }
-    return true;
+    stage.advance(0);
+    parallel_for(length(plan.ranges), [&](Index i) {
+      const Range& range = plan.ranges[i];
+      try {
+        if (!failed && !complete(range, plan, failed)) failed = true;
+        stage.advance((range.end - range.begin) * node(range.node).width);
+      } catch (...) {
+        failed = true;  // releases those that wait
+        throw;
+      }
+    });
+    stage.advance(0);  // another thread may have finished last
+    return !failed;
   }
 
   /// Solves with the unpermuted matrix, for right-hand sides with a column per row of it.
@@ -144,64 +123,100 @@ class SupernodalFactor {
     Index source, begin, count;
   };
 
-  /// Consecutive rows of an update that are consecutive in its target too.
-  struct Run {
-    Index from, to, count;
+  struct Range {
+    Index node, begin, end;
   };
 
-  template <class Task>
-  void for_row_ranges(const std::vector<Index>& level, bool skip_diagonal, Index most,
-                      const Task& task) {
-    std::vector<std::array<Index, 3>> ranges;
-    for (const Index s : level) {
-      const Index width = node(s).width;
-      const Index below = node(s).height() - width;
-      const Index step = 24 * ceil_div(std::max<Index>(below, 1), 24 * ceil_div(below + 1, most));
-      if (!skip_diagonal) ranges.push_back({s, 0, width});
-      for (Index i = 0; i < below; i += step)
-        ranges.push_back({s, width + i, width + std::min(i + step, below)});
+  struct Schedule {
+    std::vector<std::vector<Update>> updates;   ///< by target, in the order their sources finish
+    std::vector<Range> ranges;                  ///< each depends only on earlier ones
+    std::vector<std::atomic<Index>> rows_done;  ///< by supernode; its diagonal block comes first
+  };
+
+  /// Takes the supernodes by their height in the elimination tree, so that tasks seldom wait.
+  Schedule schedule() const {
+    Schedule plan{std::vector<std::vector<Update>>(n_supernodes()),
+                  {},
+                  std::vector<std::atomic<Index>>(n_supernodes())};
+    std::vector<Index> height(n_supernodes(), 0);
+    std::vector<std::vector<Index>> levels;
+    for (Index s = 0; s < n_supernodes(); ++s) {
+      if (height[s] == length(levels)) levels.emplace_back();
+      levels[height[s]].push_back(s);
+      if (node(s).height() == node(s).width) continue;
+      Index& parent = height[owner(node(s).rows[node(s).width])];
+      parent = std::max(parent, height[s] + 1);
     }
-    parallel_for(length(ranges), [&](Index i) { task(ranges[i][0], ranges[i][1], ranges[i][2]); });
+    for (const auto& level : levels) {
+      Index rows = 0;
+      for (const Index s : level) {
+        rows += node(s).height();
+        plan.ranges.push_back({s, 0, node(s).width});
+      }
+      // Long ranges pack less, but the threads need several.
+      const Index most = std::clamp<Index>(rows / 6, 240, 3072);
+      for (const Index s : level) {
+        const Index below = node(s).height() - node(s).width;
+        const Index step = 24 * ceil_div(below + 1, 24 * ceil_div(below + 1, most));
+        for (Index i = node(s).width; i < node(s).height(); i += step)
+          plan.ranges.push_back({s, i, std::min(i + step, node(s).height())});
+        for (Index begin = node(s).width, end = 0; begin < node(s).height(); begin = end) {
+          const Index target = owner(node(s).rows[begin]);
+          end = position(s, node(target).first + node(target).width);
+          plan.updates[target].push_back({s, begin, end - begin});
+        }
+      }
+    }
+    return plan;
+  }
+
+  /// Turns a range into its part of the factor. Returns false if this or another task failed.
+  bool complete(const Range& range, Schedule& plan, const std::atomic<bool>& failed) {
+    const auto await = [&](Index s, Index rows) {
+      while (plan.rows_done[s] < rows && !failed) std::this_thread::yield();
+      return !failed;
+    };
+    for (const Update& update : plan.updates[range.node]) {
+      if (!await(update.source, node(update.source).height())) return false;
+      subtract(update, range.node, range.begin, range.end);
+    }
+    const Index width = node(range.node).width;
+    auto diagonal = block(range.node).topRows(width);
+    if (!(range.begin == 0 ? cholesky_in_place(diagonal) : await(range.node, width))) return false;
+    for (Index i = std::max(range.begin, width); i < range.end; i += 96) {
+      static thread_local Buffer scratch;  // compact columns stay in cache
+      auto rows = block(range.node).middleRows(i, std::min<Index>(96, range.end - i));
+      auto copy = scratch.matrix(rows.rows(), width);
+      copy = rows;
+      divide_by_transpose(copy, diagonal);
+      rows = copy;
+    }
+    plan.rows_done[range.node] += range.end - range.begin;
+    return true;
   }
 
   /// Applies an update to the rows from `begin` to `end` of supernode s.
   void subtract(const Update& update, Index s, Index begin, Index end) {
-    static thread_local Buffer scratch;
-    static thread_local std::vector<Run> runs;
+    static thread_local std::vector<int> places;
     const auto& rows = node(s).rows;
     const auto& source_rows = node(update.source).rows;
     const Index first = position(update.source, rows[begin]);
     const Index count = position(update.source, rows[end - 1] + 1) - first;
     if (count == 0) return;
     poll_interrupt();
-    runs.clear();
+    places.resize(count + update.count);
     for (Index i = 0, to = begin; i < count; ++i, ++to) {
-      const Index expected = to;
       while (rows[to] != source_rows[first + i]) ++to;
-      if (i == 0 || to != expected) runs.push_back({i, to, 0});
-      ++runs.back().count;
+      places[i] = static_cast<int>(to);
     }
+    for (Index j = 0; j < update.count; ++j)
+      places[count + j] = source_rows[update.begin + j] - static_cast<int>(node(s).first);
+    const MatrixMap source = block(update.source);
 
-    const auto source = std::as_const(*this).block(update.source);
-    const auto left = source.middleRows(first, count);
-    const Index width = std::min(update.count, first + count - update.begin);
-    const auto right = source.middleRows(update.begin, width).transpose();
-    const int* columns = &source_rows[update.begin];
-    MatrixMap target = block(s);
-    if (runs.size() == 1 && columns[width - 1] - columns[0] == width - 1) {
-      multiply_add(target.block(runs[0].to, columns[0] - node(s).first, count, width), left, right,
-                   -1);
-      return;
-    }
-    auto product = scratch.matrix(count, width);
-    multiply(product, left, right);
-    for (Index j = 0; j < width; ++j) {
-      double* out = target.col(columns[j] - node(s).first).data();
-      const double* in = product.col(j).data();
-      for (const Run& run : runs) {
-        for (Index i = 0; i < run.count; ++i) out[run.to + i] -= in[run.from + i];
-      }
-    }
+    simd::active().downdate({count, update.count, source.cols(), first - update.begin,
+                             source.data() + first, source.data() + update.begin, source.rows(),
+                             places.data(), places.data() + count, block(s).data(),
+                             node(s).height()});
   }
 
   void backward(Matrix& y) const {

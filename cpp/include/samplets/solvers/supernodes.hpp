@@ -19,6 +19,12 @@ struct FactorStructure {
   std::vector<Index> permutation;  ///< row i of the factor is row permutation[i] of the matrix
   std::vector<Supernode> supernodes;
 
+  std::vector<Index> inverse_permutation() const {
+    std::vector<Index> inverse(permutation.size());
+    for (Index i = 0; i < length(permutation); ++i) inverse[permutation[i]] = i;
+    return inverse;
+  }
+
   Index nnz() const {
     Index count = 0;
     for (const Supernode& s : supernodes)

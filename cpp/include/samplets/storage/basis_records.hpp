@@ -1,6 +1,7 @@
 #pragma once
 
 #include "samplets/basis/adaptive_tree.hpp"
+#include "samplets/kernels/kernel_function.hpp"
 #include "samplets/matrix/samplet_matrix.hpp"
 #include "samplets/storage/record.hpp"
 
@@ -14,7 +15,9 @@ inline Record tree_record(const Tree& tree) {
           {"depth", integer(tree.depth())}};
 }
 
-inline std::shared_ptr<const Tree> read_tree(const RecordReader& in) {
+/// With a kernel, it is the `multipole_tree` for that.
+inline std::shared_ptr<const Tree> read_tree(const RecordReader& in,
+                                             const KernelFunction* kernel = nullptr) {
   const Matrix& points = in.matrix("points", RecordReader::any, RecordReader::any);
   require_points(points, "points");
   auto order = in.integers("order", points.rows(), 0, points.rows());
@@ -22,7 +25,8 @@ inline std::shared_ptr<const Tree> read_tree(const RecordReader& in) {
   for (const Index i : order) seen[i] = true;
   RecordReader::check(std::find(seen.begin(), seen.end(), false) == seen.end(), "order");
   const auto depth = static_cast<int>(in.integer("depth", 0, Tree::level(points.rows() - 1) + 1));
-  return std::make_shared<const Tree>(points, std::move(order), depth);
+  return std::make_shared<const Tree>(points, std::move(order), depth,
+                                      kernel != nullptr ? kernel->metric(points.cols()) : Vector());
 }
 
 inline Record to_record(const ClusterTree& tree) { return tree_record(Access::state(tree)); }

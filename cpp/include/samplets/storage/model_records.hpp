@@ -31,9 +31,8 @@ inline Record fit_record(const Fit& fit) {
 }
 
 inline Fit read_fit(const RecordReader& in, const Kernel& kernel) {
-  const auto tree = read_tree(in);
   const KernelPointer function = Access::shared(kernel);
-  function->metric(tree->dimension());
+  const auto tree = read_tree(in, function.get());
   const Matrix& weights = in.matrix("weights", RecordReader::any, tree->n_points());
   const double accuracy = in.number("accuracy");
   RecordReader::check(weights.rows() > 0, "weights");

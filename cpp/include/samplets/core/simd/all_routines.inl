@@ -4,16 +4,10 @@
 #include "samplets/core/simd/distances.inl"
 #include "samplets/core/simd/product.inl"
 #include "samplets/core/simd/radial.inl"
+// After the products, whose packing it uses.
+#include "samplets/core/simd/downdate.inl"
 
-inline constexpr Routines routines{name,
-                                   product,
-                                   pull,
-                                   push,
-                                   reflect,
-                                   substitute,
-                                   multiply_columns,
-                                   squared_column_norms,
-                                   small_squares,
-                                   squared_distances,
-                                   radial,
-                                   single_sums};
+inline constexpr Routines routines{
+    name,          product,           downdate,   two_scale,        pull,
+    push,          reflect,           substitute, multiply_columns, squared_column_norms,
+    small_squares, squared_distances, radial,     single_sums};

@@ -25,6 +25,7 @@ SAMPLETS_OP Pack load(const double* p, Mask mask) { return _mm256_maskload_pd(p,
 SAMPLETS_OP void store(double* p, Pack x) { _mm256_storeu_pd(p, x); }
 SAMPLETS_OP void store(double* p, Pack x, Mask mask) { _mm256_maskstore_pd(p, mask, x); }
 SAMPLETS_OP void prefetch(const double* p) { __builtin_prefetch(p); }
+SAMPLETS_OP void prefetch_far(const double* p) { __builtin_prefetch(p, 0, 2); }
 SAMPLETS_OP Pack fma(Pack a, Pack b, Pack c) { return _mm256_fmadd_pd(a, b, c); }
 SAMPLETS_OP Pack min(Pack a, Pack b) { return _mm256_min_pd(a, b); }
 SAMPLETS_OP Pack max(Pack a, Pack b) { return _mm256_max_pd(a, b); }

@@ -28,6 +28,7 @@ SAMPLETS_OP Pack load(const double* p, Mask mask) { return _mm512_maskz_loadu_pd
 SAMPLETS_OP void store(double* p, Pack x) { _mm512_storeu_pd(p, x); }
 SAMPLETS_OP void store(double* p, Pack x, Mask mask) { _mm512_mask_storeu_pd(p, mask, x); }
 SAMPLETS_OP void prefetch(const double* p) { __builtin_prefetch(p); }
+SAMPLETS_OP void prefetch_far(const double* p) { __builtin_prefetch(p, 0, 2); }
 SAMPLETS_OP Pack fma(Pack a, Pack b, Pack c) { return _mm512_fmadd_pd(a, b, c); }
 SAMPLETS_OP Pack min(Pack a, Pack b) { return _mm512_maskz_min_pd(all, a, b); }
 SAMPLETS_OP Pack max(Pack a, Pack b) { return _mm512_maskz_max_pd(all, a, b); }
@@ -42,15 +43,14 @@ SAMPLETS_OP double sum(Pack x) {
   return two[0] + two[1];
 }
 
-/// For finite x. Refining the 14-bit reciprocal estimate is four times as fast as the instruction.
+/// For finite x, within an ulp: x e / sqrt(1 - d) as a series in the defect d = 1 - x e² of the
+/// 14-bit reciprocal estimate e. That is four times as fast as the instruction.
 SAMPLETS_OP Pack sqrt(Pack x) {
   const Pack estimate = _mm512_maskz_rsqrt14_pd(all, max(x, broadcast(1e-300)));
-  Pack root = x * estimate;
-  Pack half_inverse = estimate * broadcast(0.5);
-  const Pack defect = _mm512_fnmadd_pd(root, half_inverse, broadcast(0.5));
-  root = fma(root, defect, root);
-  half_inverse = fma(half_inverse, defect, half_inverse);
-  return fma(_mm512_fnmadd_pd(root, root, x), half_inverse, root);
+  const Pack root = x * estimate;
+  const Pack defect = _mm512_fnmadd_pd(root, estimate, broadcast(1));
+  const Pack series = fma(fma(defect, broadcast(0.3125), broadcast(0.375)), defect, broadcast(0.5));
+  return fma(root * defect, series, root);
 }
 
 /// To eight digits, for x > 0.

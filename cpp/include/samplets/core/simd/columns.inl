@@ -209,14 +209,22 @@ SAMPLETS_TARGET inline void substitute(double* x, Index rows, Index cols, Index 
 }
 
 SAMPLETS_TARGET inline void multiply_columns(double* x, Index rows, Index stride, Index cols,
-                                             const int* left, const int* right) {
+                                             const ColumnRule* rules) {
+  const Index whole = rows - rows % lanes;
   for (Index c = 1; c < cols; ++c) {
-    if (left[c] == 0) continue;
-    const double* a = x + left[c] * stride;
-    const double* b = x + right[c] * stride;
+    const ColumnRule rule = rules[c];
+    if (rule.left == 0) continue;
+    const double* a = x + rule.left * stride;
+    const double* b = x + rule.right * stride;
     double* out = x + c * stride;
-    Index i = 0;
-    for (; i + lanes <= rows; i += lanes) store(out + i, load(a + i) * load(b + i));
-    for (; i < rows; ++i) out[i] = a[i] * b[i];
+    if (rule.less < 0) {
+      for (Index i = 0; i < whole; i += lanes) store(out + i, load(a + i) * load(b + i));
+      for (Index i = whole; i < rows; ++i) out[i] = a[i] * b[i];
+      continue;
+    }
+    const double* less = x + rule.less * stride;
+    for (Index i = 0; i < whole; i += lanes)
+      store(out + i, fma(broadcast(2), load(a + i) * load(b + i), -load(less + i)));
+    for (Index i = whole; i < rows; ++i) out[i] = 2 * (a[i] * b[i]) - less[i];
   }
 }

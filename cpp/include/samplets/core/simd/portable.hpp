@@ -25,6 +25,8 @@ SAMPLETS_OP void store(double* p, const Pack& x, Mask mask) {
   if (mask) p[1] = x[1];
 }
 SAMPLETS_OP void prefetch(const double* /*unused*/) {}
+/// Only into the second level of the cache.
+SAMPLETS_OP void prefetch_far(const double* /*unused*/) {}
 SAMPLETS_OP Pack fma(const Pack& a, const Pack& b, const Pack& c) { return a * b + c; }
 SAMPLETS_OP Pack min(const Pack& a, const Pack& b) { return a.min(b); }
 SAMPLETS_OP Pack max(const Pack& a, const Pack& b) { return a.max(b); }

@@ -198,6 +198,23 @@ SAMPLETS_TARGET inline bool vector_product(const Product& p, Index y_stride) {
   return true;
 }
 
+SAMPLETS_TARGET inline void two_scale(const double* q, Index size, const double* x, Index n_scaling,
+                                      double* scaling, double* samplets) {
+  constexpr Index ahead = 512;  // the next cluster's matrix follows this one
+  const Index whole = (size - 1) / lanes * lanes;
+  const Mask mask = first(size - whole);
+  const Pack last = load(x + whole, mask);
+  for (Index j = 0; j < size; ++j, q += size) {
+    prefetch(q + whole + ahead);
+    Pack total = load(q + whole, mask) * last;
+    for (Index l = 0; l < whole; l += lanes) {
+      prefetch(q + l + ahead);
+      total = fma(load(q + l), load(x + l), total);
+    }
+    *(j < n_scaling ? scaling++ : samplets++) = sum(total);
+  }
+}
+
 SAMPLETS_TARGET inline void product(const Product& p) {
   if (p.k > 0 && p.n == 1 && vector_product(p, 1)) return;
   if (p.k > 0 && p.m == 1 &&

@@ -31,6 +31,19 @@ struct Product {
   Index c_stride;
 };
 
+/// C(rows[i], columns[j]) -= (A Bᵀ)(i, j), at least where j <= i + diagonal. A is m × k and B is
+/// n × k, with the same stride; all three are column-major, and the rows ascend.
+struct Downdate {
+  Index m, n, k, diagonal;
+  const double* a;
+  const double* b;
+  Index stride;
+  const int* rows;
+  const int* columns;
+  double* c;
+  Index c_stride;
+};
+
 /// A triangular matrix applied along one axis of a downward closed set of multi-indices, which
 /// label the columns of x. See `PolynomialSpace::pull` and `PolynomialSpace::push`.
 struct Sweep {
@@ -40,6 +53,12 @@ struct Sweep {
   Index factor_stride;
   double* x;
   Index rows, cols, x_stride;
+};
+
+/// A column is the product of two earlier ones; or, unless `less` is -1, twice that less a third.
+/// It is left alone if `left` is 0.
+struct ColumnRule {
+  int left, right, less;
 };
 
 /// A function of the squared distance s, times `factor`.
@@ -85,15 +104,19 @@ struct RadialRoutines {
 struct Routines {
   const char* name;
   void (*product)(const Product&);
+  void (*downdate)(const Downdate&);
+  /// Qᵀ x for a square Q that streams from memory: the first entries, and the rest.
+  void (*two_scale)(const double* q, Index size, const double* x, Index n_scaling, double* scaling,
+                    double* samplets);
   void (*pull)(const Sweep&);
   void (*push)(const Sweep&);
   /// x -= (x v) vᵀ for the column-major x of size rows × cols.
   void (*reflect)(double* x, Index rows, Index cols, Index stride, const double* v);
   /// x = x L⁻ᵀ, for at most eight columns and the lower triangle L of `lower`.
   void (*substitute)(double* x, Index rows, Index cols, Index stride, Operand lower);
-  /// Column c becomes the product of the columns left[c] and right[c], unless left[c] is 0.
-  void (*multiply_columns)(double* x, Index rows, Index stride, Index cols, const int* left,
-                           const int* right);
+  /// Fills the columns in order, each by its rule.
+  void (*multiply_columns)(double* x, Index rows, Index stride, Index cols,
+                           const ColumnRule* rules);
   /// For x with at least one row. Unless `copy` is null, x is also copied there without gaps, and
   /// up to a vector beyond is overwritten.
   void (*squared_column_norms)(const double* x, Index rows, Index cols, Index stride, double* out,
