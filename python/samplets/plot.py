@@ -44,7 +44,7 @@ def samplet(basis: SampletBasis, i: int, ax: Axes | None = None) -> Axes:
         low = np.maximum(inside.min(axis=0) - margin, whole.min(axis=0))
         high = np.minimum(inside.max(axis=0) + margin, whole.max(axis=0))
         near = whole[np.all((whole >= low) & (whole <= high), axis=1)]
-        ax.scatter(*near.T, s=_dot(len(near)), color="0.88", linewidths=0)
+        ax.scatter(near[:, 0], near[:, 1], s=_dot(len(near)), color="0.88", linewidths=0)
         _draw(ax, points[support], weights, signed=True, count=len(near))
     ax.set_title(f"element {i}, level {basis.levels[i]}")
     return ax

@@ -54,11 +54,13 @@ void sums_keep_their_digits(const simd::Routines& set, simd::Digits digits, Inde
   const Vector u = 1e-60 * uniform(m, 1, 2);  // beyond the range of floats
   const Vector w = 1e60 * uniform(n, 1, 3);
   const Vector scale = Vector::Constant(d, 1 / length_scale);
+  const std::array<double, 2> ones{1, 1};
   const Matrix decay = exponential(x, y);
   const Matrix distance = -decay.array().log();
   const std::array<std::pair<simd::Profile, Matrix>, 3> cases{{
       {{simd::Profile::polynomial_decay, 2, 0, 0, nullptr}, 2 * decay},
-      {{simd::Profile::polynomial_decay, 1, 0, 1, nullptr}, decay + decay.cwiseProduct(distance)},
+      {{simd::Profile::polynomial_decay, 1, 0, 1, ones.data()},
+       decay + decay.cwiseProduct(distance)},
       {{simd::Profile::half_power, -1, 0, 1, nullptr}, -distance},
   }};
   for (const auto& [profile, k] : cases) {

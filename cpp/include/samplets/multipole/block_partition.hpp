@@ -165,7 +165,8 @@ class BlockPartition {
       }
       block[side] = {c, rank == RankQuery::unresolved ? 0 : std::max<Index>(rank, 1)};
       // Up to this size, the smaller ranks of the halves would not make up for their number.
-      failed[side] = block[side].rank == 0 && tree(side).size(c) > 256 && !tree(side).is_leaf(c);
+      const Index most = tree(side).dimension() < 3 ? 256 : 640;
+      failed[side] = block[side].rank == 0 && tree(side).size(c) > most && !tree(side).is_leaf(c);
     }
     if (negligible) return;
     if (failed[0] || failed[1]) {

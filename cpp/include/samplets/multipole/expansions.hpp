@@ -1,5 +1,8 @@
 #pragma once
 
+#include <optional>
+
+#include "samplets/geometry/factored_space.hpp"
 #include "samplets/multipole/block_partition.hpp"
 
 namespace samplets::detail {
@@ -22,6 +25,7 @@ class Expansions {
 
   void finish() {
     bases_.finish();
+    factored_.emplace(bases_.common());
     nodes_.resize(tree().n_clusters());
     first_[0] = tree().n_points();
     for (Index c = 0; c < tree().n_clusters(); ++c) {
@@ -56,7 +60,10 @@ class Expansions {
     tree().ascend([&](Index c) {
       const Index width = this->width(c);
       moments[c].setZero(weights.rows(), width);
-      if (width > 0 && is_small(c)) {
+      if (width > 0 && is_small(c) && weights.rows() == 1) {
+        factored_->moments(tree().box(c), tree().points(c), &weights(0, tree().begin(c)),
+                           moments[c].data(), width);
+      } else if (width > 0 && is_small(c)) {
         for_polynomials(c, [&](Index first, const MatrixMap& polynomials) {
           multiply_add(moments[c], weights.middleCols(first, polynomials.rows()), polynomials);
         });
@@ -99,6 +106,11 @@ class Expansions {
       }
       if (!ranks_[c].empty()) bases_.add_newton(c, newton, own);
       if (!is_small(c)) return;
+      if (values.rows() == 1) {
+        factored_->add_values(tree().box(c), tree().points(c), own.data(), own.size(),
+                              &values(0, tree().begin(c)));
+        return;
+      }
       for_polynomials(c, [&](Index first, const MatrixMap& polynomials) {
         multiply_add(values.middleCols(first, polynomials.rows()), own, polynomials.transpose());
       });
@@ -108,7 +120,9 @@ class Expansions {
 
  private:
   /// Small clusters deal with their points directly, which is cheaper than a change of box.
-  bool is_small(Index c) const { return tree().is_leaf(c) || tree().size(c) <= 256; }
+  bool is_small(Index c) const {
+    return tree().is_leaf(c) || tree().size(c) <= (tree().dimension() < 3 ? 256 : 512);
+  }
 
   Index width(Index c) const {
     return c > 0 && is_small(Tree::parent(c)) ? bases_.own_width(c) : bases_.width(c);
@@ -123,6 +137,7 @@ class Expansions {
   }
 
   ClusterBases bases_;
+  std::optional<FactoredSpace> factored_;
   std::vector<std::vector<Index>> ranks_;
   std::vector<Index> first_;
   std::vector<Matrix> nodes_;

@@ -4,8 +4,9 @@
 #include "samplets/core/simd/distances.inl"
 #include "samplets/core/simd/product.inl"
 #include "samplets/core/simd/radial.inl"
-// After the products, whose packing it uses.
+// These build on the products and the radial functions.
 #include "samplets/core/simd/downdate.inl"
+#include "samplets/core/simd/radial_sums.inl"
 
 inline constexpr Routines routines{
     name,          product,           downdate,   two_scale,        pull,

@@ -33,6 +33,7 @@ SAMPLETS_OP Pack if_less(Pack a, Pack b, Pack x) {
   return _mm256_and_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ), x);
 }
 SAMPLETS_OP Pack sqrt(Pack x) { return _mm256_sqrt_pd(x); }
+SAMPLETS_OP Pack native_sqrt(Pack x) { return sqrt(x); }
 SAMPLETS_OP Pack coarse_sqrt(Pack x) { return sqrt(x); }
 SAMPLETS_OP double sum(Pack x) { return (x[0] + x[2]) + (x[1] + x[3]); }
 

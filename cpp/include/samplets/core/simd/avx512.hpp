@@ -53,6 +53,9 @@ SAMPLETS_OP Pack sqrt(Pack x) {
   return fma(root * defect, series, root);
 }
 
+/// Slow, but it runs on the divider, which is idle beside the other two.
+SAMPLETS_OP Pack native_sqrt(Pack x) { return _mm512_maskz_sqrt_pd(all, x); }
+
 /// To eight digits, for x > 0.
 SAMPLETS_OP Pack coarse_sqrt(Pack x) {
   const Pack estimate = _mm512_maskz_rsqrt14_pd(all, x);

@@ -35,6 +35,7 @@ SAMPLETS_OP Pack if_less(const Pack& a, const Pack& b, const Pack& x) {
   return (a < b).select(x, 0.0);
 }
 SAMPLETS_OP Pack sqrt(const Pack& x) { return x.sqrt(); }
+SAMPLETS_OP Pack native_sqrt(const Pack& x) { return sqrt(x); }
 SAMPLETS_OP Pack coarse_sqrt(const Pack& x) { return sqrt(x); }
 SAMPLETS_OP double sum(const Pack& x) { return x[0] + x[1]; }
 

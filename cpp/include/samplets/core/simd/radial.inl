@@ -1,4 +1,4 @@
-// Functions of the squared distance, and kernel sums that never store an entry.
+// Functions of the squared distance.
 
 /// The functions below work on several packs in lockstep, which hides the latency of their long
 /// dependency chains.
@@ -144,83 +144,3 @@ SAMPLETS_TARGET void apply_profile(const Profile p, double* s, Index count) {
     if (count < step) std::copy_n(data, count, s);
   }
 }
-
-/// The squared distances of a few targets from the pack of sources at j, plus the offset.
-template <int Batch>
-SAMPLETS_OP void pack_distances(const Sums& s, const double* targets, Index j, const double* scale,
-                                bool isotropic, double offset, Pack* x) {
-  const Mask mask = first(s.n - j);
-  SAMPLETS_EACH (v) x[v] = broadcast(0);
-  for (Index a = 0; a < s.dimension; ++a) {
-    const Pack source = load(s.sources.data + a * s.sources.col_stride + j, mask);
-    Pack step[Batch];
-    SAMPLETS_EACH (v) step[v] = source - broadcast(targets[a * Batch + v]);
-    if (!isotropic) {
-      SAMPLETS_EACH (v) step[v] = step[v] * broadcast(scale[a]);
-    }
-    SAMPLETS_EACH (v) x[v] = fma(step[v], step[v], x[v]);
-  }
-  SAMPLETS_EACH (v)
-    x[v] = fma(x[v], broadcast(isotropic ? square(scale[0]) : 1), broadcast(offset));
-}
-
-/// A few targets at a time meet the sources a pack at a time.
-template <Profile::Kind Kind, bool Coarse>
-SAMPLETS_TARGET void fused_sums(const Profile p, const Sums s, const double* scale) {
-  constexpr int Batch = lanes == 8 ? 6 : 4;
-  const bool isotropic = std::equal(scale + 1, scale + s.dimension, scale);
-  const double offset = p.offset() + (Coarse ? 1e-300 : 0);
-  double* targets = packing_buffer().reserve(Batch * s.dimension);
-  for (Index i = 0; i < s.m && s.n > 0; i += Batch) {
-    double weight[Batch];
-    Pack total[Batch];
-    SAMPLETS_EACH (v) {
-      for (Index a = 0; a < s.dimension; ++a)
-        targets[a * Batch + v] = *s.targets.at(std::min(i + v, s.m - 1), a);
-      weight[v] = s.at_sources != nullptr && i + v < s.m ? p.factor * s.target_weights[i + v] : 0.0;
-      total[v] = broadcast(0);
-    }
-    Pack ahead[Batch];
-    pack_distances<Batch>(s, targets, 0, scale, isotropic, offset, ahead);
-    prepare<Kind, Batch, Coarse>(ahead);
-    for (Index j = 0; j < s.n; j += lanes) {
-      Pack x[Batch];
-      SAMPLETS_EACH (v) x[v] = ahead[v];
-      if (j + lanes < s.n) {
-        pack_distances<Batch>(s, targets, j + lanes, scale, isotropic, offset, ahead);
-        prepare<Kind, Batch, Coarse>(ahead);
-      }
-      shape<Kind, Batch, Coarse>(p, x);
-      const Pack weights = load(s.source_weights + j, first(s.n - j));
-      SAMPLETS_EACH (v) total[v] = fma(x[v], weights, total[v]);
-      if (s.at_sources == nullptr) continue;
-      Pack reverse = load(s.at_sources + j);
-      SAMPLETS_EACH (v) reverse = fma(x[v], broadcast(weight[v]), reverse);
-      store(s.at_sources + j, reverse);
-    }
-    SAMPLETS_EACH (v) {
-      if (i + v < s.m) s.at_targets[i + v] += p.factor * sum(total[v]);
-    }
-  }
-}
-
-template <Profile::Kind Kind>
-SAMPLETS_TARGET void add_sums(const Profile p, const Sums s, const double* scale) {
-  constexpr bool has_root = Kind == Profile::polynomial_decay || Kind == Profile::half_power;
-  if (s.digits != Digits::all) {
-    fused_sums<Kind, has_root>(p, s, scale);
-  } else {
-    fused_sums<Kind, false>(p, s, scale);
-  }
-}
-
-#undef SAMPLETS_EACH
-
-/// In the order of `Profile::Kind`.
-inline constexpr std::array<RadialRoutines, 5> radial{{
-    {apply_profile<Profile::polynomial_decay>, add_sums<Profile::polynomial_decay>},
-    {apply_profile<Profile::exponential>, add_sums<Profile::exponential>},
-    {apply_profile<Profile::periodic>, add_sums<Profile::periodic>},
-    {apply_profile<Profile::half_power>, add_sums<Profile::half_power>},
-    {apply_profile<Profile::thin_plate>, add_sums<Profile::thin_plate>},
-}};
