@@ -6,7 +6,7 @@ import numpy as np
 
 import noaa
 import samplets
-from harness import Array, Bench, Row, peak_gb, timed, uniform
+from harness import ROUNDS, Array, Bench, Row, peak_gb, timed, uniform
 
 ERRORS = 1e-1, 3e-2, 1e-2, 1e-3
 
@@ -36,7 +36,7 @@ def fmca_basis(n: int, d: int) -> Row:
 
 
 def basis(bench: Bench) -> None:
-    for d in 2, 3:
+    for d in ROUNDS * [2] + [3]:
         job = f"basis, 1e6, d = {d}"
         ours = bench.measure(job, our_basis, 10**6, d)
         theirs = bench.peer(f"{job}: FMCA", fmca_basis, 10**6, d)

@@ -7,7 +7,7 @@ import numpy as np
 import noaa
 import samplets
 import surface
-from harness import Array, Bench, Row, forget_peak, peak_gb, timed, uniform
+from harness import ROUNDS, Array, Bench, Row, forget_peak, peak_gb, timed, uniform
 from mesh import Mesh
 from samplets.kernels import Exponential, Linear, ThinPlate
 
@@ -15,10 +15,10 @@ LENGTH = 0.1
 HELD_OUT = 10**5
 KERNELS = {"Exponential": Exponential(LENGTH), "ThinPlateSpline": ThinPlate(), "Linear": Linear()}
 CASES = [
-    ("Exponential", 2, 10**5),
+    *ROUNDS * [("Exponential", 2, 10**5)],
     ("Exponential", 2, 10**6),
-    ("ThinPlateSpline", 2, 10**5),
-    ("Linear", 3, 10**5),
+    *ROUNDS * [("ThinPlateSpline", 2, 10**5)],
+    *ROUNDS * [("Linear", 3, 10**5)],
     ("Exponential", 3, 10**5),
 ]
 

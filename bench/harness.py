@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Row = dict[str, Any]
+ROUNDS = 3  # for the short comparisons, in turns, since the machine's speed drifts
 
 
 def uniform(n: int, d: int, seed: int = 0) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import samplets
 from bases import our_basis
 from fits import our_fit
-from harness import Bench, Row, dgemm_gflops, timed, uniform
+from harness import ROUNDS, Bench, Row, dgemm_gflops, timed, uniform
 from matrices import FMCA_ERRORS, our_factor, our_matrix
 from samplets.kernels import Exponential
 
@@ -49,8 +49,7 @@ def threads(bench: Bench) -> None:
         ("evaluation", evaluation),
     ):
         ratios = []
-        for _ in range(3):  # in turns, since the machine's speed drifts
+        for _ in range(ROUNDS):
             one, two = (bench.measure(f"{job}, {t} threads", *work, threads=t) for t in (1, 2))
             ratios.append(one["s"] / two["s"])
-        low, middle, high = sorted(ratios)
-        bench.report(f"{job}, one thread over two", {"median": middle, "least": low, "most": high})
+        bench.report(f"{job}, one thread over two", {"median": float(np.median(ratios))})

@@ -8,7 +8,7 @@ from scipy.spatial.distance import cdist
 
 import samplets
 from bases import fmca_transform, fmca_tree
-from harness import Array, Bench, Row, dgemm_gflops, forget_peak, peak_gb, timed, uniform
+from harness import ROUNDS, Array, Bench, Row, dgemm_gflops, forget_peak, peak_gb, timed, uniform
 from samplets import _core
 from samplets.kernels import Exponential
 
@@ -62,7 +62,7 @@ def fmca_matrix(n: int, d: int) -> Row:
 
 
 def matrix(bench: Bench) -> None:
-    for d in 2, 3:
+    for d in ROUNDS * [2] + [3]:
         job = f"basis + matrix, 1e5, d = {d}"
         theirs = bench.peer(f"{job}: FMCA", fmca_matrix, N, d)
         ours = bench.measure(job, our_matrix, N, d, theirs["error"] if theirs else FMCA_ERRORS[d])
@@ -109,6 +109,7 @@ def cholmod_factor(n: int) -> Row:
 
 def cholesky(bench: Bench) -> None:
     job = "ordering + Cholesky, 1e5, d = 2"
-    ours = bench.measure(job, our_factor, N, True)
-    theirs = bench.peer(f"{job}: CHOLMOD", cholmod_factor, N)
-    bench.compare(job, ours, theirs, "s", "fill a row")
+    for _ in range(ROUNDS):
+        ours = bench.measure(job, our_factor, N, True)
+        theirs = bench.peer(f"{job}: CHOLMOD", cholmod_factor, N)
+        bench.compare(job, ours, theirs, "s", "fill a row")

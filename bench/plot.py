@@ -3,6 +3,7 @@
 import argparse
 import json
 from pathlib import Path
+from statistics import median
 
 import matplotlib.pyplot as plt
 
@@ -15,8 +16,12 @@ rows = [row for path in arguments.rows for row in json.loads(path.read_text())]
 figure, (bars, times, memory) = plt.subplots(
     1, 3, figsize=(13, 4), width_ratios=[3, 2, 2], layout="constrained"
 )
-ratios = {r["job"]: r["s ratio"] for r in rows if "s ratio" in r and "pursuit" not in r["job"]}
-bars.bar_label(bars.barh(list(ratios), list(ratios.values()), log=True), fmt="%.1f", padding=2)
+rounds: dict[str, list[float]] = {}
+for row in rows:
+    if "s ratio" in row and "pursuit" not in row["job"]:
+        rounds.setdefault(row["job"], []).append(row["s ratio"])
+ratios = [median(values) for values in rounds.values()]
+bars.bar_label(bars.barh(list(rounds), ratios, log=True), fmt="%.1f", padding=2)
 bars.set(title="times as fast as the peer", xlim=(1, 200))
 bars.invert_yaxis()
 for job in "basis", "basis + matrix", "fit + evaluate":
