@@ -20,10 +20,10 @@ void packed_products_match_eigen(const simd::Routines& set) {
 
 void downdate_reaches_scattered_places(const simd::Routines& set, Index m, Index n, Index k) {
   const Matrix a = uniform(m + n, k);
-  std::vector<int> rows;
-  std::vector<int> columns;
-  for (int i = 0; i < m; ++i) rows.push_back(i + 2 * (i / 11) + (i > 30 ? i - 30 : 0));
-  for (int j = 0; j < n; ++j) columns.push_back(j + j / 3);
+  std::vector<int> rows(m);
+  std::vector<int> columns(n);
+  for (int i = 0; i < m; ++i) rows[i] = i + 2 * (i / 11) + (i > 30 ? i - 30 : 0);
+  for (int j = 0; j < n; ++j) columns[j] = j + j / 3;
   Matrix c = uniform(rows.back() + 1, columns.back() + 1, 1);
   Matrix expected = c;
   for (Index j = 0; j < n; ++j) {

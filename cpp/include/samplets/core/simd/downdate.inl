@@ -70,8 +70,8 @@ SAMPLETS_TARGET inline void downdate_strip(const Downdate& d, Index row, double*
   Index n_runs = 0;
   for (Index i = 0, end = 0; i < m; i = end) {
     const int* rows = d.rows + row;
-    while (++end < std::min(m, i + lanes) && rows[end] == rows[end - 1] + 1) {
-    }
+    end = i + 1;
+    while (end < std::min(m, i + lanes) && rows[end] == rows[end - 1] + 1) ++end;
     runs[n_runs++] = {i, rows[i], first(end - i)};
   }
   Index offsets[2 * tile_rows];  // one in each line of a column that the packs touch
