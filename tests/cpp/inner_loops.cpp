@@ -88,11 +88,29 @@ void sums_keep_their_digits(const simd::Routines& set, simd::Digits digits, Inde
   }
 }
 
+/// With one source at the origin, each sum of the linear kernel is a single root.
+void roots_hold_at_every_magnitude(const simd::Routines& set, simd::Digits digits, double bound) {
+  constexpr Index m = 20000;
+  Matrix x = uniform(m, 2).array() + 0.01;
+  for (Index i = 0; i < m; ++i) x.row(i) *= std::pow(10.0, i % 261 - 130);
+  const Matrix origin = Matrix::Zero(1, 2);
+  const std::array<double, 2> ones{1, 1};
+  Vector roots = Vector::Zero(m);
+  set.radial[simd::Profile::half_power].add_sums(
+      {simd::Profile::half_power, 1, 0, 1, nullptr},
+      {m, 1, 2, detail::operand(x), detail::operand(origin), ones.data(), roots.data(), nullptr,
+       nullptr, digits},
+      ones.data());
+  check(((roots.cwiseQuotient(x.rowwise().norm()).array() - 1).abs() < bound).all(), set.name);
+}
+
 }  // namespace
 
 void test_inner_loops() {
   for (const simd::Routines* set : simd::supported()) {
     packed_products_match_eigen(*set);
+    roots_hold_at_every_magnitude(*set, simd::Digits::all, 7e-16);
+    roots_hold_at_every_magnitude(*set, simd::Digits::eight, 1e-8);
     for (const Index n : {3, 16, 41}) {
       two_scale_splits_the_product(*set, n);
       for (const Index k : {1, 7, 300}) downdate_reaches_scattered_places(*set, 66 - n, n, k);

@@ -33,8 +33,25 @@ SAMPLETS_OP Pack if_less(Pack a, Pack b, Pack x) {
   return _mm256_and_pd(_mm256_cmp_pd(a, b, _CMP_LT_OQ), x);
 }
 SAMPLETS_OP Pack sqrt(Pack x) { return _mm256_sqrt_pd(x); }
-SAMPLETS_OP Pack native_sqrt(Pack x) { return sqrt(x); }
 SAMPLETS_OP Pack coarse_sqrt(Pack x) { return sqrt(x); }
+
+/// For pack v of a batch, and normal x > 0. The divider is the bottleneck, so the fourth pack goes
+/// to the multipliers: halving the exponent gives e within 4 % of 1 / sqrt(x), and two series in
+/// the defect d = 1 - x e² refine it.
+template <bool Coarse>
+SAMPLETS_OP Pack batch_sqrt(Pack x, int v) {
+  if (v != 3) return sqrt(x);
+  const __m256i halved = _mm256_srli_epi64(_mm256_castpd_si256(x), 1);
+  Pack estimate = _mm256_castsi256_pd(_mm256_set1_epi64x(0x5FE6EB50C7B537A9) - halved);
+  Pack defect = _mm256_fnmadd_pd(x * estimate, estimate, broadcast(1));
+  estimate = fma(estimate * defect, fma(defect, broadcast(0.375), broadcast(0.5)), estimate);
+  const Pack root = x * estimate;
+  defect = _mm256_fnmadd_pd(root, estimate, broadcast(1));
+  Pack series = broadcast(0.375);
+  if (!Coarse) series = fma(fma(defect, broadcast(0.2734375), broadcast(0.3125)), defect, series);
+  return fma(root * defect, fma(series, defect, broadcast(0.5)), root);
+}
+
 SAMPLETS_OP double sum(Pack x) { return (x[0] + x[2]) + (x[1] + x[3]); }
 
 /// Splits a normal x > 0 into m 2^exponent with 1/2 <= m² <= 2, and returns m.

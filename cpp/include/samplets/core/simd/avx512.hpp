@@ -53,14 +53,18 @@ SAMPLETS_OP Pack sqrt(Pack x) {
   return fma(root * defect, series, root);
 }
 
-/// Slow, but it runs on the divider, which is idle beside the other two.
-SAMPLETS_OP Pack native_sqrt(Pack x) { return _mm512_maskz_sqrt_pd(all, x); }
-
 /// To eight digits, for x > 0.
 SAMPLETS_OP Pack coarse_sqrt(Pack x) {
   const Pack estimate = _mm512_maskz_rsqrt14_pd(all, x);
   const Pack root = x * estimate;
   return root * _mm512_fnmadd_pd(root * estimate, broadcast(0.5), broadcast(1.5));
+}
+
+/// For pack v of a batch. The divider is slow but otherwise idle, so it takes the first.
+template <bool Coarse>
+SAMPLETS_OP Pack batch_sqrt(Pack x, int v) {
+  if (Coarse) return coarse_sqrt(x);
+  return v == 0 ? _mm512_maskz_sqrt_pd(all, x) : sqrt(x);
 }
 
 /// A table in two registers supplies the fractional powers of two, which shortens the series of

@@ -35,8 +35,11 @@ SAMPLETS_OP Pack if_less(const Pack& a, const Pack& b, const Pack& x) {
   return (a < b).select(x, 0.0);
 }
 SAMPLETS_OP Pack sqrt(const Pack& x) { return x.sqrt(); }
-SAMPLETS_OP Pack native_sqrt(const Pack& x) { return sqrt(x); }
 SAMPLETS_OP Pack coarse_sqrt(const Pack& x) { return sqrt(x); }
+template <bool Coarse>
+SAMPLETS_OP Pack batch_sqrt(const Pack& x, int /*v*/) {
+  return sqrt(x);
+}
 SAMPLETS_OP double sum(const Pack& x) { return x[0] + x[1]; }
 
 /// Splits a normal x > 0 into m 2^exponent with 1/2 <= m² <= 2, and returns m.

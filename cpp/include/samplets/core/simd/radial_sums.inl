@@ -72,7 +72,7 @@ SAMPLETS_OP void plain_distances(const double* sources, Index stride,
       x[v] = fma(step, step, x[v]);
     }
   }
-  SAMPLETS_EACH (v) x[v] = v == 0 && !Coarse ? native_sqrt(x[v]) : root<Coarse>(x[v]);
+  SAMPLETS_EACH (v) x[v] = batch_sqrt<Coarse>(x[v], v);
 }
 
 /// The usual cases of `fused_sums`, without a branch or mask in the loop: the linear kernel or a
@@ -105,8 +105,8 @@ SAMPLETS_TARGET void plain_sums(const Profile p, const Sums s, double scale) {
     for (Index j = 0; j < n; j += lanes) {
       Pack x[Batch];
       SAMPLETS_EACH (v) x[v] = ahead[v];
-      plain_distances<Batch, Axes, Coarse>(sources + j + lanes, n, targets,
-                                           ahead);  // the last is unused
+      // The last of these reads past the sources, and goes unused.
+      plain_distances<Batch, Axes, Coarse>(sources + j + lanes, n, targets, ahead);
       if constexpr (Decay) {
         SAMPLETS_EACH (v) x[v] = min(x[v] * broadcast(scale), broadcast(1000));
         polynomial_decay<Batch, Coarse>(p, x);
