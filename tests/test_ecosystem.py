@@ -96,6 +96,7 @@ def test_model_travels_once_to_each_worker():
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         for sent, given in enumerate([client, None], start=1):
             lazy = samplets.dask.evaluate(f, da.from_array(T, chunks=(3, 1)), client=given)
+            client.amm.run_once()  # drops idle copies, as Dask does every two seconds
             assert_allclose(lazy.compute(), f(T), atol=1e-12)
             arrivals = client.run(lambda: Counted.arrivals).values()
             assert 1 <= max(arrivals) <= sent

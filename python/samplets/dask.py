@@ -1,7 +1,7 @@
 """Lazy evaluation of fitted models over Dask arrays and xarray grids: the extra ``dask``.
 
 The model is one node of the graph, so each worker receives it once. Pass a distributed `client`
-to send a large one straight to the workers instead.
+to keep a large one out of the graph instead.
 """
 
 import uuid
@@ -103,7 +103,8 @@ def _describe(model: Model, std: bool) -> tuple[int, Array]:
 def _shared(model: Model, client: Any) -> Any:
     holder = _Holder(model)
     if client is not None:
-        return dask.delayed(client.scatter([holder], broadcast=True, hash=False)[0])
+        # No broadcast: Dask drops idle copies, which would then have to travel again.
+        return dask.delayed(client.scatter([holder], hash=False)[0])
     return dask.delayed(holder, name=f"samplets-model-{uuid.uuid4().hex}", traverse=False)
 
 
