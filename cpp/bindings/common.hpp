@@ -71,8 +71,9 @@ void bind_kernels(py::module_& module);
 void bind_basis(py::module_& module);
 void bind_multipole(py::module_& module);
 void bind_matrix(py::module_& module);
-void bind_solvers(py::module_& module);
-void bind_models(py::module_& module);
+void bind_sparse(py::module_& module);
+void bind_interpolation(py::module_& module);
+void bind_gp(py::module_& module);
 void bind_pursuit(py::module_& module);
 void bind_storage(py::module_& module);
 

@@ -38,8 +38,9 @@ PYBIND11_MODULE(_core, module) {
   bind_basis(module);
   bind_multipole(module);
   bind_matrix(module);
-  bind_solvers(module);
-  bind_models(module);
+  bind_sparse(module);
+  bind_interpolation(module);
+  bind_gp(module);
   bind_pursuit(module);
   bind_storage(module);
 }

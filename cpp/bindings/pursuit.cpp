@@ -1,5 +1,5 @@
 #include "common.hpp"
-#include "samplets/models/basis_pursuit.hpp"
+#include "samplets/pursuit/basis_pursuit.hpp"
 
 namespace samplets::bindings {
 

@@ -4,24 +4,26 @@ from importlib import import_module
 from types import ModuleType
 
 from samplets import _core, kernels
-from samplets._basis import SampletBasis
-from samplets._compression import AdaptiveTree, CompressedData
-from samplets._embedding import dual_samplets, embedded_samplets
+from samplets._basis.basis import SampletBasis
+from samplets._basis.compression import AdaptiveTree, CompressedData
 from samplets._errors import AccuracyWarning, NotPositiveDefiniteError
-from samplets._estimation import Estimation
-from samplets._gaussian_process import GaussianProcess
+from samplets._geometry.sphere import from_lonlat
+from samplets._geometry.tree import ClusterTree
+from samplets._gp.estimation import Estimation
+from samplets._gp.process import GaussianProcess
 from samplets._info import FitInfo
-from samplets._interpolator import Interpolator
+from samplets._interpolation.embedding import dual_samplets, embedded_samplets
+from samplets._interpolation.interpolator import Interpolator
+from samplets._interpolation.rbf import RBFInterpolator
 from samplets._matrix import CholeskyFactor, SampletMatrix, compress_kernel
-from samplets._operator import KernelOperator
+from samplets._moved import keep_released_names as _keep_released_names
+from samplets._multipole import KernelOperator
 from samplets._pursuit import BasisPursuit, PursuitInfo, basis_pursuit
-from samplets._rbf import RBFInterpolator
 from samplets._runtime import get_include, get_num_threads, instruction_set, set_num_threads
-from samplets._sphere import from_lonlat
 from samplets._storage import load, save
-from samplets._tree import ClusterTree
 
 __version__: str = _core.version
+_keep_released_names()
 
 __all__ = [
     "AccuracyWarning",

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator
 
 from samplets import _core
-from samplets._basis import SampletBasis
+from samplets._basis.basis import SampletBasis
 from samplets._errors import warn
 from samplets._inputs import (
     Array,
@@ -21,8 +21,8 @@ from samplets._inputs import (
     optional_number,
     require_type,
 )
+from samplets._multipole import CheckedOperator, Map
 from samplets._object import Immutable, State
-from samplets._operator import CheckedOperator, Map
 from samplets._outputs import frozen, sparse
 from samplets._progress import run
 from samplets.kernels import KernelLike, _as_kernel

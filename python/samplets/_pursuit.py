@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from samplets import _core
-from samplets._basis import SampletBasis
-from samplets._data import as_data
+from samplets._basis.basis import SampletBasis
 from samplets._errors import warn
 from samplets._info import Report
 from samplets._inputs import Array, as_array, as_number, as_targets, optional_integer
-from samplets._interpolator import native_choice
+from samplets._interpolation.data import as_data
+from samplets._interpolation.interpolator import native_choice
 from samplets._object import Immutable, State
 from samplets._outputs import frozen
 from samplets._progress import run

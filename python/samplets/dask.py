@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from samplets._gaussian_process import GaussianProcess
+from samplets._gp.process import GaussianProcess
 from samplets._inputs import Array, as_one_or_each
-from samplets._interpolator import Interpolator
+from samplets._interpolation.interpolator import Interpolator
+from samplets._interpolation.rbf import RBFInterpolator
 from samplets._pursuit import BasisPursuit
-from samplets._rbf import RBFInterpolator
 
 try:
     import dask

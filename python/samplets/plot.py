@@ -10,11 +10,11 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from samplets._basis import SampletBasis
-from samplets._compression import AdaptiveTree
+from samplets._basis.basis import SampletBasis
+from samplets._basis.compression import AdaptiveTree
+from samplets._geometry.tree import ClusterTree
 from samplets._inputs import Array, as_array, as_integer, as_points, require_type
 from samplets._matrix import CholeskyFactor, SampletMatrix
-from samplets._tree import ClusterTree
 
 try:
     import matplotlib.pyplot as plt
@@ -71,7 +71,7 @@ def coefficients(basis: SampletBasis, values: ArrayLike, ax: Axes | None = None)
 
 
 def boxes(
-    tree: AdaptiveTree | ClusterTree, level: int | None = None, ax: Axes | None = None
+    tree: AdaptiveTree[SampletBasis] | ClusterTree, level: int | None = None, ax: Axes | None = None
 ) -> Axes:
     """The leaves of an adaptive tree, coloured by level; or the `level` of a cluster tree."""
     if isinstance(tree, AdaptiveTree):

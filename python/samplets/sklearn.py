@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from samplets._gaussian_process import GaussianProcess
+from samplets._gp.process import GaussianProcess
 from samplets._inputs import Array, Seed, as_array, as_one_or_each
-from samplets._interpolator import Interpolator
+from samplets._interpolation.interpolator import Interpolator
 from samplets.kernels import Gaussian, Kernel, KernelLike, Matern
 
 try:

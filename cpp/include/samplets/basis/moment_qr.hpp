@@ -1,6 +1,6 @@
 #pragma once
 
-#include "samplets/core/dense.hpp"
+#include "samplets/linalg/dense.hpp"
 
 namespace samplets::detail {
 

@@ -4,7 +4,7 @@
 #include <set>
 #include <utility>
 
-#include "samplets/core/dense.hpp"
+#include "samplets/linalg/dense.hpp"
 
 namespace samplets::detail {
 

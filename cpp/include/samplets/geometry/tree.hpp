@@ -2,9 +2,9 @@
 
 #include <numeric>
 
-#include "samplets/core/dense.hpp"
 #include "samplets/geometry/box.hpp"
 #include "samplets/geometry/median.hpp"
+#include "samplets/linalg/dense.hpp"
 
 namespace samplets::detail {
 

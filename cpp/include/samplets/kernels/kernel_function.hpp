@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "samplets/core/dense.hpp"
+#include "samplets/linalg/dense.hpp"
 
 namespace samplets::detail {
 

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "samplets/core/dense.hpp"
+#include "samplets/linalg/dense.hpp"
 
 namespace samplets::detail {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "samplets/kernels/direct_sums.hpp"
+#include "samplets/accuracy/exact_checks.hpp"
 #include "samplets/kernels/kernel.hpp"
 #include "samplets/multipole/multipole_product.hpp"
 

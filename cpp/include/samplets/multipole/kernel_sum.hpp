@@ -1,6 +1,6 @@
 #pragma once
 
-#include "samplets/kernels/direct_sums.hpp"
+#include "samplets/accuracy/exact_checks.hpp"
 #include "samplets/multipole/multipole_product.hpp"
 
 // The coefficients of an interpolant are large and cancel, so the accuracy that an operator needs

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "samplets/models/basis_pursuit.hpp"
-#include "samplets/models/gaussian_process.hpp"
+#include "samplets/gp/gaussian_process.hpp"
+#include "samplets/pursuit/basis_pursuit.hpp"
 #include "samplets/storage/basis_records.hpp"
 
 // The records of models, without their kernels. Enumerations are stored by value, so new members go

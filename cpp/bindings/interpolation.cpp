@@ -1,0 +1,69 @@
+#include "common.hpp"
+#include "samplets/interpolation/embedded_samplets.hpp"
+
+namespace samplets::bindings {
+
+void bind_interpolation(py::module_& module) {
+  py::enum_<Solver>(module, "Solver")
+      .value("auto", Solver::automatic)
+      .value("cholesky", Solver::cholesky)
+      .value("cg", Solver::cg)
+      .value("dense", Solver::dense);
+  py::enum_<CgMatrix>(module, "CgMatrix")
+      .value("multipole", CgMatrix::multipole)
+      .value("samplet", CgMatrix::samplet);
+
+  py::class_<InterpolatorOptions>(module, "InterpolatorOptions")
+      .def(py::init<Vector, std::optional<Index>, double, Solver, CgMatrix>());
+
+  py::class_<FitInfo>(module, "FitInfo")
+      .def_readonly("solver", &FitInfo::solver)
+      .def_readonly("steps", &FitInfo::steps)
+      .def_readonly("residual", &FitInfo::residual)
+      .def_readonly("attempts", &FitInfo::attempts)
+      .def_readonly("factor_nnz", &FitInfo::factor_nnz)
+      .def_readonly("warning", &FitInfo::warning)
+      .def_readonly("data_warning", &FitInfo::data_warning);
+
+  py::class_<Interpolator>(module, "Interpolator")
+      .def(construct<Interpolator, const MatrixRef&, const MatrixRef&, const Kernel&,
+                     const InterpolatorOptions&>())
+      .def("dimension", &Interpolator::dimension)
+      .def("__call__", &Interpolator::operator(), long_call)
+      .def("gradient", &Interpolator::gradient, long_call)
+      .def("on_grid", &Interpolator::on_grid, long_call)
+      .def("coefficients", &Interpolator::coefficients)
+      .def("info", &Interpolator::info);
+
+  module.def(
+      "fit_below_min_degree",
+      [](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
+         const InterpolatorOptions& options) {
+        const detail::Observations data(points, values, kernel, options.smoothing, "smoothing",
+                                        options.rtol);
+        return detail::Access::wrap<Interpolator>(
+            std::make_shared<const detail::Fit>(detail::fit_below_min_degree(data, options)));
+      },
+      long_call);
+  module.def(
+      "trend_rank",
+      [](const MatrixRef& points, Index degree) {
+        return detail::Trend(Matrix(points), degree).size();
+      },
+      long_call);
+  module.def("embedded_samplets", embedded_samplets, long_call);
+  module.def("dual_samplets", dual_samplets, long_call);
+  module.def("require_finite", &detail::require_finite);
+  module.def(
+      "first_repeat",
+      [](const MatrixRef& points, const Vector& smoothing) -> std::optional<Index> {
+        const auto first = detail::first_at_site(points, smoothing, Vector::Ones(points.cols()));
+        for (Index i = 0; i < points.rows(); ++i) {
+          if (first[i] != i) return i;
+        }
+        return {};
+      },
+      long_call);
+}
+
+}  // namespace samplets::bindings

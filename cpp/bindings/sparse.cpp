@@ -1,0 +1,22 @@
+#include "common.hpp"
+#include "samplets/sparse/matrix_functions.hpp"
+
+namespace samplets::bindings {
+
+void bind_sparse(py::module_& module) {
+  py::class_<CholeskyFactor>(module, "CholeskyFactor")
+      .def(construct<CholeskyFactor, const SampletMatrix&, double>())
+      .def("size", &CholeskyFactor::size)
+      .def("nnz", &CholeskyFactor::nnz)
+      .def("permutation", &CholeskyFactor::permutation)
+      .def("solve", &CholeskyFactor::solve, long_call)
+      .def("logdet", &CholeskyFactor::logdet)
+      .def("selected_inverse", &CholeskyFactor::selected_inverse, long_call)
+      .def("to_sparse", sparse_arrays<CholeskyFactor>);
+
+  module.def("power", &samplets::power, long_call);
+  module.def("log", &samplets::log, long_call);
+  module.def("exp", &samplets::exp, long_call);
+}
+
+}  // namespace samplets::bindings

@@ -1,0 +1,140 @@
+#pragma once
+
+#include "samplets/gp/posterior.hpp"
+#include "samplets/interpolation/interpolator.hpp"
+
+namespace samplets {
+
+struct GaussianProcessOptions {
+  /// The variance of the observations' errors: one number, or one per point.
+  OneOrEach noise = 0.0;
+
+  /// The degree of a trend with unknown coefficients. By default the prior mean is zero.
+  std::optional<Index> degree;
+
+  /// Bounds the relative residual of the mean.
+  double rtol = 1e-6;
+
+  Solver solver = Solver::automatic;
+};
+
+/// Kriging: values = f(points) + noise, for a Gaussian process f with the kernel as covariance. The
+/// columns of the values are independent draws, so they share their variances.
+///
+///     samplets::GaussianProcessOptions options;
+///     options.noise = 0.01;
+///     samplets::GaussianProcess gp(points, values, samplets::kernels::Matern(1.5, 0.1), options);
+///     samplets::Vector mean = gp.mean()(targets);
+///     samplets::Vector deviation = gp.variance(targets).values.cwiseSqrt();
+class GaussianProcess {
+ public:
+  GaussianProcess(const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
+                  const GaussianProcessOptions& options = {})
+      : state_(std::make_shared<const detail::Posterior>(
+            detail::Observations(points, values, kernel, options.noise, "noise", options.rtol),
+            InterpolatorOptions{0.0, options.degree, options.rtol, options.solver,
+                                CgMatrix::multipole})) {}
+
+  /// The posterior mean, with its gradient, grids and `info`.
+  Interpolator mean() const {
+    return detail::Access::wrap<Interpolator>(
+        std::shared_ptr<const detail::Fit>(state_, &state_->mean()));
+  }
+
+  struct Variance {
+    Vector values;        ///< of f, with the trend's uncertainty and without noise
+    std::string warning;  ///< not empty if some may be off by more than a few percent
+  };
+
+  Variance variance(const MatrixRef& x) const {
+    state_->mean().expansion.require_targets(x);
+    auto [values, warning] = state_->variance(x);
+    return {std::move(values), std::move(warning)};
+  }
+
+  struct CheckedMatrix {
+    Matrix values;
+    std::string
+        warning;  ///< not empty if a solve missed `rtol`, as with a flat kernel and no noise
+  };
+
+  /// Of f at the rows of x. It takes one solve for each.
+  CheckedMatrix checked_covariance(const MatrixRef& x) const {
+    state_->mean().expansion.require_targets(x);
+    auto [values, warning] = state_->covariance(x);
+    return {std::move(values), std::move(warning)};
+  }
+
+  /// The same without its warning.
+  Matrix covariance(const MatrixRef& x) const { return checked_covariance(x).values; }
+
+  struct LogLikelihood {
+    double value;   ///< with the trend at its best estimate, summed over the columns
+    double error;   ///< estimated
+    Solver solver;  ///< that gave the determinant
+  };
+
+  LogLikelihood log_likelihood() const {
+    const auto& found = state_->likelihood();
+    return {found.value, found.error, found.solver};
+  }
+
+  struct LeaveOneOut {
+    Matrix residuals;  ///< each value less its prediction from all the other points
+    Vector variance;   ///< of those residuals
+  };
+
+  LeaveOneOut leave_one_out() const {
+    const Vector variance = state_->leave_one_out_precision().cwiseInverse();
+    const auto& site_of = state_->mean().site_of;
+    return {
+        detail::select_rows(
+            Matrix(variance.asDiagonal() * state_->mean().expansion.weights.transpose()), site_of),
+        detail::select_rows(variance, site_of)};
+  }
+
+  /// Draws of f from the posterior at the rows of x. Column j size + s is draw s for column j.
+  CheckedMatrix checked_sample(const MatrixRef& x, Index size, std::uint64_t seed) const {
+    const Index count = checked_count(x, size);
+    if (x.rows() == 0) return {Matrix::Zero(0, count), {}};
+    detail::Random random(seed);
+    auto [deviations, warning] = state_->sample_deviations(x, count, random);
+    Matrix draws = deviations.transpose();
+    const Matrix centre = mean()(x);
+    for (Index j = 0; j < centre.cols(); ++j)
+      draws.middleCols(j * size, size).colwise() += centre.col(j);
+    return {std::move(draws), std::move(warning)};
+  }
+
+  /// The same without their warning.
+  Matrix sample(const MatrixRef& x, Index size, std::uint64_t seed) const {
+    return checked_sample(x, size, seed).values;
+  }
+
+  /// Draws from the prior, without its trend.
+  Matrix sample_prior(const MatrixRef& x, Index size, std::uint64_t seed) const {
+    const Index count = checked_count(x, size);
+    if (x.rows() == 0) return Matrix::Zero(0, count);
+    detail::Random random(seed);
+    return state_->sample_prior(x, count, random).transpose();
+  }
+
+ private:
+  friend detail::Access;
+  explicit GaussianProcess(std::shared_ptr<const detail::Posterior> state)
+      : state_(std::move(state)) {}
+
+  Index checked_count(const MatrixRef& x, Index size) const {
+    state_->mean().expansion.require_targets(x);
+    detail::require(size >= 1, "size must be at least 1, got ", size);
+    const Index columns = state_->data().values.rows();
+    const Index sites = x.rows() + (x.rows() > size ? state_->data().system.size() : 0);
+    detail::require_memory(32 * detail::real(size) * detail::real(columns * sites), "the sample",
+                           "lower size");
+    return size * columns;
+  }
+
+  std::shared_ptr<const detail::Posterior> state_;
+};
+
+}  // namespace samplets

@@ -1,0 +1,140 @@
+#pragma once
+
+#include <Eigen/LU>
+
+#include "samplets/interpolation/expansion.hpp"
+#include "samplets/interpolation/observations.hpp"
+#include "samplets/systems/system_solver.hpp"
+
+namespace samplets::detail {
+
+/// A solved kernel system.
+struct Fit {
+  KernelExpansion expansion;
+  std::vector<Index> site_of;  ///< see `Observations`
+  FitInfo info;
+};
+
+inline Trend checked_trend(const KernelSystem& system, std::optional<Index> wanted) {
+  const Index least = system.kernel->min_degree();
+  const Index degree = wanted.value_or(least);
+  require(degree >= least || least < 0, "degree must be at least ", least, " for this kernel, got ",
+          degree);
+  const Index terms = BoxPolynomials(system.points().topRows(1), degree).size();
+  require(!wanted || degree == least || terms <= system.size(), "degree = ", degree,
+          " needs at least ", terms, " points, got ", system.size());
+  return {system.points(), degree};
+}
+
+/// Where a trend takes it anyway, removes each row's first value, which rounds less than its mean.
+inline Matrix without_offset(const Matrix& values, const Trend& trend) {
+  return trend.size() > 0 ? Matrix(values.colwise() - values.col(0)) : values;
+}
+
+inline KernelExpansion make_expansion(const KernelSystem& system, const Matrix& values,
+                                      const Trend& trend, SystemSolver::Solution solution,
+                                      double accuracy) {
+  const Vector scale = trend.remove(without_offset(values, trend)).rowwise().stableNorm() /
+                       std::sqrt(real(system.size()));
+  return {system.kernel,
+          system.tree,
+          std::move(solution.weights),
+          trend.polynomials(),
+          trend.expand(solution.trend),
+          scale,
+          accuracy};
+}
+
+inline Fit make_fit(const Observations& data, const Trend& trend, SystemSolver::Solution solution,
+                    FitInfo info, double rtol) {
+  const double accuracy = std::max(rtol, std::min(info.residual, 1e-3));
+  info.data_warning = data.warning;
+  return {make_expansion(data.system, data.values, trend, std::move(solution), accuracy),
+          data.site_of, std::move(info)};
+}
+
+/// For a system singular to rounding, as where sites nearly coincide, on which the iteration may
+/// end far from the data. A trace of smoothing gets closer; the residual remains that of the true
+/// system, and the warning tells of the change.
+inline Fit fit_lifted(const Observations& data, const Trend& trend,
+                      const InterpolatorOptions& options) {
+  KernelSystem system = data.system;
+  const double lift = 1e-9 * typical_entry(*system.kernel, system.points(), system.points());
+  system.smoothing.array() += lift;
+  SystemSolver solver(system, trend, options.solver, options.cg_matrix, options.rtol,
+                      data.values.rows());
+  auto solution = solver.solve(data.values);
+  const Vector size = trend.remove(without_offset(data.values, trend)).rowwise().stableNorm();
+  const Matrix misfit =
+      size.cwiseMax(1e-300).cwiseInverse().asDiagonal() * (lift * solution.weights);
+  Index site = 0;
+  misfit.colwise().squaredNorm().maxCoeff(&site);
+  const auto row = std::find(data.site_of.begin(), data.site_of.end(), site) - data.site_of.begin();
+  FitInfo info = solver.info();
+  info.residual += row_norms(misfit).maxCoeff();
+  info.warning = message(
+      "the relative residual is ", info.residual, ", against rtol = ", options.rtol,
+      ", and largest at row ", row,
+      ": sites nearly coincide, or the kernel is too flat on them for double precision, so this "
+      "fit has ",
+      lift, " more smoothing; raise smoothing, shorten length_scale or take a rougher kernel");
+  return make_fit(data, trend, std::move(solution), std::move(info), options.rtol);
+}
+
+inline Fit fit(const Observations& data, const InterpolatorOptions& options) {
+  const Trend trend = checked_trend(data.system, options.degree);
+  Fit plain = [&] {
+    SystemSolver solver(data.system, trend, options.solver, options.cg_matrix, options.rtol,
+                        data.values.rows());
+    auto solution = solver.solve(data.values);
+    return make_fit(data, trend, std::move(solution), solver.info(), options.rtol);
+  }();
+  // Uneven smoothing has a measure and a warning of its own.
+  const Vector& smoothing = data.system.smoothing;
+  if (plain.info.residual <= std::max(options.rtol, 1e-3) ||
+      smoothing.minCoeff() < smoothing.maxCoeff())
+    return plain;
+  Fit lifted = fit_lifted(data, trend, options);
+  return lifted.info.residual < 0.9 * plain.info.residual ? std::move(lifted) : std::move(plain);
+}
+
+/// The fit with a lower degree than the kernel needs, which SciPy allows. That system is
+/// indefinite. Its solution is the regular one plus weights along the surplus polynomials p, each
+/// less the regular solution for (K + D) p, mixed so that the surplus trend cancels.
+inline Fit fit_below_min_degree(const Observations& data, const InterpolatorOptions& options) {
+  const KernelSystem& system = data.system;
+  const Trend trend(system.points(), system.kernel->min_degree());
+  const Index kept = Trend(system.points(), options.degree.value_or(-1)).size();
+  const Index surplus = trend.size() - kept;
+  const Index k = data.values.rows();
+  const double rtol = std::max(0.01 * options.rtol, std::min(options.rtol, 1e-10));
+
+  const Matrix p = trend.basis().rightCols(surplus).transpose();
+  Matrix sides(k + surplus, system.size());
+  sides.topRows(k) = data.values;
+  if (surplus > 0) {
+    const double size = typical_entry(*system.kernel, system.points(), system.points()) *
+                        std::sqrt(real(system.size()));
+    sides.bottomRows(surplus) = checked_sum(system.kernel, system.tree, system.tree, p,
+                                            Vector::Constant(surplus, 0.01 * rtol * size + 1e-300))
+                                    .values +
+                                p * system.smoothing.asDiagonal();
+  }
+  SystemSolver solver(system, trend, options.solver, options.cg_matrix, rtol, sides.rows());
+  const auto all = solver.solve(sides);
+  SystemSolver::Solution solution{all.weights.topRows(k), all.trend.topRows(k)};
+  if (surplus > 0) {
+    const Eigen::PartialPivLU<Matrix> lu(all.trend.bottomRightCorner(surplus, surplus).transpose());
+    const Matrix mix = lu.solve(all.trend.topRightCorner(k, surplus).transpose()).transpose();
+    if (!all_finite(mix))
+      throw NotPositiveDefinite("Singular matrix. Raise degree to what the kernel needs.");
+    multiply_add(solution.weights, mix, Matrix(p - all.weights.bottomRows(surplus)));
+    multiply_add(solution.trend, mix, all.trend.bottomRows(surplus), -1);
+    solution.trend.rightCols(surplus).setZero();
+  }
+  FitInfo info = solver.info();
+  if (info.residual <= options.rtol) info.warning.clear();
+  return make_fit(data, trend, std::move(solution), std::move(info), options.rtol);
+}
+
+}  // namespace samplets::detail

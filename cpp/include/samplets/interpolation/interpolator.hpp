@@ -1,0 +1,66 @@
+#pragma once
+
+#include "samplets/interpolation/fit.hpp"
+#include "samplets/interpolation/grid.hpp"
+
+namespace samplets {
+
+/// The kernel interpolant f = Σ α_j k(·, x_j) + trend, with (K + μ I) α + trend = values.
+///
+/// Whichever solver runs, the residual is checked against the true kernel. `info().warning` is not
+/// empty if `rtol` was missed.
+///
+///     samplets::InterpolatorOptions options;
+///     options.smoothing = 1e-6;
+///     samplets::Interpolator f(points, values, samplets::kernels::Matern(1.5, 0.1), options);
+///     samplets::Vector predictions = f(targets);
+class Interpolator {
+ public:
+  Interpolator(const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
+               const InterpolatorOptions& options = {})
+      : state_(std::make_shared<const detail::Fit>(detail::fit(
+            {points, values, kernel, options.smoothing, "smoothing", options.rtol}, options))) {}
+
+  Index dimension() const { return state_->expansion.dimension(); }
+
+  /// The values at the rows of x, with a column per column of the data.
+  Matrix operator()(const MatrixRef& x) const {
+    state_->expansion.require_targets(x);
+    return state_->expansion.evaluate(x);
+  }
+
+  /// The derivatives at the rows of x. Column j d + a has that of column j along axis a.
+  Matrix gradient(const MatrixRef& x) const {
+    state_->expansion.require_targets(x);
+    const Index k = state_->expansion.weights.rows();
+    detail::require_memory(8 * detail::real(x.rows()) * detail::real(k * (dimension() + 1)),
+                           "the result", "evaluate fewer points at a time");
+    Matrix all(x.rows(), k * dimension());
+    for (Index a = 0; a < dimension(); ++a) {
+      const Matrix along = state_->expansion.evaluate(x, a);
+      for (Index j = 0; j < k; ++j) all.col(j * dimension() + a) = along.col(j);
+    }
+    return all;
+  }
+
+  /// The values on the tensor grid with these coordinates along each axis. The result has a row per
+  /// column of the data and a column per grid point, the last axis running fastest.
+  Matrix on_grid(const std::vector<Vector>& axes) const {
+    return detail::GridEvaluation(state_->expansion, axes).run();
+  }
+
+  /// α, a row per point.
+  Matrix coefficients() const {
+    return detail::weights_by_row(state_->expansion.weights, state_->site_of);
+  }
+
+  const FitInfo& info() const { return state_->info; }
+
+ private:
+  friend detail::Access;
+  explicit Interpolator(std::shared_ptr<const detail::Fit> state) : state_(std::move(state)) {}
+
+  std::shared_ptr<const detail::Fit> state_;
+};
+
+}  // namespace samplets

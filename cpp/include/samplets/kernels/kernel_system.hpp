@@ -1,0 +1,24 @@
+#pragma once
+
+#include "samplets/geometry/tree.hpp"
+#include "samplets/kernels/direct_sums.hpp"
+
+namespace samplets::detail {
+
+/// The matrix K + diag(smoothing), in the order of a tree.
+struct KernelSystem {
+  KernelPointer kernel;
+  std::shared_ptr<const Tree> tree;
+  Vector smoothing;
+
+  Index size() const { return tree->n_points(); }
+  const Matrix& points() const { return tree->points(); }
+};
+
+[[noreturn]] inline void throw_indefinite_kernel() {
+  throw NotPositiveDefinite(
+      "the kernel matrix plus smoothing is not positive definite: the kernel must be positive "
+      "definite on these points (Periodic is so on one axis only), or smoothing must be larger");
+}
+
+}  // namespace samplets::detail

@@ -1,0 +1,127 @@
+#pragma once
+
+#include "samplets/linalg/rational.hpp"
+#include "samplets/sparse/cholesky_factor.hpp"
+
+// Functions of a symmetric samplet matrix. Each result lives on the admissibility pattern, widened
+// by the matrix's own entries, and carries an estimate of its error.
+namespace samplets {
+namespace detail {
+
+/// A matrix, with the pattern of its functions and a factor structure that covers it.
+struct Resolvents {
+  const MatrixState& a;
+  ClusterPattern pattern;
+  FactorStructure structure;
+
+  explicit Resolvents(const MatrixState& matrix)
+      : a(matrix),
+        pattern(admissible_pattern(*a.entries.basis, a.eta, a.metric, {&a.entries})),
+        structure(analyse(a.entries, &pattern)) {}
+
+  std::unique_ptr<SupernodalFactor> factor(double shift) const {
+    return factorise_or_throw(a, structure, shift);
+  }
+};
+
+/// f(A + shift I) as a sum of selected inverses. `unit` scales the error of f, and `slope` is |f'|.
+inline MatrixPointer resolvent_sum(const MatrixState& a, double shift,
+                                   const std::function<double(double)>& f,
+                                   const std::function<double(double)>& unit,
+                                   const std::function<double(double)>& slope) {
+  const Resolvents resolvents(a);
+  // After twenty steps, power iteration is within these factors for any size in reach.
+  const double smallest = smallest_eigenvalue(*resolvents.factor(shift), 20);
+  const double largest = spectral_norm(a.entries, 20) + shift;
+  const PartialFractions rational =
+      approximate(f, unit, 0.6 * smallest, 1.6 * largest, std::clamp(a.error, 1e-9, 1e-5));
+
+  PanelMatrix sum = linear_combination(
+      1, zero_matrix(a.entries.basis, resolvents.pattern), 1,
+      affine(rational.slope, a.entries, rational.constant + rational.slope * shift));
+  const Matrix probes = frobenius_probes(sum.size());
+  Matrix exact = sum.apply(probes);
+  Stage stage("resolvents", rational.shifts.size());
+  for (Index j = 0; j < rational.shifts.size(); ++j) {
+    const auto factor = resolvents.factor(shift + rational.shifts[j]);
+    SelectedInverse(*factor).add_to(sum, rational.weights[j]);
+    exact += rational.weights[j] * factor->solve(probes);
+    stage.advance();
+  }
+  const double error = (sum.apply(probes) - exact).norm() + rational.error * sum.norm() +
+                       a.absolute_error() * std::max(slope(smallest), slope(largest));
+  return make_result(std::move(sum), error, a);
+}
+
+inline MatrixPointer power(const MatrixState& a, double p, double shift) {
+  if (p == 0) return affine(0, a, 1);
+  if (p == 1) return affine(1, a, shift);
+  if (p == -1) {
+    const Resolvents resolvents(a);
+    return inverse_on(resolvents.pattern, a, *resolvents.factor(shift));
+  }
+  if (p > -1 && p < 2) {
+    const auto f = [p](double x) { return std::pow(x, p); };
+    return resolvent_sum(a, shift, f, f,
+                         [p](double x) { return std::abs(p) * std::pow(x, p - 1); });
+  }
+  if (std::abs(std::fmod(p, 2.0)) == 1) {  // an odd power needs no root
+    const double one = std::copysign(1.0, p);
+    return times(*power(a, p - one, shift), *power(a, one, shift), true);
+  }
+  const MatrixPointer half = power(a, p / 2, shift);
+  return times(*half, *half, true);
+}
+
+inline const MatrixState& function_argument(const SampletMatrix& a, double shift) {
+  require_non_negative(shift, "shift");
+  require_symmetric(Access::state(a));
+  return Access::state(a);
+}
+
+}  // namespace detail
+
+/// (A + shift I)^p for any real p. Unless p is a natural number, the shifted matrix must be
+/// positive definite.
+inline SampletMatrix power(const SampletMatrix& a, double p, double shift = 0) {
+  detail::require(std::abs(p) <= 1e6, "p must be finite and at most 1e6 in size, got ", p);
+  return detail::Access::wrap<SampletMatrix>(
+      detail::power(detail::function_argument(a, shift), p, shift));
+}
+
+/// (A + shift I)⁻¹, by selected inversion.
+inline SampletMatrix inverse(const SampletMatrix& a, double shift = 0) {
+  return power(a, -1, shift);
+}
+
+inline SampletMatrix sqrt(const SampletMatrix& a, double shift = 0) { return power(a, 0.5, shift); }
+
+inline SampletMatrix log(const SampletMatrix& a, double shift = 0) {
+  return detail::Access::wrap<SampletMatrix>(detail::resolvent_sum(
+      detail::function_argument(a, shift), shift, [](double x) { return std::log(x); },
+      [](double) { return 1.0; }, [](double x) { return 1 / x; }));
+}
+
+/// By scaling and squaring on the pattern.
+inline SampletMatrix exp(const SampletMatrix& a) {
+  const detail::MatrixState& state = detail::function_argument(a, 0);
+  const double norm = 1.6 * detail::spectral_norm(state.entries, 20);
+  const int squarings = norm > 0.5 ? std::ilogb(norm) + 2 : 0;
+  const auto small = detail::affine(std::ldexp(1.0, -squarings), state, 0);
+  // The series is cut where its next term is far below the error that the matrix has anyway.
+  const double reach = std::ldexp(norm, -squarings);
+  const double enough = std::ldexp(0.1 * std::clamp(state.error, 1e-12, 1e-6), -squarings);
+  int degree = 1;
+  for (double term = reach * reach / 2; term > enough && degree < 18; term *= reach / (degree + 1))
+    ++degree;
+
+  detail::Stage stage("exponential", degree - 1 + squarings);
+  detail::MatrixPointer result = detail::affine(1.0 / degree, *small, 1);
+  for (int k = degree - 1; k > 0; --k, stage.advance())
+    result = detail::affine(1.0 / k, *detail::times(*small, *result, true), 1);
+  for (int k = 0; k < squarings; ++k, stage.advance())
+    result = detail::times(*result, *result, true);
+  return detail::Access::wrap<SampletMatrix>(result);
+}
+
+}  // namespace samplets

@@ -1,0 +1,67 @@
+#pragma once
+
+#include "samplets/systems/fit_options.hpp"
+#include "samplets/vecchia/vecchia_factor.hpp"
+
+namespace samplets::detail {
+
+/// What a solver is predicted to take for n points and k right-hand sides. The constants are fitted
+/// to two cores.
+struct Cost {
+  double seconds;
+  double bytes;
+};
+
+inline Cost predict_cost(Solver solver, Index n_points, Index dimension, Index n_columns) {
+  constexpr double flop = 1.4e-11;
+  const double n = real(n_points);
+  const double k = real(n_columns);
+  const double d = real(dimension);
+  const double entry = k == 1 ? 4e-10 : 8e-10 * std::ceil(k / 16) + 8 * k * flop;
+  const double vectors = 8 * n * (4 * d + 14 * k);
+  if (solver == Solver::dense) {
+    return {n * n * (n * flop / 3 + 2e-9 + 2 * entry), 4 * n * (n + 256) + vectors};
+  }
+  const double interactions = std::min(n / 2, 15 * std::pow(9.0, d));
+  const double products = n * (1e-6 * d + 15 * interactions * entry);
+  const double operators = n * (150 * d + 100 * std::min(k, 16.0));
+  if (solver == Solver::cg) {
+    const double neighbours = std::min(n, 1.4 * real(neighbour_count(dimension, 0)));
+    return {products + 2.5e-8 * n * neighbours, 8 * n * (neighbours + 8 * d) + operators + vectors};
+  }
+  // The fill depends on the kernel; this is on the low side, and the analysis checks again.
+  const double fill = std::min(
+      n / 2, dimension == 1 ? 50 : (dimension == 2 ? 40 * std::log2(n) : 75 * std::cbrt(n)));
+  return {products + 8 * n * fill * fill * flop + 5e-5 * n, 8 * n * fill + operators + vectors};
+}
+
+inline bool fits_in_memory(double bytes) { return bytes < 1e8 || bytes <= usable_memory(); }
+
+/// The fastest solver that fits, unless the caller chose. Refuses a job that does not fit.
+inline Solver choose_solver(Solver wanted, const KernelSystem& system, Index n_columns) {
+  const Index dimension = system.tree->dimension();
+  const auto cost = [&](Solver solver) {
+    return predict_cost(solver, system.size(), dimension, n_columns);
+  };
+  // A periodic kernel ties distant points together, which slows all but the dense solver.
+  const bool periodic = system.kernel->resolution(dimension).minCoeff() < infinity;
+  const double handicap = !periodic ? 1 : (dimension == 1 ? 4 : 30);
+  const auto seconds = [&](Solver solver) {
+    return cost(solver).seconds * (solver == Solver::dense ? 1 : handicap);
+  };
+  Solver chosen = wanted;
+  if (wanted == Solver::automatic) {
+    chosen = Solver::cg;
+    for (const Solver other : {Solver::dense, Solver::cholesky}) {
+      if (seconds(other) < seconds(chosen) && fits_in_memory(cost(other).bytes)) chosen = other;
+    }
+  }
+  require_memory(
+      cost(chosen).bytes, "the fit",
+      fits_in_memory(cost(Solver::cg).bytes)
+          ? "use solver \"cg\""
+          : "fit fewer columns at a time, or fewer points, such as an adaptive subsample");
+  return chosen;
+}
+
+}  // namespace samplets::detail

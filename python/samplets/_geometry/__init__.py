@@ -1,0 +1,1 @@
+"""Boxes, trees and the sphere."""

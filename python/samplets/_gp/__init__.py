@@ -1,0 +1,1 @@
+"""Gaussian processes, and the estimation of their parameters."""

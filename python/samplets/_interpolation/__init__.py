@@ -1,0 +1,1 @@
+"""Observations, fits and evaluation."""

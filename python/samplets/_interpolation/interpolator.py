@@ -1,0 +1,145 @@
+"""Kernel interpolation."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from samplets import _core
+from samplets._info import FitInfo, fit_info, warn_of_fit
+from samplets._inputs import (
+    Array,
+    as_number,
+    as_one_or_each,
+    as_targets,
+    like_input,
+    optional_integer,
+    require_choice,
+)
+from samplets._interpolation.data import as_data, by_row, checked_kept
+from samplets._object import Immutable, State
+from samplets._outputs import frozen
+from samplets._progress import run
+from samplets.kernels import Kernel, KernelLike, _as_kernel
+
+
+def native_choice(enumeration: Any, given: str, name: str) -> Any:
+    require_choice(given, tuple(enumeration.__members__), name)
+    return enumeration.__members__[given]
+
+
+class Interpolator(Immutable, tag="Interpolator"):
+    """The interpolant ``f = Σ α_j k(·, x_j) + trend``, with ``(K + μ I) α + trend = values``.
+
+    Whichever solver runs, the residual is checked against the true kernel, and a missed `rtol`
+    gives an `AccuracyWarning`.
+
+    Parameters
+    ----------
+    points : (n, d) or (n,) array
+    values : (n,) or (n, k) array
+    kernel : Kernel or callable
+    smoothing : float or (n,) array
+        μ. Without it, values at a repeated site are averaged, with a warning if they disagree.
+    degree : int, optional
+        That of a polynomial trend, or -1 for none. By default the least that the kernel needs.
+    rtol : float
+        Bounds the residual, relative to the values less their trend.
+    solver : {"auto", "cg", "cholesky", "dense"}
+        "auto" takes the one predicted to be fastest among those that fit in memory.
+    cg_matrix : {"multipole", "samplet"}
+        What conjugate gradients multiply by: the multipole operator, or the compressed matrix.
+    nan_policy : {"raise", "omit"}
+        "omit" leaves out the rows with a NaN, infinite or masked entry.
+    progress : bool
+        Shows progress bars for the fit.
+    """
+
+    _native: Any
+    _kernel: Kernel
+    _flat: bool
+    _kept: NDArray[np.bool_] | None
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        values: ArrayLike,
+        kernel: KernelLike,
+        smoothing: ArrayLike = 0.0,
+        degree: int | None = None,
+        rtol: float = 1e-6,
+        solver: str = "auto",
+        *,
+        cg_matrix: str = "multipole",
+        nan_policy: str = "raise",
+        progress: bool = False,
+    ) -> None:
+        data = as_data(points, values, nan_policy)
+        options = _core.InterpolatorOptions(
+            data.per_point(smoothing, "smoothing"),
+            optional_integer(degree, "degree"),
+            as_number(rtol, "rtol"),
+            native_choice(_core.Solver, solver, "solver"),
+            native_choice(_core.CgMatrix, cg_matrix, "cg_matrix"),
+        )
+        self._kernel, self._flat, self._kept = _as_kernel(kernel), data.flat, data.kept
+        self._native = run(
+            progress, _core.Interpolator, data.points, data.values, self._kernel._native, options
+        )
+        warn_of_fit(self._native.info())
+
+    @property
+    def kernel(self) -> Kernel:
+        return self._kernel
+
+    @property
+    def dimension(self) -> int:
+        return self._native.dimension()
+
+    @property
+    def info(self) -> FitInfo:
+        """What ran, its steps and its residual."""
+        return fit_info(self._native.info())
+
+    @cached_property
+    def coefficients(self) -> Array:
+        """α, in the shape of the values; 0 in rows that were omitted."""
+        rows = like_input(self._native.coefficients(), self._flat)
+        return frozen(by_row(rows, self._kept, 0.0))
+
+    def __call__(self, x: ArrayLike, *, progress: bool = False) -> Array:
+        """The values at the points x: shape (m,) or (m, k)."""
+        return like_input(run(progress, self._native, as_targets(x, self.dimension)), self._flat)
+
+    def gradient(self, x: ArrayLike, *, progress: bool = False) -> Array:
+        """The gradients at the points x: shape (m, d) or (m, k, d).
+
+        Where the kernel has a kink, its own term counts as flat.
+        """
+        columns = run(progress, self._native.gradient, as_targets(x, self.dimension))
+        if self._flat:
+            return columns
+        return columns.reshape(len(columns), columns.shape[1] // self.dimension, self.dimension)
+
+    def on_grid(self, *axes: ArrayLike, progress: bool = False) -> Array:
+        """The values on a tensor grid, whose list of points is never built.
+
+        ``f.on_grid(xs, ys)[i, j]`` is the value at ``(xs[i], ys[j])``.
+        """
+        lines = [as_one_or_each(axis, "each axis (not a meshgrid)") for axis in axes]
+        values = run(progress, self._native.on_grid, lines).T
+        return like_input(values.reshape(*map(len, lines), values.shape[1]), self._flat)
+
+    def __repr__(self) -> str:
+        return f"<Interpolator in {self.dimension}-D with {self._kernel!r}>"
+
+    def _state(self) -> State:
+        record = _core.to_record(self._native)
+        return {"kernel": self._kernel, "flat": self._flat, "kept": self._kept, "record": record}
+
+    @classmethod
+    def _restore(cls, state: State) -> "Interpolator":
+        kernel = state["kernel"]
+        native = _core.restore_interpolator(state["record"], kernel._native)
+        return cls._of(native=native, kernel=kernel, flat=state["flat"], kept=checked_kept(state))

@@ -1,0 +1,186 @@
+"""A stand-in for SciPy's RBFInterpolator."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from samplets import _core, kernels
+from samplets._errors import warn
+from samplets._info import FitInfo, warn_of_fit
+from samplets._inputs import Array, as_array, as_number
+from samplets._interpolation.interpolator import Interpolator, native_choice
+from samplets._object import Savable, State
+from samplets._progress import run
+
+# Each takes the length scale 1 / epsilon.
+_KERNELS: dict[str, Callable[[float], kernels.Kernel]] = {
+    "linear": kernels.Linear,
+    "thin_plate_spline": kernels.ThinPlate,
+    "cubic": kernels.Cubic,
+    "quintic": kernels.Quintic,
+    "multiquadric": kernels.Multiquadric,
+    "inverse_multiquadric": kernels.InverseMultiquadric,
+    "inverse_quadratic": kernels.InverseQuadratic,
+    "gaussian": lambda length: kernels.Gaussian(length / math.sqrt(2)),
+}
+_SCALE_FREE = {"linear", "thin_plate_spline", "cubic", "quintic"}
+_SAVED = ("y", "d", "d_shape", "smoothing", "kernel", "epsilon", "neighbors")
+
+
+class RBFInterpolator(Savable, tag="RBFInterpolator"):
+    """`scipy.interpolate.RBFInterpolator`, at sizes that a dense solve cannot reach.
+
+    The arguments, results, errors and warnings are SciPy's. `rtol`, `solver` and `progress` are as
+    in `Interpolator`. With `neighbors`, the job goes to SciPy's own local method, and those three
+    have no effect. Unlike SciPy, it refuses NaN, masked entries and negative smoothing.
+    """
+
+    def __init__(
+        self,
+        y: ArrayLike,
+        d: ArrayLike,
+        neighbors: int | None = None,
+        smoothing: ArrayLike = 0.0,
+        kernel: str = "thin_plate_spline",
+        epsilon: float | None = None,
+        degree: int | None = None,
+        *,
+        rtol: float = 1e-6,
+        solver: str = "auto",
+        progress: bool = False,
+    ) -> None:
+        self.y = as_array(y, "`y`").copy()
+        if self.y.ndim != 2:
+            raise ValueError("`y` must be a 2-dimensional array.")
+        self.d_dtype = np.dtype(complex if np.iscomplexobj(d) else float)
+        self.d, self.d_shape = _real_columns(d, len(self.y))
+        self.smoothing = _smoothing(smoothing, len(self.y))
+        self.kernel, self.epsilon = _name_and_epsilon(kernel, epsilon)
+        self.neighbors = neighbors
+        for name, array in ("`y`", self.y), ("`d`", self.d):
+            _core.require_finite(array, name)
+        chosen = native_choice(_core.Solver, solver, "solver")
+
+        self._model: Any
+        self._degree = degree
+        if neighbors is not None:
+            self._model = self._local()
+            return
+        if self.epsilon == 0:
+            raise np.linalg.LinAlgError("Singular matrix. `epsilon` must not be 0.")
+        function = _KERNELS[self.kernel](1 / abs(self.epsilon))
+        degree = self._checked_degree(degree, function.min_degree)
+        options = _core.InterpolatorOptions(
+            self.smoothing, degree, as_number(rtol, "rtol"), chosen, _core.CgMatrix.multipole
+        )
+        fit = _core.Interpolator if degree >= function.min_degree else _core.fit_below_min_degree
+        native = run(progress, fit, self.y, self.d, function._native, options)
+        warn_of_fit(native.info())
+        self._model = Interpolator._of(native=native, kernel=function, flat=False, kept=None)
+
+    def _local(self) -> Any:
+        from scipy.interpolate import RBFInterpolator as Local  # slow to import
+
+        return Local(
+            self.y, self.d, self.neighbors, self.smoothing, self.kernel, self.epsilon, self._degree
+        )
+
+    def _checked_degree(self, given: int | None, least: int) -> int:
+        """Also finds the singular systems that `Interpolator` would mend."""
+        degree = max(least, 0) if given is None else int(given)
+        if degree < -1:
+            raise ValueError("`degree` must be at least -1.")
+        if -1 < degree < least:
+            warn(
+                f"`degree` should not be below {least} except -1 when `kernel` is "
+                f"'{self.kernel}'. The interpolant may not be uniquely solvable.",
+                UserWarning,
+            )
+        n, dimension = self.y.shape
+        terms = math.comb(degree + dimension, dimension) if degree >= 0 else 0
+        if terms > n:
+            raise ValueError(
+                f"At least {terms} data points are required when `degree` is {degree} and the "
+                f"number of dimensions is {dimension}."
+            )
+        if terms > 0 and (rank := _core.trend_rank(self.y, degree)) < terms:
+            raise np.linalg.LinAlgError(
+                "Singular matrix. The polynomial terms at these points do not have full column "
+                f"rank ({rank}/{terms}). Lower `degree`, or use samplets.Interpolator."
+            )
+        if n > 0 and (repeat := _core.first_repeat(self.y, self.smoothing)) is not None:
+            raise np.linalg.LinAlgError(
+                f"Singular matrix. Row {repeat} of `y` repeats an earlier one. Set `smoothing`, "
+                "or use samplets.Interpolator, which averages them."
+            )
+        return degree
+
+    @property
+    def info(self) -> FitInfo | None:
+        """What the fit did; None with `neighbors`."""
+        return self._model.info if self.neighbors is None else None
+
+    def __call__(self, x: ArrayLike) -> NDArray[Any]:
+        """The values at the points x, of shape ``(len(x), *d.shape[1:])``."""
+        points = as_array(x, "`x`")
+        if points.ndim != 2:
+            raise ValueError("`x` must be a 2-dimensional array.")
+        if points.shape[1] != self.y.shape[1]:
+            raise ValueError(f"Expected the second axis of `x` to have length {self.y.shape[1]}.")
+        columns = np.ascontiguousarray(self._model(points))
+        return columns.view(self.d_dtype).reshape(len(points), *self.d_shape)
+
+    def _state(self) -> State:
+        return {
+            **{name: getattr(self, name) for name in _SAVED},
+            "complex": self.d_dtype.kind == "c",
+            "degree": self._degree,
+            "model": self._model if self.neighbors is None else None,
+        }
+
+    @classmethod
+    def _restore(cls, state: State) -> "RBFInterpolator":
+        f = cls._of(degree=state["degree"], model=state["model"])
+        vars(f).update({name: state[name] for name in _SAVED})
+        f.d_shape, f.d_dtype = tuple(f.d_shape), np.dtype(complex if state["complex"] else float)
+        if f.neighbors is not None:
+            f._model = f._local()
+        return f
+
+
+def _real_columns(given: Any, n: int) -> tuple[Array, tuple[int, ...]]:
+    """Shape (n, k), with real and imaginary parts side by side; and the trailing shape."""
+    if np.iscomplexobj(given):
+        given = np.ma.asarray(given)
+        parts = np.stack([as_array(given.real, "`d`"), as_array(given.imag, "`d`")], axis=-1)
+    else:
+        parts = as_array(given, "`d`")[..., None].copy()
+    if parts.ndim < 2 or len(parts) != n:
+        raise ValueError(f"Expected the first axis of `d` to have length {n}.")
+    return parts.reshape(n, math.prod(parts.shape[1:])), parts.shape[1:-1]
+
+
+def _smoothing(given: ArrayLike, n: int) -> Array:
+    smoothing = as_array(given, "`smoothing`")
+    if smoothing.shape not in ((), (n,)):
+        raise ValueError(f"Expected `smoothing` to be a scalar or have shape ({n},).")
+    if not np.all((smoothing >= 0) & np.isfinite(smoothing)):
+        raise ValueError("`smoothing` must be non-negative and finite.")
+    return np.broadcast_to(smoothing, n).copy()
+
+
+def _name_and_epsilon(kernel: str, epsilon: float | None) -> tuple[str, float]:
+    name = kernel.lower() if isinstance(kernel, str) else ""
+    if name not in _KERNELS:
+        raise ValueError(f"`kernel` must be one of {sorted(_KERNELS)}.")
+    if epsilon is None and name not in _SCALE_FREE:
+        raise ValueError(
+            f"`epsilon` must be specified if `kernel` is not one of {sorted(_SCALE_FREE)}."
+        )
+    value = 1.0 if epsilon is None else as_number(epsilon, "`epsilon`")
+    if not math.isfinite(value):
+        raise ValueError(f"`epsilon` must be finite, got {value}.")
+    return name, value

@@ -1,0 +1,17 @@
+"""Each folder of headers includes only those that the architecture page lists before it."""
+
+import re
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+HEADERS = ROOT / "cpp" / "include" / "samplets"
+
+
+def test_folders_include_only_those_above():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    layers = re.findall(r"^\| `(\w+)/` \|", page, re.MULTILINE)
+    assert sorted(layers) == sorted(path.name for path in HEADERS.iterdir() if path.is_dir())
+    for rank, layer in enumerate(layers):
+        for header in (HEADERS / layer).rglob("*.*"):
+            used = re.findall(r'#include "samplets/(\w+)/', header.read_text(encoding="utf-8"))
+            assert set(used) <= set(layers[: rank + 1]), header
