@@ -1,6 +1,9 @@
 #pragma once
 
-#include "samplets/gp/posterior.hpp"
+#include "samplets/gp/likelihood.hpp"
+#include "samplets/gp/sampling.hpp"
+#include "samplets/gp/validation.hpp"
+#include "samplets/gp/variance.hpp"
 #include "samplets/interpolation/interpolator.hpp"
 
 namespace samplets {
@@ -48,7 +51,7 @@ class GaussianProcess {
 
   Variance variance(const MatrixRef& x) const {
     state_->mean().expansion.require_targets(x);
-    auto [values, warning] = state_->variance(x);
+    auto [values, warning] = detail::posterior_variance(*state_, x);
     return {std::move(values), std::move(warning)};
   }
 
@@ -61,7 +64,7 @@ class GaussianProcess {
   /// Of f at the rows of x. It takes one solve for each.
   CheckedMatrix checked_covariance(const MatrixRef& x) const {
     state_->mean().expansion.require_targets(x);
-    auto [values, warning] = state_->covariance(x);
+    auto [values, warning] = detail::posterior_covariance(*state_, x);
     return {std::move(values), std::move(warning)};
   }
 
@@ -75,7 +78,7 @@ class GaussianProcess {
   };
 
   LogLikelihood log_likelihood() const {
-    const auto& found = state_->likelihood();
+    const auto& found = kept_->likelihood.get([&] { return detail::log_likelihood(*state_); });
     return {found.value, found.error, found.solver};
   }
 
@@ -85,7 +88,9 @@ class GaussianProcess {
   };
 
   LeaveOneOut leave_one_out() const {
-    const Vector variance = state_->leave_one_out_precision().cwiseInverse();
+    const Vector variance =
+        kept_->precision.get([&] { return detail::leave_one_out_precision(*state_); })
+            .cwiseInverse();
     const auto& site_of = state_->mean().site_of;
     return {
         detail::select_rows(
@@ -98,7 +103,7 @@ class GaussianProcess {
     const Index count = checked_count(x, size);
     if (x.rows() == 0) return {Matrix::Zero(0, count), {}};
     detail::Random random(seed);
-    auto [deviations, warning] = state_->sample_deviations(x, count, random);
+    auto [deviations, warning] = detail::sample_deviations(*state_, x, count, random);
     Matrix draws = deviations.transpose();
     const Matrix centre = mean()(x);
     for (Index j = 0; j < centre.cols(); ++j)
@@ -116,7 +121,7 @@ class GaussianProcess {
     const Index count = checked_count(x, size);
     if (x.rows() == 0) return Matrix::Zero(0, count);
     detail::Random random(seed);
-    return state_->sample_prior(x, count, random).transpose();
+    return detail::sample_prior(*state_, x, count, random).transpose();
   }
 
  private:
@@ -134,7 +139,14 @@ class GaussianProcess {
     return size * columns;
   }
 
+  /// Answers that are dear, once they have been asked for.
+  struct Kept {
+    detail::Lazy<detail::Likelihood> likelihood;
+    detail::Lazy<Vector> precision;
+  };
+
   std::shared_ptr<const detail::Posterior> state_;
+  std::shared_ptr<const Kept> kept_ = std::make_shared<Kept>();
 };
 
 }  // namespace samplets

@@ -34,7 +34,7 @@ class LocalKriging {
   /// Stops once another round would lower no variance by the share `tolerance`. Returns false if
   /// `most` observations were too few for that.
   bool refine(double tolerance, Index most) {
-    for (int calm = 0; !pool_.empty();) {
+    for (int idle_rounds = 0; !pool_.empty();) {
       poll_interrupt();
       const Vector weight = target_weights();
       const Matrix squares = pool_covariance_.cwiseAbs2();
@@ -43,12 +43,13 @@ class LocalKriging {
         usable[i] = pool_[i].usable() ? 1 / pool_[i].variance : 0;
       const Vector gain = product(squares, weight).cwiseProduct(usable);
       const Vector promise = product(squares.transpose(), usable).cwiseProduct(weight);
-      if (promise.maxCoeff() < 0.3 * tolerance || calm == 2) return true;
-      if (length(chosen_) >= most) return calm > 0;
+      if (promise.maxCoeff() < 0.3 * tolerance || idle_rounds == 2) return true;
+      if (length(chosen_) >= most) return idle_rounds > 0;
 
       const Vector before = variance_;
       choose(gain, std::max<Index>(8, length(chosen_) / 3));
-      calm = (before - variance_).cwiseProduct(weight).maxCoeff() < tolerance ? calm + 1 : 0;
+      idle_rounds =
+          (before - variance_).cwiseProduct(weight).maxCoeff() < tolerance ? idle_rounds + 1 : 0;
     }
     return true;
   }

@@ -1,7 +1,5 @@
 #pragma once
 
-#include "samplets/gp/determinant.hpp"
-#include "samplets/gp/local_kriging.hpp"
 #include "samplets/interpolation/fit.hpp"
 
 namespace samplets::detail {
@@ -31,122 +29,12 @@ class Posterior {
   const InterpolatorOptions& options() const { return options_; }
   const Fit& mean() const { return mean_; }
 
-  Qualified<Vector> variance(const MatrixRef& x) const {
-    if (x.rows() == 0) return {};
-    Qualified<Vector> result = exact_is_cheap(x.rows()) ? exact_variance(x) : local_variance(x);
-    const Matrix trend = trend_part(x, result.warning);
-    result.values += row_dots(trend, trend);
-    require_finite_kernel(result.values);
-    return result;
-  }
-
-  /// One solve per target.
-  Qualified<Matrix> covariance(const Matrix& x) const {
-    const Index m = x.rows();
-    require_memory(8 * real(m) * (15 * real(system().size()) + 4 * real(m)),
-                   "the covariance matrix", "ask for standard deviations, or for fewer points");
-    if (m == 0) return {};
-    Matrix result = kernel_block(kernel(), x, x);
-    Matrix cross = kernel_block(kernel(), x, system().points());
-    require_finite_kernel(cross);
-    std::string warning;
-    if (exact_is_cheap(m)) {  // unlike a solve, this stays definite where C is singular to rounding
-      whiten(cross);
-      multiply_add(result, cross, cross.transpose(), -1);
-    } else {  // the subtraction cancels several digits
-      multiply_add(result, solve(cross, 1e-3 * options_.rtol, warning), cross.transpose(), -1);
-    }
-    const Matrix trend = trend_part(x, warning);
-    multiply_add(result, trend, trend.transpose());
-    result = (0.5 * (result + result.transpose())).eval();
-    result.diagonal() = result.diagonal().cwiseMax(0.0);
-    return {std::move(result), std::move(warning)};
-  }
-
-  struct Likelihood {
-    double value;
-    double error;
-    Solver solver;
-  };
-
-  /// With the trend at its generalised least-squares estimate, summed over the columns.
-  const Likelihood& likelihood() const {
-    return likelihood_.get([&] {
-      const AccurateFactor factor(system(), options_.solver);
-      const auto determinant = factor.log_determinant();
-      const Trend trend = checked_trend(system(), options_.degree);
-      const double quadratic =
-          row_dots(mean_.expansion.weights, trend.remove(without_offset(data_.values, trend)))
-              .sum();
-      const double k = real(data_.values.rows());
-      return Likelihood{
-          -0.5 * (quadratic + k * (determinant.value + real(system().size()) * std::log(2 * pi))),
-          0.5 * k * determinant.error, factor.solver()};
-    });
-  }
-
-  /// For each site, the reciprocal variance of its observation given all the others.
-  const Vector& leave_one_out_precision() const {
-    return precision_.get([&] {
-      const Vector plain = AccurateFactor(system(), options_.solver).inverse_diagonal();
-      Vector diagonal = plain;
-      if (has_trend()) {
-        Matrix images = trend_solves().expansion.weights.transpose();
-        divide_by_transpose(images, trend_solves().gram);
-        diagonal -= row_dots(images, images);
-      }
-      require((diagonal.array() > 1e-9 * plain.array()).all(),
-              "without one of the points the trend is undetermined; lower degree");
-      return diagonal;
-    });
-  }
-
-  /// Draws from the posterior less its mean, one a row.
-  Qualified<Matrix> sample_deviations(const Matrix& x, Index count, Random& random) const {
-    if (x.rows() <= std::max<Index>(count, 64) && x.rows() <= 4000)
-      return sample_by_covariance(x, count, random);
-    // Matheron's rule: a draw from the prior, less what kriging makes of its noisy observations.
-    const Index n = system().size();
-    Matrix both(n + x.rows(), x.cols());
-    both << system().points(), x;
-    const Matrix prior = sample_prior(both, count, random);
-    const Matrix observed =
-        prior.leftCols(n) + random.normals(count, n) * system().smoothing.cwiseSqrt().asDiagonal();
-    const Trend trend = checked_trend(system(), options_.degree);
-    SystemSolver solver(system(), trend, Solver::automatic, CgMatrix::multipole, options_.rtol,
-                        count);
-    auto solution = solver.solve(observed);
-    std::string warning = missed(solver.info());
-    if (!warning.empty() && x.rows() <= 2000 && exact_is_cheap(x.rows()))
-      return sample_by_covariance(x, count, random);
-    const KernelExpansion kriged =
-        make_expansion(system(), observed, trend, std::move(solution), options_.rtol);
-    return {prior.rightCols(x.rows()) - kriged.evaluate(x).transpose(), std::move(warning)};
-  }
-
-  /// Draws from the centred prior, one a row: exact for a few thousand points, and else by a wide
-  /// neighbour factor.
-  Matrix sample_prior(const Matrix& x, Index count, Random& random) const {
-    const Vector metric = kernel().metric(x.cols());
-    const auto tree = multipole_tree(x, metric);
-    const KernelSystem exact{system().kernel, tree, Vector::Zero(x.rows())};
-    const Index neighbours = x.rows() <= 2000 ? 4000 : 2 * neighbour_count(x.cols(), 0);
-    const VecchiaFactor factor(exact, neighbours, SiteHierarchy::Means::never);
-    return from_columns(factor.colour(random.normals(count, x.rows())), tree->order()).transpose();
-  }
-
- private:
   /// C⁻¹ P as functions, and the Cholesky factor of Pᵀ C⁻¹ P.
   struct TrendSolves {
     KernelExpansion expansion;
     Matrix gram;
     std::string warning;
   };
-
-  static Fit fit_mean(const Observations& data, const InterpolatorOptions& options) {
-    require_covariance(*data.system.kernel);
-    return fit(data, options);
-  }
 
   const KernelSystem& system() const { return data_.system; }
   const KernelFunction& kernel() const { return *data_.system.kernel; }
@@ -168,13 +56,6 @@ class Posterior {
     Matrix weights = solver.solve(b).weights;
     warning = missed(solver.info());
     return weights;
-  }
-
-  Qualified<Matrix> sample_by_covariance(const Matrix& x, Index count, Random& random) const {
-    Qualified<Matrix> result = covariance(x);
-    result.values =
-        product(random.normals(count, x.rows()), semidefinite_root(result.values).transpose());
-    return result;
   }
 
   const TrendSolves& trend_solves() const {
@@ -231,78 +112,19 @@ class Posterior {
     });
   }
 
-  Qualified<Vector> exact_variance(const MatrixRef& x) const {
-    const SupernodalFactor& factor = dense();
-    Vector variance(x.rows());
-    Stage stage("variance", x.rows());
-    parallel_ranges(x.rows(), 96, [&](Index first, Index count) {
-      const Matrix targets = x.middleRows(first, count);
-      Matrix cross = kernel_block(kernel(), targets, system().points());
-      factor.forward(cross);
-      variance.segment(first, count) =
-          (kernel_diagonal(kernel(), targets) - row_dots(cross, cross)).cwiseMax(0.0);
-      stage.advance(count);
-    });
-    return {variance, {}};
+  const SiteHierarchy& hierarchy() const {
+    return hierarchy_.get([&] { return SiteHierarchy(system(), SiteHierarchy::Means::close); });
   }
 
-  Qualified<Vector> local_variance(const MatrixRef& x) const {
-    const SiteHierarchy& hierarchy =
-        hierarchy_.get([&] { return SiteHierarchy(system(), SiteHierarchy::Means::close); });
-    const Tree targets(x, 4, hierarchy.metric());
-    // Targets share their choice of observations as long as few of those lie between them.
-    std::vector<Index> groups;
-    for (std::vector<Index> stack{0}; !stack.empty();) {
-      const Index c = stack.back();
-      stack.pop_back();
-      if (targets.is_leaf(c) ||
-          (targets.size(c) <= 128 && hierarchy.atoms_in(targets.box(c), 49) < 48)) {
-        groups.push_back(c);
-      } else {
-        stack.insert(stack.end(), {Tree::left(c), Tree::right(c)});
-      }
-    }
-    Vector variance(x.rows());
-    std::atomic<Index> unsettled{0};
-    Stage stage("variance", x.rows());
-    parallel_for(length(groups), [&](Index g) {
-      const Index c = groups[g];
-      LocalKriging local(kernel(), hierarchy, targets.points(c));
-      if (!local.refine(0.002, 2000)) unsettled += targets.size(c);
-      const Vector own = local.variance();
-      for (Index i = 0; i < own.size(); ++i)
-        variance[targets.order()[targets.begin(c) + i]] = own[i];
-      stage.advance(own.size());
-    });
-    if (unsettled == 0) return {variance, {}};
-    return {variance, message("the variance at ", unsettled.load(),
-                              " points may be too large: thousands of observations bear on each; "
-                              "use solver \"dense\", or the covariance of a few points")};
-  }
-
-  /// R with R Rᵀ = a, for a matrix that is semidefinite up to small errors, by pivoted Cholesky.
-  static Matrix semidefinite_root(const Matrix& a) {
-    Matrix root = Matrix::Zero(a.rows(), a.rows());
-    Vector rest = a.diagonal();
-    const double floor = 1e-10 * rest.maxCoeff();
-    for (Index j = 0, pivot = 0; j < a.rows() && rest.maxCoeff(&pivot) > floor; ++j) {
-      poll_interrupt();
-      root.col(j) = a.col(pivot);
-      multiply_add(root.middleCols(j, 1), root.leftCols(j), root.row(pivot).head(j).transpose(),
-                   -1);
-      const Vector bound = rest.cwiseMax(0.0).cwiseSqrt();  // errors must not add variance
-      root.col(j) = (root.col(j) / std::sqrt(rest[pivot])).cwiseMin(bound).cwiseMax(-bound);
-      rest -= root.col(j).cwiseAbs2();
-      rest[pivot] = 0;
-    }
-    return root;
+ private:
+  static Fit fit_mean(const Observations& data, const InterpolatorOptions& options) {
+    require_covariance(*data.system.kernel);
+    return fit(data, options);
   }
 
   Observations data_;
   InterpolatorOptions options_;
   Fit mean_;
-  Lazy<Likelihood> likelihood_;
-  Lazy<Vector> precision_;
   Lazy<TrendSolves> trend_solves_;
   Lazy<SiteHierarchy> hierarchy_;
   Lazy<std::shared_ptr<const SupernodalFactor>> dense_;

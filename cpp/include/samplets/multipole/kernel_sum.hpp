@@ -50,19 +50,20 @@ struct CheckedSum {
 };
 
 /// K(targets, sources) times weights. It aims at the error `allowed`, and tightens until it is
-/// within 1.6 times that, or rounding stops it. The first try is tighter by the factor `caution`.
+/// within 1.6 times that, or rounding stops it. The first try is tighter by the factor
+/// `tightening`.
 inline CheckedSum checked_sum(const KernelPointer& kernel,
                               const std::shared_ptr<const Tree>& targets,
                               const std::shared_ptr<const Tree>& sources, const Matrix& weights,
-                              const Vector& allowed, double caution = 1) {
+                              const Vector& allowed, double tightening = 1) {
   const Matrix& x = targets->points();
   const Matrix& y = sources->points();
-  if (x.cols() >= 3) caution *= 0.65;  // there, blocks beat their tolerance by less
+  if (x.cols() >= 3) tightening *= 0.65;  // there, blocks beat their tolerance by less
   std::vector<double> strength = weight_strength(*sources, weights, allowed);
   // Weights that do not cancel across the whole set add up the errors of its blocks.
-  if (x.cols() < 3 && strength[0] > weakest_strength) caution *= 0.55;
+  if (x.cols() < 3 && strength[0] > weakest_strength) tightening *= 0.55;
   // No single precision: on clustered points its errors gather in rows that the sample misses.
-  BlockTolerance tolerance{caution * entry_tolerance(weights, allowed, x.rows()),
+  BlockTolerance tolerance{tightening * entry_tolerance(weights, allowed, x.rows()),
                            std::move(strength), simd::Digits::eight};
 
   for (double before = infinity;;) {

@@ -1,0 +1,53 @@
+#pragma once
+
+#include "samplets/gp/covariance.hpp"
+#include "samplets/linalg/pivoted_cholesky.hpp"
+
+namespace samplets::detail {
+
+/// Draws from the centred prior, one a row: exact for a few thousand points, and else by a wide
+/// neighbour factor.
+inline Matrix sample_prior(const Posterior& posterior, const Matrix& x, Index count,
+                           Random& random) {
+  const Vector metric = posterior.kernel().metric(x.cols());
+  const auto tree = multipole_tree(x, metric);
+  const KernelSystem exact{posterior.system().kernel, tree, Vector::Zero(x.rows())};
+  const Index neighbours = x.rows() <= 2000 ? 4000 : 2 * neighbour_count(x.cols(), 0);
+  const VecchiaFactor factor(exact, neighbours, SiteHierarchy::Means::never);
+  return from_columns(factor.colour(random.normals(count, x.rows())), tree->order()).transpose();
+}
+
+inline Qualified<Matrix> sample_by_covariance(const Posterior& posterior, const Matrix& x,
+                                              Index count, Random& random) {
+  Qualified<Matrix> result = posterior_covariance(posterior, x);
+  result.values =
+      product(random.normals(count, x.rows()), semidefinite_root(result.values).transpose());
+  return result;
+}
+
+/// Draws from the posterior less its mean, one a row.
+inline Qualified<Matrix> sample_deviations(const Posterior& posterior, const Matrix& x, Index count,
+                                           Random& random) {
+  if (x.rows() <= std::max<Index>(count, 64) && x.rows() <= 4000)
+    return sample_by_covariance(posterior, x, count, random);
+  // Matheron's rule: a draw from the prior, less what kriging makes of its noisy observations.
+  const Index n = posterior.system().size();
+  Matrix both(n + x.rows(), x.cols());
+  both << posterior.system().points(), x;
+  const Matrix prior = sample_prior(posterior, both, count, random);
+  const Matrix observed =
+      prior.leftCols(n) +
+      random.normals(count, n) * posterior.system().smoothing.cwiseSqrt().asDiagonal();
+  const Trend trend = checked_trend(posterior.system(), posterior.options().degree);
+  SystemSolver solver(posterior.system(), trend, Solver::automatic, CgMatrix::multipole,
+                      posterior.options().rtol, count);
+  auto solution = solver.solve(observed);
+  std::string warning = posterior.missed(solver.info());
+  if (!warning.empty() && x.rows() <= 2000 && posterior.exact_is_cheap(x.rows()))
+    return sample_by_covariance(posterior, x, count, random);
+  const KernelExpansion kriged = make_expansion(posterior.system(), observed, trend,
+                                                std::move(solution), posterior.options().rtol);
+  return {prior.rightCols(x.rows()) - kriged.evaluate(x).transpose(), std::move(warning)};
+}
+
+}  // namespace samplets::detail
