@@ -1,15 +1,7 @@
 #include "common.hpp"
-#include "samplets/kernels/custom.hpp"
-#include "samplets/kernels/matern.hpp"
-#include "samplets/kernels/periodic.hpp"
-#include "samplets/kernels/splines.hpp"
+#include "samplets/samplets.hpp"  // all kernels, which list themselves
 
 namespace samplets::bindings {
-
-template <class Spline>
-void bind_spline(py::module_& module, const char* name) {
-  module.def(name, [](const Vector& length_scale) -> Kernel { return Spline(length_scale); });
-}
 
 inline auto block_function(py::object function) {
   return [function = share(std::move(function))](const kernels::PointBlock& x,
@@ -29,19 +21,9 @@ void bind_kernels(py::module_& module) {
       .def("times", [](const Kernel& a, const Kernel& b) { return a * b; })
       .def("scaled", [](const Kernel& kernel, double factor) { return factor * kernel; });
 
-  module.def("matern", [](double nu, const Vector& length_scale, double variance) -> Kernel {
-    return kernels::Matern(nu, length_scale, variance);
+  module.def("kernel", [](const std::string& name, const std::vector<Vector>& arguments) {
+    return detail::kernel_catalogue().at(name)(arguments);
   });
-  module.def("periodic", [](double period, double length_scale, double variance) -> Kernel {
-    return kernels::Periodic(period, length_scale, variance);
-  });
-  bind_spline<kernels::Linear>(module, "Linear");
-  bind_spline<kernels::ThinPlate>(module, "ThinPlate");
-  bind_spline<kernels::Cubic>(module, "Cubic");
-  bind_spline<kernels::Quintic>(module, "Quintic");
-  bind_spline<kernels::Multiquadric>(module, "Multiquadric");
-  bind_spline<kernels::InverseMultiquadric>(module, "InverseMultiquadric");
-  bind_spline<kernels::InverseQuadratic>(module, "InverseQuadratic");
   module.def("custom", [](py::object function, py::object derivative) {
     kernels::BlockDerivative along;
     if (!derivative.is_none()) along = block_function(std::move(derivative));

@@ -8,10 +8,12 @@ Wherever a kernel is asked for, a function like that of `Custom` also does.
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from samplets import _core
@@ -42,6 +44,17 @@ __all__ = [
     "Quintic",
     "ThinPlate",
 ]
+
+
+@dataclass(frozen=True)
+class _Parameter:
+    """A positive number that estimation may change."""
+
+    name: str
+    value: float
+    bounds: tuple[float, float] | None = None  # those of a length follow from the points
+    axes: tuple[int, ...] = ()  # that a length is measured along
+    term: int = 0  # counts the terms of sums
 
 
 class Kernel(Immutable):
@@ -86,6 +99,18 @@ class Kernel(Immutable):
         kind: Any = self._classes[self._tag]
         return kind(**{**self._arguments, **changes})
 
+    def _times(self, factor: float) -> "Kernel":
+        """``factor * self``, with the factor taken into its variances."""
+        return _Scaled(factor, self)
+
+    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
+        """What estimation may change, on these coordinates. The overall size is left out."""
+        return []
+
+    def _with_parameters(self, values: Iterator[float]) -> "Kernel":
+        """Takes the values in the order of `_parameters`."""
+        return self
+
     def _state(self) -> State:
         return self._arguments
 
@@ -98,12 +123,30 @@ KernelLike: TypeAlias = Kernel | Callable[[Array, Array], ArrayLike]
 
 
 class _Radial(Kernel):
+    """A built-in kernel: the one that lists itself under its tag in C++."""
+
+    def _build(self, **arguments: float | tuple[float, ...]) -> None:
+        self._arguments = arguments
+        self._native = _core.kernel(self._tag, [np.atleast_1d(a) for a in arguments.values()])
+
     @property
     def length_scale(self) -> float | tuple[float, ...]:
         return self._arguments["length_scale"]
 
+    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
+        if not isinstance(self.length_scale, tuple):
+            return [_Parameter("length_scale", self.length_scale, None, axes, term)]
+        return [
+            _Parameter(f"length_scale[{i}]", length, None, (axes[i],), term)
+            for i, length in enumerate(self.length_scale)
+        ]
 
-def _plain(lengths: Array) -> float | tuple[float, ...]:
+    def _with_parameters(self, values: Iterator[float]) -> Kernel:
+        return self._with(length_scale=[next(values) for _ in np.atleast_1d(self.length_scale)])
+
+
+def _lengths(given: ArrayLike) -> float | tuple[float, ...]:
+    lengths = as_one_or_each(given, "length_scale")
     return lengths.item() if len(lengths) == 1 else tuple(lengths.tolist())
 
 
@@ -111,6 +154,9 @@ class _Stationary(_Radial):
     @property
     def variance(self) -> float:
         return self._arguments["variance"]
+
+    def _times(self, factor: float) -> Kernel:
+        return self._with(variance=factor * self.variance)
 
 
 class Matern(_Stationary, tag="Matern"):
@@ -122,14 +168,12 @@ class Matern(_Stationary, tag="Matern"):
     def __init__(
         self, nu: float = 1.5, length_scale: ArrayLike = 1.0, variance: float = 1.0
     ) -> None:
-        lengths = as_one_or_each(length_scale, "length_scale")
         self._nu = as_number(nu, "nu")
-        self._arguments = {
-            "nu": self._nu,
-            "length_scale": _plain(lengths),
-            "variance": as_number(variance, "variance"),
-        }
-        self._native = _core.matern(self._nu, lengths, self.variance)
+        self._build(
+            nu=self._nu,
+            length_scale=_lengths(length_scale),
+            variance=as_number(variance, "variance"),
+        )
 
     @property
     def nu(self) -> float:
@@ -140,16 +184,16 @@ class Exponential(Matern, tag="Exponential"):
     """variance · exp(-‖(x - y) / length_scale‖): Matérn with ν = 1/2."""
 
     def __init__(self, length_scale: ArrayLike = 1.0, variance: float = 1.0) -> None:
-        super().__init__(0.5, length_scale, variance)
-        del self._arguments["nu"]
+        self._nu = 0.5
+        self._build(length_scale=_lengths(length_scale), variance=as_number(variance, "variance"))
 
 
 class Gaussian(Matern, tag="Gaussian"):
     """variance · exp(-‖(x - y) / length_scale‖² / 2): Matérn with ν = ∞."""
 
     def __init__(self, length_scale: ArrayLike = 1.0, variance: float = 1.0) -> None:
-        super().__init__(math.inf, length_scale, variance)
-        del self._arguments["nu"]
+        self._nu = math.inf
+        self._build(length_scale=_lengths(length_scale), variance=as_number(variance, "variance"))
 
 
 class Periodic(_Stationary, tag="Periodic"):
@@ -161,67 +205,54 @@ class Periodic(_Stationary, tag="Periodic"):
     def __init__(
         self, period: float = 1.0, length_scale: float = 1.0, variance: float = 1.0
     ) -> None:
-        self._arguments = {
-            "period": as_number(period, "period"),
-            "length_scale": as_number(length_scale, "length_scale"),
-            "variance": as_number(variance, "variance"),
-        }
-        self._native = _core.periodic(*self._arguments.values())
+        self._build(
+            period=as_number(period, "period"),
+            length_scale=as_number(length_scale, "length_scale"),
+            variance=as_number(variance, "variance"),
+        )
 
     @property
     def period(self) -> float:
         return self._arguments["period"]
 
+    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
+        return [_Parameter("length_scale", self._arguments["length_scale"], (0.02, 100.0))]
+
+    def _with_parameters(self, values: Iterator[float]) -> Kernel:
+        return self._with(length_scale=next(values))
+
 
 class _Spline(_Radial):
-    _make: Any
-
     def __init__(self, length_scale: ArrayLike = 1.0) -> None:
-        lengths = as_one_or_each(length_scale, "length_scale")
-        self._arguments = {"length_scale": _plain(lengths)}
-        self._native = self._make(lengths)
+        self._build(length_scale=_lengths(length_scale))
 
 
 class Linear(_Spline, tag="Linear"):
     """-r, with r = ‖(x - y) / length_scale‖. It needs a constant trend."""
 
-    _make = staticmethod(_core.Linear)
-
 
 class ThinPlate(_Spline, tag="ThinPlate"):
     """r² log r, with r = ‖(x - y) / length_scale‖. It needs a linear trend."""
-
-    _make = staticmethod(_core.ThinPlate)
 
 
 class Cubic(_Spline, tag="Cubic"):
     """r³, with r = ‖(x - y) / length_scale‖. It needs a linear trend."""
 
-    _make = staticmethod(_core.Cubic)
-
 
 class Quintic(_Spline, tag="Quintic"):
     """-r⁵, with r = ‖(x - y) / length_scale‖. It needs a quadratic trend."""
-
-    _make = staticmethod(_core.Quintic)
 
 
 class Multiquadric(_Spline, tag="Multiquadric"):
     """-sqrt(1 + r²), with r = ‖(x - y) / length_scale‖. It needs a constant trend."""
 
-    _make = staticmethod(_core.Multiquadric)
-
 
 class InverseMultiquadric(_Spline, tag="InverseMultiquadric"):
     """1 / sqrt(1 + r²), with r = ‖(x - y) / length_scale‖."""
 
-    _make = staticmethod(_core.InverseMultiquadric)
-
 
 class InverseQuadratic(_Spline, tag="InverseQuadratic"):
     """1 / (1 + r²), with r = ‖(x - y) / length_scale‖."""
-
-    _make = staticmethod(_core.InverseQuadratic)
 
 
 class Custom(Kernel, tag="Custom"):
@@ -257,39 +288,81 @@ def _checked_block(function: Callable[..., ArrayLike], x: Array, y: Array, *axis
 
 class _Sum(Kernel, tag="Sum"):
     def __init__(self, left: Kernel, right: Kernel) -> None:
+        self._left, self._right = left, right
         self._arguments = {"left": left, "right": right}
         self._native = left._native.plus(right._native)
 
+    def _times(self, factor: float) -> Kernel:
+        return self._left._times(factor) + self._right._times(factor)
+
+    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
+        left = self._left._parameters(axes, term)
+        right = self._right._parameters(axes, 1 + max((p.term for p in left), default=term))
+        return [*left, *right, _Parameter("the size of a term", 1.0, (1e-10, 1e10))]
+
+    def _with_parameters(self, values: Iterator[float]) -> Kernel:
+        left = self._left._with_parameters(values)
+        return left + self._right._with_parameters(values)._times(next(values))
+
     def __repr__(self) -> str:
-        return "({left!r} + {right!r})".format(**self._arguments)
+        return f"({self._left!r} + {self._right!r})"
 
 
 class _Product(Kernel, tag="Product"):
     def __init__(self, left: Kernel, right: Kernel) -> None:
+        self._left, self._right = left, right
         self._arguments = {"left": left, "right": right}
         self._native = left._native.times(right._native)
 
+    def _times(self, factor: float) -> Kernel:
+        return self._left._times(factor) * self._right
+
+    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
+        return self._left._parameters(axes, term) + self._right._parameters(axes, term)
+
+    def _with_parameters(self, values: Iterator[float]) -> Kernel:
+        return self._left._with_parameters(values) * self._right._with_parameters(values)
+
     def __repr__(self) -> str:
-        return "({left!r} * {right!r})".format(**self._arguments)
+        return f"({self._left!r} * {self._right!r})"
 
 
 class _Scaled(Kernel, tag="Scaled"):
     def __init__(self, factor: Any, kernel: Kernel) -> None:
-        self._arguments = {"factor": as_number(factor, "factor"), "kernel": kernel}
-        self._native = kernel._native.scaled(self._arguments["factor"])
+        self._factor, self._kernel = as_number(factor, "factor"), kernel
+        self._arguments = {"factor": self._factor, "kernel": kernel}
+        self._native = kernel._native.scaled(self._factor)
+
+    def _times(self, factor: float) -> Kernel:
+        return _Scaled(factor * self._factor, self._kernel)
+
+    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
+        return self._kernel._parameters(axes, term)
+
+    def _with_parameters(self, values: Iterator[float]) -> Kernel:
+        return _Scaled(self._factor, self._kernel._with_parameters(values))
 
     def __repr__(self) -> str:
-        return "({factor!r} * {kernel!r})".format(**self._arguments)
+        return f"({self._factor!r} * {self._kernel!r})"
 
 
 class _Restricted(Kernel, tag="Restricted"):
     def __init__(self, kernel: Kernel, axes: tuple[int, ...]) -> None:
-        self._arguments = {"kernel": kernel, "axes": tuple(as_integer(a, "axes") for a in axes)}
-        self._native = kernel._native.on(self._arguments["axes"])
+        self._kernel, self._axes = kernel, tuple(as_integer(a, "axes") for a in axes)
+        self._arguments = {"kernel": kernel, "axes": self._axes}
+        self._native = kernel._native.on(self._axes)
+
+    def _times(self, factor: float) -> Kernel:
+        return self._kernel._times(factor).on(*self._axes)
+
+    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
+        return self._kernel._parameters(tuple(axes[a] for a in self._axes), term)
+
+    def _with_parameters(self, values: Iterator[float]) -> Kernel:
+        return self._kernel._with_parameters(values).on(*self._axes)
 
     def __repr__(self) -> str:
-        axes = ", ".join(map(str, self._arguments["axes"]))
-        return f"{self._arguments['kernel']!r}.on({axes})"
+        return f"{self._kernel!r}.on({', '.join(map(str, self._axes))})"
 
 
 def _as_kernel(kernel: KernelLike) -> Kernel:

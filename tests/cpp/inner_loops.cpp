@@ -47,7 +47,7 @@ void two_scale_splits_the_product(const simd::Routines& set, Index size) {
 
 void sums_keep_their_digits(const simd::Routines& set, simd::Digits digits, Index d, Index m,
                             Index n) {
-  if (digits == simd::Digits::seven && set.single_sums == nullptr) return;
+  if (digits == simd::Digits::seven && set.single_decay_sums == nullptr) return;
   const Matrix x = uniform(m, d).array() + 1e4;
   Matrix y = uniform(n, d, 1).array() + 1e4;
   y.row(n - 1) = x.row(0);
@@ -58,12 +58,12 @@ void sums_keep_their_digits(const simd::Routines& set, simd::Digits digits, Inde
   const Matrix decay = exponential(x, y);
   const Matrix distance = -decay.array().log();
   const std::array<std::pair<simd::Profile, Matrix>, 3> cases{{
-      {{simd::Profile::polynomial_decay, 2, 0, 0, nullptr}, 2 * decay},
-      {{simd::Profile::polynomial_decay, 1, 0, 1, ones.data()},
-       decay + decay.cwiseProduct(distance)},
-      {{simd::Profile::half_power, -1, 0, 1, nullptr}, -distance},
+      {{2}, 2 * decay},
+      {{1, 0, 0, 1, ones.data()}, decay + decay.cwiseProduct(distance)},
+      {{-1}, -distance},
   }};
   for (const auto& [profile, k] : cases) {
+    const bool linear = profile.factor < 0;
     Vector forward = Vector::Zero(m);
     Vector reverse = Vector::Zero(detail::padded(n));
     const simd::Sums sums{m,
@@ -77,9 +77,11 @@ void sums_keep_their_digits(const simd::Routines& set, simd::Digits digits, Inde
                           reverse.data(),
                           digits};
     if (digits == simd::Digits::seven) {
-      check(set.single_sums(profile, sums, scale.data()), "single precision is taken");
+      const auto add = linear ? set.single_distance_sums : set.single_decay_sums;
+      check(add(profile, sums, scale.data()), "single precision is taken");
     } else {
-      set.radial[profile.kind].add_sums(profile, sums, scale.data());
+      (linear ? detail::plain_distance(set) : detail::polynomial_decay(set))
+          .add_sums(profile, sums, scale.data());
     }
     // The offset of the points costs the oracle five digits.
     const double tolerance = std::array{1e-6, 1e-7, 1e-10}[static_cast<int>(digits)];
@@ -96,11 +98,10 @@ void roots_hold_at_every_magnitude(const simd::Routines& set, simd::Digits digit
   const Matrix origin = Matrix::Zero(1, 2);
   const std::array<double, 2> ones{1, 1};
   Vector roots = Vector::Zero(m);
-  set.radial[simd::Profile::half_power].add_sums(
-      {simd::Profile::half_power, 1, 0, 1, nullptr},
-      {m, 1, 2, detail::operand(x), detail::operand(origin), ones.data(), roots.data(), nullptr,
-       nullptr, digits},
-      ones.data());
+  detail::plain_distance(set).add_sums({},
+                                       {m, 1, 2, detail::operand(x), detail::operand(origin),
+                                        ones.data(), roots.data(), nullptr, nullptr, digits},
+                                       ones.data());
   check(((roots.cwiseQuotient(x.rowwise().norm()).array() - 1).abs() < bound).all(), set.name);
 }
 

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from samplets._gp.likelihood import Problem
-from samplets._gp.parameters import scaled
 from samplets._gp.search import curvature, polish, search
 from samplets._info import Report
 from samplets._inputs import Array
@@ -81,4 +80,4 @@ def estimate(
     found = Estimation(
         "exact" if exact else "vecchia", min(neighbours, n), -value, problem.evaluations, converged
     )
-    return scaled(problem.shape(theta), variance), math.exp(theta[-1]) * variance, found
+    return problem.shape(theta)._times(variance), math.exp(theta[-1]) * variance, found

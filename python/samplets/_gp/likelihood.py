@@ -8,7 +8,7 @@ import numpy as np
 
 from samplets import _core
 from samplets._errors import NotPositiveDefiniteError
-from samplets._gp.parameters import Parameter, parameters, scaled, with_parameters
+from samplets._gp.parameters import Parameter, parameters
 from samplets._inputs import Array
 from samplets._interpolation.data import Data
 from samplets.kernels import Kernel
@@ -25,14 +25,18 @@ class Problem:
     def __init__(self, data: Data, kernel: Kernel, noise: Array | None, degree: int | None) -> None:
         self.points, self.degree, self.evaluations = data.points, degree, 0
         sample = data.points[:: max(1, len(data.points) // 64)]
-        self.kernel = scaled(kernel, 1 / max(np.diag(kernel(sample)).mean(), 1e-300))
+        self.kernel = kernel._times(1 / max(np.diag(kernel(sample)).mean(), 1e-300))
         values = data.values if degree is None or degree < 0 else data.values - data.values[0]
         self.unit = max(np.abs(values).max(), 1e-16 * np.abs(data.values).max(), 1e-40)
         self.values = values / self.unit
         self.noise = None if noise is None else noise / self.unit**2
         # Outliers that a known noise switches off can set the unit, far above the variance.
-        last = Parameter(0.1, 1e-9, 1e4) if noise is None else Parameter(0.1, 1e-40, 1e10)
-        self.parameters = [*parameters(self.kernel, np.ptp(data.points, axis=0)), last]
+        last = (
+            Parameter("noise", 0.1, 1e-9, 1e4)
+            if noise is None
+            else Parameter("variance", 0.1, 1e-40, 1e10)
+        )
+        self.parameters = [*parameters(self.kernel, data.points), last]
         self.lower = np.log([p.lower for p in self.parameters])
         self.upper = np.log([p.upper for p in self.parameters])
 
@@ -40,7 +44,7 @@ class Problem:
         return np.clip(theta, self.lower, self.upper)
 
     def shape(self, theta: Array) -> Kernel:
-        return with_parameters(self.kernel, iter(np.exp(theta[:-1]).tolist()))
+        return self.kernel._with_parameters(iter(np.exp(theta[:-1]).tolist()))
 
     def plan(self, theta: Array, neighbours: int) -> Any:
         noise = np.ones(1) if self.noise is None else self.noise

@@ -2,13 +2,33 @@
 
 #include <optional>
 
-#include "samplets/core/one_or_each.hpp"
-#include "samplets/kernels/kernel.hpp"
+#include "samplets/kernels/catalogue.hpp"
 #include "samplets/kernels/matern_table.hpp"
 #include "samplets/kernels/radial_function.hpp"
 
 namespace samplets {
 namespace detail {
+
+// p(r) exp(-r), where p has the degree `order`, and is 1 for 0.
+SAMPLETS_FORMULA(polynomial_decay, short_distance, {
+  if (p.order == 0) {
+    decay<Batch, Coarse>(x);
+    return;
+  }
+  Pack polynomial[Batch];
+  SAMPLETS_EACH (v) polynomial[v] = broadcast(p.coefficients[p.order]);
+  for (int k = p.order - 1; k >= 0; --k) {
+    SAMPLETS_EACH (v) polynomial[v] = fma(polynomial[v], x[v], broadcast(p.coefficients[k]));
+  }
+  decay<Batch, Coarse>(x);
+  SAMPLETS_EACH (v) x[v] = x[v] * polynomial[v];
+})
+
+// exp(-parameter r²)
+SAMPLETS_FORMULA(square_decay, square, {
+  SAMPLETS_EACH (v) x[v] = min(x[v] * broadcast(p.parameter), broadcast(1000));
+  decay<Batch, Coarse>(x);
+})
 
 class MaternFunction final : public RadialFunction {
  public:
@@ -24,12 +44,14 @@ class MaternFunction final : public RadialFunction {
         polynomial_.push_back(polynomial_.back() * (2 * (degree - k)) /
                               ((k + 1) * (2 * degree - k)));
       }
-      set_profile({simd::Profile::polynomial_decay, variance, 0, degree, polynomial_.data()});
+      // Smoother ones never get by with single precision.
+      set_formula(polynomial_decay(), {variance, 0, 0, degree, polynomial_.data()},
+                  degree <= 1 ? simd::active().single_decay_sums : nullptr);
     } else if (nu < 1e16) {  // beyond that it is the Gaussian to rounding
       table_.emplace(nu);
-      set_profile({simd::Profile::exponential, variance, -1, 0, nullptr});
+      set_formula(square_decay(), {variance, 0, -1});
     } else {
-      set_profile({simd::Profile::exponential, variance, 0.5, 0, nullptr});
+      set_formula(square_decay(), {variance, 0, 0.5});
     }
   }
 
@@ -95,4 +117,11 @@ class Gaussian : public Matern {
 };
 
 }  // namespace kernels
+
+namespace detail {
+inline const bool matern_listed = list_kernel<kernels::Matern, double, OneOrEach, double>("Matern");
+inline const bool exponential_listed =
+    list_kernel<kernels::Exponential, OneOrEach, double>("Exponential");
+inline const bool gaussian_listed = list_kernel<kernels::Gaussian, OneOrEach, double>("Gaussian");
+}  // namespace detail
 }  // namespace samplets

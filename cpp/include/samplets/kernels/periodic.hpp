@@ -1,10 +1,28 @@
 #pragma once
 
-#include "samplets/kernels/kernel.hpp"
+#include "samplets/kernels/catalogue.hpp"
 #include "samplets/kernels/radial_function.hpp"
 
 namespace samplets {
 namespace detail {
+
+// exp(-parameter sin²(π r))
+SAMPLETS_FORMULA(periodic_decay, square, {
+  SAMPLETS_EACH (v) {
+    const Pack turns = sqrt(min(x[v], broadcast(1e30)));
+    const Pack whole = (turns + broadcast(rounding_shift)) - broadcast(rounding_shift);
+    const Pack angle = (turns - whole) * broadcast(pi);
+    const Pack negative_square = -angle * angle;
+    Pack series = broadcast(inverse_factorials[21]);
+    SAMPLETS_UNROLL
+    for (int k = 19; k > 0; k -= 2) {
+      series = fma(series, negative_square, broadcast(inverse_factorials[k]));
+    }
+    x[v] = -negative_square * series * series;
+  }
+  SAMPLETS_EACH (v) x[v] = min(x[v] * broadcast(p.parameter), broadcast(1000));
+  decay<Batch, Coarse>(x);
+})
 
 class PeriodicFunction final : public RadialFunction {
  public:
@@ -14,7 +32,7 @@ class PeriodicFunction final : public RadialFunction {
     require_positive(length_scale, "length_scale");
     require(length_scale > 1e-150, "length_scale must exceed 1e-150, got ", length_scale);
     require_positive(variance, "variance");
-    set_profile({simd::Profile::periodic, variance, 2 / square(length_scale), 0, nullptr});
+    set_formula(periodic_decay(), {variance, 0, 2 / square(length_scale)});
   }
 
   Vector metric(Index dimension) const override {
@@ -48,4 +66,9 @@ class Periodic : public Kernel {
 };
 
 }  // namespace kernels
+
+namespace detail {
+inline const bool periodic_listed =
+    list_kernel<kernels::Periodic, double, double, double>("Periodic");
+}  // namespace detail
 }  // namespace samplets

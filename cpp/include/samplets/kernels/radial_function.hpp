@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/core/simd/formula.hpp"
 #include "samplets/kernels/kernel_function.hpp"
 
 namespace samplets::detail {
@@ -31,11 +32,10 @@ class RadialFunction : public KernelFunction {
   void add_sums(const simd::Sums& sums, double factor) const final {
     simd::Profile scaled = profile_;
     scaled.factor *= factor;
-    const simd::Routines& routines = simd::active();
     const double* scale = scales(sums.dimension);
-    const bool single = sums.digits == simd::Digits::seven && routines.single_sums != nullptr;
-    if (single && routines.single_sums(scaled, sums, scale)) return;
-    routines.radial[profile_.kind].add_sums(scaled, sums, scale);
+    const bool single = sums.digits == simd::Digits::seven && single_sums_ != nullptr;
+    if (single && single_sums_(scaled, sums, scale)) return;
+    formula_.add_sums(scaled, sums, scale);
   }
 
   Vector metric(Index dimension) const override {
@@ -59,12 +59,17 @@ class RadialFunction : public KernelFunction {
   virtual void apply(MatrixMap s) const { apply_profile(profile_, s); }
   virtual void apply_slope(MatrixMap s) const = 0;
 
-  static void apply_profile(const simd::Profile& profile, MatrixMap s) {
-    simd::active().radial[profile.kind].apply(profile, s.data(), s.size());
+  void apply_profile(const simd::Profile& profile, MatrixMap s) const {
+    formula_.apply(profile, s.data(), s.size());
   }
 
   const simd::Profile& profile() const { return profile_; }
-  void set_profile(const simd::Profile& profile) { profile_ = profile; }
+  void set_formula(simd::RadialRoutines formula, const simd::Profile& profile,
+                   simd::SingleSums single_sums = nullptr) {
+    formula_ = formula;
+    profile_ = profile;
+    single_sums_ = single_sums;
+  }
 
  private:
   /// One per axis. Valid until the next call.
@@ -81,7 +86,9 @@ class RadialFunction : public KernelFunction {
 
   Vector scale_;
   double stretch_;
-  simd::Profile profile_{};
+  simd::RadialRoutines formula_{};
+  simd::Profile profile_;
+  simd::SingleSums single_sums_ = nullptr;
 };
 
 }  // namespace samplets::detail

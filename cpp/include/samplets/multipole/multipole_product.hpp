@@ -41,7 +41,7 @@ class MultipoleProduct {
         select_rows(trees_[1]->points(), Random().stratified(trees_[1]->n_points(), 16));
     const double largest = kernel_block(*kernel_, sample, sample).cwiseAbs().maxCoeff();
     if (tolerance.base > 3e-8 * largest) digits_ = simd::Digits::eight;
-    if (tolerance.digits == simd::Digits::seven && simd::active().single_sums != nullptr &&
+    if (tolerance.digits == simd::Digits::seven && simd::active().single_decay_sums != nullptr &&
         digits_ != simd::Digits::all)
       single_tolerance_ = tolerance.base;
   }

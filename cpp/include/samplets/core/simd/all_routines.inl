@@ -8,7 +8,17 @@
 #include "samplets/core/simd/downdate.inl"
 #include "samplets/core/simd/radial_sums.inl"
 
-inline constexpr Routines routines{
-    name,          product,           downdate,   two_scale,        pull,
-    push,          reflect,           substitute, multiply_columns, squared_column_norms,
-    small_squares, squared_distances, radial,     single_sums};
+inline constexpr Routines routines{name,
+                                   product,
+                                   downdate,
+                                   two_scale,
+                                   pull,
+                                   push,
+                                   reflect,
+                                   substitute,
+                                   multiply_columns,
+                                   squared_column_norms,
+                                   small_squares,
+                                   squared_distances,
+                                   single_distance_sums,
+                                   single_decay_sums};

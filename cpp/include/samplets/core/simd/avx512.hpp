@@ -4,7 +4,8 @@
 
 #include "samplets/core/simd/routines.hpp"
 
-#define SAMPLETS_TARGET __attribute__((target("avx512f,avx2,fma")))
+#define SAMPLETS_AVX512 __attribute__((target("avx512f,avx2,fma")))
+#define SAMPLETS_TARGET SAMPLETS_AVX512
 #define SAMPLETS_OP SAMPLETS_TARGET SAMPLETS_ALWAYS_INLINE
 
 namespace samplets::detail::simd::avx512 {

@@ -67,7 +67,8 @@ SAMPLETS_OP Pack scale(const Pack& x, const Pack& shifted) {
   return x * power;
 }
 
-inline constexpr decltype(Routines::single_sums) single_sums = nullptr;
+inline constexpr SingleSums single_distance_sums = nullptr;
+inline constexpr SingleSums single_decay_sums = nullptr;
 
 #include "samplets/core/simd/all_routines.inl"
 

@@ -20,11 +20,11 @@ SAMPLETS_OP void pack_distances(const Sums& s, const double* targets, Index j, c
 }
 
 /// A few targets at a time meet the sources a pack at a time.
-template <Profile::Kind Kind, bool Coarse>
+template <class Formula, bool Coarse>
 SAMPLETS_TARGET void fused_sums(const Profile p, const Sums s, const double* scale) {
   constexpr int Batch = lanes == 8 ? 6 : 4;
   const bool isotropic = std::equal(scale + 1, scale + s.dimension, scale);
-  const double offset = p.offset() + (Coarse ? 1e-300 : 0);
+  const double offset = p.offset + (Coarse ? 1e-300 : 0);
   double* targets = packing_buffer().reserve(Batch * s.dimension);
   for (Index i = 0; i < s.m && s.n > 0; i += Batch) {
     double weight[Batch];
@@ -37,15 +37,15 @@ SAMPLETS_TARGET void fused_sums(const Profile p, const Sums s, const double* sca
     }
     Pack ahead[Batch];
     pack_distances<Batch>(s, targets, 0, scale, isotropic, offset, ahead);
-    prepare<Kind, Batch, Coarse>(ahead);
+    prepare<Formula, Batch, Coarse>(ahead);
     for (Index j = 0; j < s.n; j += lanes) {
       Pack x[Batch];
       SAMPLETS_EACH (v) x[v] = ahead[v];
       if (j + lanes < s.n) {
         pack_distances<Batch>(s, targets, j + lanes, scale, isotropic, offset, ahead);
-        prepare<Kind, Batch, Coarse>(ahead);
+        prepare<Formula, Batch, Coarse>(ahead);
       }
-      shape<Kind, Batch, Coarse>(p, x);
+      Formula::template shape<Batch, Coarse>(p, x);
       const Pack weights = load(s.source_weights + j, first(s.n - j));
       SAMPLETS_EACH (v) total[v] = fma(x[v], weights, total[v]);
       if (s.at_sources == nullptr) continue;
@@ -75,11 +75,12 @@ SAMPLETS_OP void plain_distances(const double* sources, Index stride,
   SAMPLETS_EACH (v) x[v] = batch_sqrt<Coarse>(x[v], v);
 }
 
-/// The usual cases of `fused_sums`, without a branch or mask in the loop: the linear kernel or a
-/// decay, with one length scale.
-template <bool Decay, bool Coarse, int Axes>
+/// The usual cases of `fused_sums`, without a branch or mask in the loop: a formula of the
+/// distance, with one length scale.
+template <class Formula, bool Coarse, int Axes>
 SAMPLETS_TARGET void plain_sums(const Profile p, const Sums s, double scale) {
   constexpr int Batch = lanes == 8 ? 6 : 4;
+  constexpr bool homogeneous = Formula::argument == Argument::distance;
   const Index n = lanes * ceil_div(s.n, lanes);
   double* sources = packing_buffer().reserve((Axes + 2) * n + lanes);
   double* weights = sources + Axes * n;
@@ -90,7 +91,7 @@ SAMPLETS_TARGET void plain_sums(const Profile p, const Sums s, double scale) {
     store(weights + j, load(s.source_weights + j, mask));
     store(reverse + j, broadcast(0));
   }
-  const double factor = Decay ? p.factor : p.factor * scale;
+  const double factor = homogeneous ? p.factor * scale : p.factor;
   for (Index i = 0; i < s.m; i += Batch) {
     double targets[Axes][Batch];
     double weight[Batch];
@@ -107,10 +108,10 @@ SAMPLETS_TARGET void plain_sums(const Profile p, const Sums s, double scale) {
       SAMPLETS_EACH (v) x[v] = ahead[v];
       // The last of these reads past the sources, and goes unused.
       plain_distances<Batch, Axes, Coarse>(sources + j + lanes, n, targets, ahead);
-      if constexpr (Decay) {
+      if constexpr (!homogeneous) {
         SAMPLETS_EACH (v) x[v] = min(x[v] * broadcast(scale), broadcast(1000));
-        polynomial_decay<Batch, Coarse>(p, x);
       }
+      Formula::template shape<Batch, Coarse>(p, x);
       Pack back = load(reverse + j);
       SAMPLETS_EACH (v) {
         total[v] = fma(x[v], load(weights + j), total[v]);
@@ -126,40 +127,31 @@ SAMPLETS_TARGET void plain_sums(const Profile p, const Sums s, double scale) {
     store(s.at_sources + j, load(s.at_sources + j) + load(reverse + j));
 }
 
-template <bool Decay>
+template <class Formula>
 SAMPLETS_OP bool try_plain_sums(const Profile& p, const Sums& s, const double* scale) {
-  const bool fits = (Decay || (p.order == 1 && p.parameter == 0)) &&
-                    (s.dimension == 2 || s.dimension == 3) &&
+  const bool fits = (s.dimension == 2 || s.dimension == 3) &&
                     std::equal(scale + 1, scale + s.dimension, scale) && scale[0] < 1e100;
   if (!fits || s.m < 12 || s.n == 0) return false;
   const bool flat = s.dimension == 2;
   const auto add = s.digits == Digits::all
-                       ? (flat ? plain_sums<Decay, false, 2> : plain_sums<Decay, false, 3>)
-                       : (flat ? plain_sums<Decay, true, 2> : plain_sums<Decay, true, 3>);
+                       ? (flat ? plain_sums<Formula, false, 2> : plain_sums<Formula, false, 3>)
+                       : (flat ? plain_sums<Formula, true, 2> : plain_sums<Formula, true, 3>);
   add(p, s, scale[0]);
   return true;
 }
 
-template <Profile::Kind Kind>
+template <class Formula>
 SAMPLETS_TARGET void add_sums(const Profile p, const Sums s, const double* scale) {
-  constexpr bool has_root = Kind == Profile::polynomial_decay || Kind == Profile::half_power;
-  if constexpr (has_root && lanes > 2) {
-    if (try_plain_sums<Kind == Profile::polynomial_decay>(p, s, scale)) return;
+  constexpr bool has_root = Formula::argument != Argument::square;
+  if constexpr (has_root && Formula::argument != Argument::square_for_root && lanes > 2) {
+    if (try_plain_sums<Formula>(p, s, scale)) return;
   }
   if (s.digits != Digits::all) {
-    fused_sums<Kind, has_root>(p, s, scale);
+    fused_sums<Formula, has_root>(p, s, scale);
   } else {
-    fused_sums<Kind, false>(p, s, scale);
+    fused_sums<Formula, false>(p, s, scale);
   }
 }
 
-#undef SAMPLETS_EACH
-
-/// In the order of `Profile::Kind`.
-inline constexpr std::array<RadialRoutines, 5> radial{{
-    {apply_profile<Profile::polynomial_decay>, add_sums<Profile::polynomial_decay>},
-    {apply_profile<Profile::exponential>, add_sums<Profile::exponential>},
-    {apply_profile<Profile::periodic>, add_sums<Profile::periodic>},
-    {apply_profile<Profile::half_power>, add_sums<Profile::half_power>},
-    {apply_profile<Profile::thin_plate>, add_sums<Profile::thin_plate>},
-}};
+template <class Formula>
+inline constexpr RadialRoutines radial{apply_profile<Formula>, add_sums<Formula>};

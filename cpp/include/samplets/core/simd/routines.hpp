@@ -61,23 +61,21 @@ struct ColumnRule {
   int left, right, less;
 };
 
-/// A function of the squared distance s, times `factor`.
+/// What a radial formula is given, for the scaled distance r.
+enum class Argument : std::uint8_t {
+  square,           ///< r² + offset
+  square_for_root,  ///< the same, for a formula that gains from `Coarse` roots
+  short_distance,   ///< r, but at most 1000: for a formula that has died away by then
+  distance,         ///< r, for a formula that is homogeneous of degree 1
+};
+
+/// The numbers that go with a radial formula. Its values are multiplied by `factor`.
 struct Profile {
-  enum Kind : std::uint8_t {
-    polynomial_decay,  ///< p(z) exp(-z) with z = sqrt(s); p has degree `order`, and is 1 for 0
-    exponential,       ///< exp(-parameter s)
-    periodic,          ///< exp(-parameter sin²(π sqrt(s)))
-    half_power,        ///< (s + parameter)^(order / 2), for order = -2, -1, 1, 3, 5
-    thin_plate,        ///< s log(s) / 2
-  };
-
-  Kind kind;
-  double factor;
-  double parameter;
-  int order;
-  const double* coefficients;  ///< of p
-
-  double offset() const { return kind == half_power ? parameter : 0; }
+  double factor = 1;
+  double offset = 0;
+  double parameter = 0;  ///< this and the rest mean what the formula makes of them
+  int order = 0;
+  const double* coefficients = nullptr;
 };
 
 /// How many digits of each entry will do.
@@ -95,10 +93,14 @@ struct Sums {
   Digits digits;
 };
 
+/// The loops around one formula; see `SAMPLETS_FORMULA`.
 struct RadialRoutines {
   void (*apply)(Profile, double* s, Index count);
   void (*add_sums)(Profile, Sums, const double* scale);
 };
+
+/// Like `add_sums` for seven digits, but it may decline by returning false.
+using SingleSums = bool (*)(const Profile&, const Sums&, const double* scale);
 
 /// The inner loops of the library, compiled once for each instruction set.
 struct Routines {
@@ -126,9 +128,9 @@ struct Routines {
   /// out(i, j) = sum over the axes a of (scale[a] (x(i, a) - y(j, a)))²; x is column-major.
   void (*squared_distances)(Operand x, Index m, Operand y, Index n, const double* scale,
                             Index dimension, double* out);
-  std::array<RadialRoutines, 5> radial;  ///< by `Profile::Kind`
-  /// Like `add_sums` for seven digits, but it may decline by returning false. May be null.
-  bool (*single_sums)(const Profile&, const Sums&, const double* scale);
+  /// For r, and for exp(-r) or with order 1 (1 + r) exp(-r). They may be null.
+  SingleSums single_distance_sums;
+  SingleSums single_decay_sums;
 };
 
 /// 1 / k!
@@ -181,3 +183,9 @@ inline Buffer& packing_buffer() {
 #define SAMPLETS_UNROLL
 #define SAMPLETS_ALWAYS_INLINE inline
 #endif
+
+/// Formulas work on `Batch` packs in lockstep, which hides the latency of their long dependency
+/// chains.
+#define SAMPLETS_EACH(v) \
+  SAMPLETS_UNROLL        \
+  for (int v = 0; v < Batch; ++v)  // NOLINT(bugprone-macro-parentheses)

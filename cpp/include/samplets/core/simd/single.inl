@@ -104,24 +104,23 @@ SAMPLETS_TARGET void add_single_sums(const Profile p, const Sums s, const Single
   for (Index j = 0; j < s.n; ++j) s.at_sources[j] += p.factor * x.unit * reverse[j];
 }
 
-/// Serves the linear kernel and Matérn 1/2 and 3/2; smoother ones never get by with so few digits.
-SAMPLETS_TARGET inline bool single_sums(const Profile& p, const Sums& s, const double* scale) {
-  const bool decays = p.kind == Profile::polynomial_decay && p.order <= 1;
-  const bool linear = p.kind == Profile::half_power && p.order == 1 && p.parameter == 0;
-  if (!(decays || linear) || s.dimension > 3 || s.m == 0 || s.n == 0) return false;
+template <bool Decay>
+SAMPLETS_TARGET bool single_sums(const Profile& p, const Sums& s, const double* scale) {
+  if (s.dimension > 3 || s.m == 0 || s.n == 0) return false;
   const Index m = float_lanes * ceil_div(s.m, float_lanes);
   const Index n = float_lanes * ceil_div(s.n, float_lanes);
   float* room = float_buffer(4 * m + 5 * n);
   SingleSide x{room, m};
   x.fill(s, s.targets, s.m, s.target_weights, scale);
   // Rounded coordinates move an entry by the targets' reach times the kernel's slope.
-  if (!(x.reach < (decays ? 8 : 1e9))) return false;
+  if (!(x.reach < (Decay ? 8 : 1e9))) return false;
   SingleSide y{room + 4 * m, n};
   y.fill(s, s.sources, s.n, s.source_weights, scale);
   if (!(y.reach > 1e-9 && y.reach < 1e9)) return false;
-  const bool flat = s.dimension < 3;
-  const auto add = decays ? (flat ? add_single_sums<true, 2> : add_single_sums<true, 3>)
-                          : (flat ? add_single_sums<false, 2> : add_single_sums<false, 3>);
+  const auto add = s.dimension < 3 ? add_single_sums<Decay, 2> : add_single_sums<Decay, 3>;
   add(p, s, x, y, room + 4 * (m + n));
   return true;
 }
+
+inline constexpr SingleSums single_distance_sums = single_sums<false>;
+inline constexpr SingleSums single_decay_sums = single_sums<true>;

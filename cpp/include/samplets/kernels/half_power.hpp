@@ -1,0 +1,82 @@
+#pragma once
+
+#include "samplets/kernels/catalogue.hpp"
+#include "samplets/kernels/radial_function.hpp"
+
+namespace samplets {
+namespace detail {
+
+SAMPLETS_FORMULA(plain_distance, distance, {})
+
+// (r² + offset)^(order / 2), for order = -2, -1, 1, 3, 5.
+SAMPLETS_FORMULA(half_power, square_for_root, {
+  Pack base[Batch];
+  SAMPLETS_EACH (v) base[v] = x[v];
+  if (p.order != -2) {
+    SAMPLETS_EACH (v) x[v] = root<Coarse>(x[v]);
+  }
+  if (p.order < 0) {
+    SAMPLETS_EACH (v) x[v] = broadcast(1) / x[v];
+  }
+  for (int k = 1; k < p.order; k += 2) {
+    SAMPLETS_EACH (v) x[v] = x[v] * base[v];
+  }
+})
+
+/// ±(s + offset)^(order / 2), with the sign that makes it conditionally positive definite.
+class HalfPowerFunction final : public RadialFunction {
+ public:
+  HalfPowerFunction(const Vector& length_scale, int order, double offset)
+      : RadialFunction(length_scale, 1) {
+    const simd::Profile numbers{order % 4 == 1 ? -1.0 : 1.0, offset, 0, order};
+    if (order == 1 && offset == 0) {
+      set_formula(plain_distance(), numbers, simd::active().single_distance_sums);
+    } else {
+      set_formula(half_power(), numbers);
+    }
+  }
+
+  Index min_degree() const override { return profile().order > 0 ? profile().order / 2 : -1; }
+
+ private:
+  void apply_slope(MatrixMap s) const override {
+    const Eigen::ArrayXXd base = s.array() + profile().offset;
+    apply(s);
+    s.array() *= 0.5 * profile().order / base;
+  }
+};
+
+template <int Order, int Offset>
+class HalfPowerKernel : public Kernel {
+ public:
+  explicit HalfPowerKernel(const OneOrEach& length_scale = 1.0)
+      : Kernel(make_kernel<HalfPowerFunction>(length_scale.values(), Order, Offset)) {}
+};
+
+}  // namespace detail
+
+/// The classical radial basis functions of r = ‖(x - y) / length_scale‖. Those that grow are only
+/// conditionally positive definite: they need a trend of at least `min_degree()`.
+namespace kernels {
+
+using Linear = detail::HalfPowerKernel<1, 0>;                ///< -r
+using Cubic = detail::HalfPowerKernel<3, 0>;                 ///< r³
+using Quintic = detail::HalfPowerKernel<5, 0>;               ///< -r⁵
+using Multiquadric = detail::HalfPowerKernel<1, 1>;          ///< -sqrt(1 + r²)
+using InverseMultiquadric = detail::HalfPowerKernel<-1, 1>;  ///< 1 / sqrt(1 + r²)
+using InverseQuadratic = detail::HalfPowerKernel<-2, 1>;     ///< 1 / (1 + r²)
+
+}  // namespace kernels
+
+namespace detail {
+inline const bool linear_listed = list_kernel<kernels::Linear, OneOrEach>("Linear");
+inline const bool cubic_listed = list_kernel<kernels::Cubic, OneOrEach>("Cubic");
+inline const bool quintic_listed = list_kernel<kernels::Quintic, OneOrEach>("Quintic");
+inline const bool multiquadric_listed =
+    list_kernel<kernels::Multiquadric, OneOrEach>("Multiquadric");
+inline const bool inverse_multiquadric_listed =
+    list_kernel<kernels::InverseMultiquadric, OneOrEach>("InverseMultiquadric");
+inline const bool inverse_quadratic_listed =
+    list_kernel<kernels::InverseQuadratic, OneOrEach>("InverseQuadratic");
+}  // namespace detail
+}  // namespace samplets
