@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/core/random.hpp"
 #include "samplets/kernels/direct_sums.hpp"
 
@@ -8,7 +9,7 @@ namespace samplets::detail {
 /// Estimates ‖K(x, y) w - product‖₂ for each row w of weights, from exact sums at a sample of x.
 inline Vector sampled_error(const KernelFunction& kernel, const Points& x, const Points& y,
                             const Matrix& weights, const Matrix& product, std::uint64_t seed = 1) {
-  const auto rows = Random(seed).stratified(x.rows(), 256);
+  const auto rows = Random(seed).stratified(x.rows(), tuning::checked_rows);
   Matrix error = direct_product(kernel, select_rows(x, rows), y, weights);
   for (Index i = 0; i < length(rows); ++i) error.col(i) -= product.col(rows[i]);
   require_finite_kernel(error);
@@ -20,7 +21,7 @@ inline Vector sampled_error(const KernelFunction& kernel, const Points& x, const
 template <class Apply>
 double frobenius_error(const KernelFunction& kernel, const Points& x, const Points& y,
                        const Apply& apply, std::uint64_t draw = 0) {
-  constexpr Index probes = 8;
+  constexpr Index probes = tuning::frobenius_probes;
   const Matrix signs = Random(2 * draw + 2).signs(probes, y.rows());
   const Matrix product = apply(signs);
   require_finite_kernel(product);

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/core/lazy.hpp"
 #include "samplets/core/progress.hpp"
 #include "samplets/geometry/trend.hpp"
@@ -63,9 +64,10 @@ struct KernelExpansion {
     const Index m = targets.rows();
     const Index n = sources->n_points();
     const bool low = dimension() <= 3;
-    const bool few = m <= std::max<Index>(1000, low ? n / (dimension() < 3 ? 10 : 50) : 0);
+    const bool few =
+        m <= std::max<Index>(1000, low ? n / tuning::sources_per_target(dimension()) : 0);
     // Checking a fast sum takes several hundred exact ones anyway.
-    if (n <= 1000 || (few && (!low || n < (dimension() < 3 ? 20000 : 100000)))) {
+    if (n <= 1000 || (few && (!low || n < tuning::treecode_sources(dimension())))) {
       return direct_product(*function, targets, sources->points(), weights).transpose();
     }
     const Vector metric = kernel->metric(dimension());

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/basis/basis.hpp"
 #include "samplets/matrix/error_budget.hpp"
 #include "samplets/multipole/rank_probe.hpp"
@@ -74,7 +75,7 @@ class BlockPattern {
 
   void find_ranks(Index c) {
     // Nearer pairs than these would fail the probe anyway.
-    const double eta = budget_.eta.value_or(0.2);
+    const double eta = budget_.eta.value_or(tuning::matrix_gap);
     std::vector<RankQuery*> queries;
     for (const Index other : candidates(c)) {
       partners_[c].push_back({other, {other, entry_tolerance(c, other)}});
@@ -102,7 +103,8 @@ class BlockPattern {
       }
       p.other_rank = mirror.own.rank;
       mirror.other_rank = p.own.rank;
-      p.far = mirror.far = budget_.eta || samplet_part(c, p) <= 2.0 * p.own.tolerance;
+      p.far = mirror.far =
+          budget_.eta || samplet_part(c, p) <= tuning::samplet_part_slack * p.own.tolerance;
     }
   }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/matrix/far_rows.hpp"
 #include "samplets/matrix/leaf_blocks.hpp"
 #include "samplets/matrix/panel_group.hpp"
@@ -89,8 +90,8 @@ class ColumnPass {
       return false;
     }
     if (out.size() == 0) return false;
-    double limit = 0.7 * budget_.approximation * budget_.weight(open_->cluster) *
-                   budget_.weight(other) *
+    double limit = tuning::early_drop_share * budget_.approximation *
+                   budget_.weight(open_->cluster) * budget_.weight(other) *
                    std::sqrt(real(width_) / real(length(levels_) * length(*level.near)));
     if (budget_.threshold > 0) limit = std::min(limit, 0.3 * budget_.threshold);
     double norm = 0;

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "samplets/accuracy/exact_checks.hpp"
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/kernels/kernel.hpp"
 #include "samplets/matrix/assembly.hpp"
 #include "samplets/matrix/samplet_matrix.hpp"
@@ -32,12 +33,10 @@ inline ErrorBudget plan_budget(const CompressionOptions& options, double column_
   budget.threshold = options.threshold.value_or(0);
   if (options.rtol || (!options.eta && budget.threshold == 0)) {
     const double allowed = options.rtol.value_or(default_matrix_rtol) * column_norm;
-    // The errors add in squares. Interpolation spends only part of its share, and the less the more
-    // of a cluster's partners are near.
-    budget.approximation = (basis.tree().dimension() < 3 ? 1.1 : 2.0) * allowed;
+    budget.approximation = tuning::interpolation_share(basis.tree().dimension()) * allowed;
     if (!options.threshold) {
-      budget.dropping = 0.5 * allowed;
-      budget.zeroing = 0.3 * allowed;
+      budget.dropping = tuning::dropping_share * allowed;
+      budget.zeroing = tuning::zeroing_share * allowed;
     }
   } else if (budget.threshold == 0) {
     // Well below the error of the pattern itself.

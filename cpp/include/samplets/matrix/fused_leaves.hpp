@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/basis/basis.hpp"
 
 namespace samplets::detail {
@@ -11,7 +12,9 @@ namespace samplets::detail {
 inline std::shared_ptr<const Basis> fuse_leaves(std::shared_ptr<const Basis> basis) {
   const Tree& tree = basis->tree();
   const Index last = tree.n_clusters() - 1;
-  if (tree.depth() == 0 || real(tree.size(last)) > 1.6 * real(basis->n_scaling(0))) return basis;
+  if (tree.depth() == 0 ||
+      real(tree.size(last)) > tuning::fused_leaf_ratio * real(basis->n_scaling(0)))
+    return basis;
   auto shorter = std::make_shared<const Tree>(tree.points(), tree.order(), tree.depth() - 1);
   return std::make_shared<const Basis>(shorter, *basis, [&](Index c, MatrixMap q) {
     if (!shorter->is_leaf(c)) {

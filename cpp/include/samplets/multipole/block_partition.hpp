@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/multipole/rank_probe.hpp"
 
 namespace samplets::detail {
@@ -56,7 +57,7 @@ class BlockPartition {
   std::vector<Interaction> run() {
     // Small clusters wait for the ranks of larger ones, which tell whether they are worth probing.
     waiting_ = {{0, 0}};
-    for (least_split_ = 512; !waiting_.empty(); least_split_ /= 2) {
+    for (least_split_ = tuning::always_halved; !waiting_.empty(); least_split_ /= 2) {
       for (const auto& [target, source] : std::exchange(waiting_, {})) add(target, source);
       while (!next_.empty()) {
         require_memory(real(length(next_)) * 4 * sizeof(Pair), "the multipole operator",
@@ -91,9 +92,9 @@ class BlockPartition {
   /// Whether the halves of c can be expected to have ranks well below their sizes.
   bool worth_halving(int side, Index c) {
     const Index size = tree(side).size(c);
-    if (tree(side).is_leaf(c) || size > 512) return !tree(side).is_leaf(c);
+    if (tree(side).is_leaf(c) || size > tuning::always_halved) return !tree(side).is_leaf(c);
     while (c > 0 && seen(side, c).count == 0) c = Tree::parent(c);
-    return real(seen(side, c).sum) <= 0.4 * real(size * seen(side, c).count);
+    return real(seen(side, c).sum) <= tuning::halving_rank_share * real(size * seen(side, c).count);
   }
 
   /// Queues a pair for probing, or splits it at once if geometry rules it out.
@@ -105,7 +106,7 @@ class BlockPartition {
     std::array<bool, 2> failed{};
     bool early = false;
     for (const int side : {0, 1}) {
-      pair.separated[side] = gap >= 0.5 * extent(side, pair.cluster[side]);
+      pair.separated[side] = gap >= tuning::multipole_gap * extent(side, pair.cluster[side]);
       const Index c = pair.cluster[side];
       if (pair.separated[side] || tree(side).is_leaf(c)) continue;
       early = early || tree(side).size(c) <= least_split_;
@@ -164,8 +165,7 @@ class BlockPartition {
         ++seen(side, c).count;
       }
       block[side] = {c, rank == RankQuery::unresolved ? 0 : std::max<Index>(rank, 1)};
-      // Up to this size, the smaller ranks of the halves would not make up for their number.
-      const Index most = tree(side).dimension() < 3 ? 256 : 640;
+      const Index most = tuning::direct_block(tree(side).dimension());
       failed[side] = block[side].rank == 0 && tree(side).size(c) > most && !tree(side).is_leaf(c);
     }
     if (negligible) return;

@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/geometry/factored_space.hpp"
 #include "samplets/multipole/block_partition.hpp"
 
@@ -121,7 +122,7 @@ class Expansions {
  private:
   /// Small clusters deal with their points directly, which is cheaper than a change of box.
   bool is_small(Index c) const {
-    return tree().is_leaf(c) || tree().size(c) <= (tree().dimension() < 3 ? 256 : 512);
+    return tree().is_leaf(c) || tree().size(c) <= tuning::direct_moments(tree().dimension());
   }
 
   Index width(Index c) const {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "samplets/accuracy/exact_checks.hpp"
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/multipole/multipole_product.hpp"
 
 // The coefficients of an interpolant are large and cancel, so the accuracy that an operator needs
@@ -9,12 +10,9 @@ namespace samplets::detail {
 
 /// The error per entry at which row i of a product with these weights errs by `allowed[i]` in norm.
 inline double entry_tolerance(const Matrix& weights, const Vector& allowed, Index n_targets) {
-  constexpr double slack = 2.4;  // ranks rise in whole degrees, so most blocks beat their tolerance
   const double size = row_norms(weights).cwiseQuotient(allowed).maxCoeff();
-  return std::min(slack / (size * std::sqrt(real(n_targets))), 1e100);
+  return std::min(tuning::block_slack / (size * std::sqrt(real(n_targets))), 1e100);
 }
-
-inline constexpr double weakest_strength = 0.3;  ///< cancellation is trusted only so far
 
 /// Interpolation errors are smooth within small parts of a cluster, so they meet the sums of its
 /// weights over those parts: smooth weights add up there, and oscillating ones cancel.
@@ -39,7 +37,8 @@ inline std::vector<double> weight_strength(const Tree& tree, const Matrix& weigh
       }
       largest = std::max(largest, squares);
     }
-    strength[c] = std::max(std::sqrt(largest / (usual * real(tree.size(c)))), weakest_strength);
+    strength[c] =
+        std::max(std::sqrt(largest / (usual * real(tree.size(c)))), tuning::weakest_strength);
   });
   return strength;
 }
@@ -58,10 +57,9 @@ inline CheckedSum checked_sum(const KernelPointer& kernel,
                               const Vector& allowed, double tightening = 1) {
   const Matrix& x = targets->points();
   const Matrix& y = sources->points();
-  if (x.cols() >= 3) tightening *= 0.65;  // there, blocks beat their tolerance by less
+  if (x.cols() >= 3) tightening *= tuning::solid_slack;
   std::vector<double> strength = weight_strength(*sources, weights, allowed);
-  // Weights that do not cancel across the whole set add up the errors of its blocks.
-  if (x.cols() < 3 && strength[0] > weakest_strength) tightening *= 0.55;
+  if (x.cols() < 3 && strength[0] > tuning::weakest_strength) tightening *= tuning::coherent_slack;
   // No single precision: on clustered points its errors gather in rows that the sample misses.
   BlockTolerance tolerance{tightening * entry_tolerance(weights, allowed, x.rows()),
                            std::move(strength), simd::Digits::eight};
@@ -73,7 +71,7 @@ inline CheckedSum checked_sum(const KernelPointer& kernel,
     const double excess = result.error.cwiseQuotient(allowed).maxCoeff();
     if (excess <= 1.6) return result;
     if (!(excess < 0.7 * before)) {
-      if (real(x.rows()) * real(y.rows()) > 1e10) return result;
+      if (real(x.rows()) * real(y.rows()) > tuning::affordable_entries) return result;
       // Affordable, and it rounds less than interpolation does.
       return {direct_product(*kernel, x, y, weights), Vector::Zero(weights.rows())};
     }

@@ -2,6 +2,7 @@
 
 #include <unordered_map>
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/multipole/expansions.hpp"
 
 namespace samplets::detail {
@@ -9,7 +10,7 @@ namespace samplets::detail {
 /// A tree with leaves of the size at which direct sums and interpolation balance.
 inline std::shared_ptr<const Tree> multipole_tree(const MatrixRef& points, const Vector& metric,
                                                   Index factor = 1) {
-  return std::make_shared<Tree>(points, factor * (points.cols() < 3 ? 64 : 128), metric,
+  return std::make_shared<Tree>(points, factor * tuning::multipole_leaf(points.cols()), metric,
                                 Tree::Cuts::beside_ties);
 }
 
@@ -40,7 +41,7 @@ class MultipoleProduct {
     const Matrix sample =
         select_rows(trees_[1]->points(), Random().stratified(trees_[1]->n_points(), 16));
     const double largest = kernel_block(*kernel_, sample, sample).cwiseAbs().maxCoeff();
-    if (tolerance.base > 3e-8 * largest) digits_ = simd::Digits::eight;
+    if (tolerance.base > tuning::eight_digit_error * largest) digits_ = simd::Digits::eight;
     if (tolerance.digits == simd::Digits::seven && simd::active().single_decay_sums != nullptr &&
         digits_ != simd::Digits::all)
       single_tolerance_ = tolerance.base;
@@ -229,7 +230,8 @@ class MultipoleProduct {
     Matrix sample(8, sources.cols());
     for (Index i = 0; i < 8; ++i) sample.row(i) = sources.row(i * sources.rows() / 8);
     const double size = kernel_block(*kernel_, sample, targets.topRows(1)).cwiseAbs().maxCoeff();
-    return 5e-8 * gain * size < single_tolerance_ ? simd::Digits::seven : digits_;
+    return tuning::seven_digit_error * gain * size < single_tolerance_ ? simd::Digits::seven
+                                                                       : digits_;
   }
 
   KernelPointer kernel_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/core/random.hpp"
 #include "samplets/kernels/kernel_function.hpp"
 #include "samplets/multipole/cluster_bases.hpp"
@@ -137,7 +138,7 @@ class RankProbe {
 
   /// For each query, an estimate of the mean square over the block. The worst places count in part.
   Vector mean_squares(const Matrix& values) const {
-    constexpr double worst = 0.1;
+    constexpr double worst = tuning::worst_place_weight;
     const Index inner = values.cols() - outer_witnesses_;
     Vector weights = Vector::Constant(values.cols(), 1 / real(inner));
     weights.head(outer_witnesses_).setConstant(worst / real(outer_witnesses_));

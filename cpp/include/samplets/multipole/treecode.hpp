@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/kernels/kernel_function.hpp"
 #include "samplets/multipole/cluster_bases.hpp"
 
@@ -86,7 +87,7 @@ class Treecode {
       if (2 * box.radius(a) > query.resolution[a]) return false;
     }
     const double* place = query.places.col(target).data();
-    return admissible(box, {place, place, box.dimension}, 0.4, metric_);
+    return admissible(box, {place, place, box.dimension}, tuning::treecode_gap, metric_);
   }
 
   void visit(const Query& query, Index c, std::vector<Index> open) const {

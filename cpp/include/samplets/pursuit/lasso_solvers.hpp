@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/matrix/matrix_state.hpp"
 #include "samplets/pursuit/semismooth_newton.hpp"
 #include "samplets/pursuit/working_set.hpp"
@@ -56,7 +57,7 @@ class NewtonLasso {
   Certificate solve(const Matrix& weights, Index max_steps) {
     prune(weights);
     for (int round = 0;; ++round) {
-      const Index joined = grow(weights, round == 0 ? 1.0 : 0.9);
+      const Index joined = grow(weights, round == 0 ? 1.0 : tuning::joining_share);
       const Index before = steps_;
       const Vector gradient = minimise(weights, max_steps);
       if (joined > 0 || steps_ > before) search(weights, gradient);
@@ -97,8 +98,8 @@ class NewtonLasso {
   void prune(const Matrix& weights) {
     std::vector<Index> kept;
     for (Index i = 0; i < set_.size(); ++i) {
-      if (x_[i] != 0 ||
-          std::abs(point_.gradient(set_.variable(i))) >= 0.7 * weights(set_.variable(i)))
+      if (x_[i] != 0 || std::abs(point_.gradient(set_.variable(i))) >=
+                            tuning::staying_share * weights(set_.variable(i)))
         kept.push_back(i);
     }
     if (5 * length(kept) > 4 * set_.size()) return;

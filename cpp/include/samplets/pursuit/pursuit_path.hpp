@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/pursuit/lasso_solvers.hpp"
 
 namespace samplets {
@@ -83,7 +84,7 @@ class PursuitPath {
   static PursuitMatrix choose_matrix(const Basis& basis, Index n_kernels,
                                      const PursuitOptions& options) {
     if (options.matrix != PursuitMatrix::automatic) return options.matrix;
-    if (basis.size() <= 4000) return PursuitMatrix::dense;
+    if (basis.size() <= tuning::dense_dictionary) return PursuitMatrix::dense;
     const double row = std::min(real(basis.size()) / 2, 12 * square(real(basis.n_scaling(0))));
     const bool fits = 8 * row * real(basis.size() * n_kernels) < 0.5 * usable_memory();
     return options.solver == PursuitSolver::fista && fits ? PursuitMatrix::samplet
@@ -96,7 +97,8 @@ class PursuitPath {
                                     .select(start.gradient.array().abs() / weights_.array(), 0.0)
                                     .maxCoeff(),
                                 1e30);
-    const int stages = top > 1 ? static_cast<int>(std::ceil(std::log(top) / std::log(3.0))) : 1;
+    const int stages =
+        top > 1 ? static_cast<int>(std::ceil(std::log(top) / std::log(tuning::path_ratio))) : 1;
     const Index max_steps = options_.max_steps.value_or(5000);
     NewtonLasso newton(dictionary_, data_, std::move(start), weights_, options_.rtol);
     Stage stage("pursuit", Index{stages} * stages);

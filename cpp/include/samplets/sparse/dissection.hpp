@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/sparse/max_flow.hpp"
 #include "samplets/sparse/samplet_graph.hpp"
 
@@ -78,7 +79,7 @@ class Dissection {
     std::vector<Index> chosen{0};
     for (const double longest = extent.maxCoeff(); chosen.size() < 4;) {
       Index axis = 0;
-      if (extent.maxCoeff(&axis) <= 0.7 * longest) break;
+      if (extent.maxCoeff(&axis) <= tuning::cut_axis_share * longest) break;
       chosen.push_back(axis);
       extent[axis] = 0;
     }
@@ -93,7 +94,7 @@ class Dissection {
     std::stable_sort(ranked.begin(), ranked.end(), [&](int i, int j) {
       return graph_.places(vertex[i], direction) < graph_.places(vertex[j], direction);
     });
-    const auto count = static_cast<Index>(0.47 * real(range.size));
+    const auto count = static_cast<Index>(tuning::separator_side_share * real(range.size));
     std::vector<Part> parts(range.size, separator);
     for (Index i = 0; i < count; ++i) {
       parts[ranked[i]] = low;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/linalg/rational.hpp"
 #include "samplets/sparse/cholesky_factor.hpp"
 
@@ -31,10 +32,11 @@ inline MatrixPointer resolvent_sum(const MatrixState& a, double shift,
                                    const std::function<double(double)>& slope) {
   const Resolvents resolvents(a);
   // After twenty steps, power iteration is within these factors for any size in reach.
-  const double smallest = smallest_eigenvalue(*resolvents.factor(shift), 20);
-  const double largest = spectral_norm(a.entries, 20) + shift;
+  const double smallest = smallest_eigenvalue(*resolvents.factor(shift), tuning::power_steps);
+  const double largest = spectral_norm(a.entries, tuning::power_steps) + shift;
   const PartialFractions rational =
-      approximate(f, unit, 0.6 * smallest, 1.6 * largest, std::clamp(a.error, 1e-9, 1e-5));
+      approximate(f, unit, tuning::spectrum_below * smallest, tuning::spectrum_above * largest,
+                  std::clamp(a.error, 1e-9, 1e-5));
 
   PanelMatrix sum = linear_combination(
       1, zero_matrix(a.entries.basis, resolvents.pattern), 1,
@@ -105,7 +107,8 @@ inline SampletMatrix log(const SampletMatrix& a, double shift = 0) {
 /// By scaling and squaring on the pattern.
 inline SampletMatrix exp(const SampletMatrix& a) {
   const detail::MatrixState& state = detail::function_argument(a, 0);
-  const double norm = 1.6 * detail::spectral_norm(state.entries, 20);
+  const double norm = detail::tuning::spectrum_above *
+                      detail::spectral_norm(state.entries, detail::tuning::power_steps);
   const int squarings = norm > 0.5 ? std::ilogb(norm) + 2 : 0;
   const auto small = detail::affine(std::ldexp(1.0, -squarings), state, 0);
   // The series is cut where its next term is far below the error that the matrix has anyway.

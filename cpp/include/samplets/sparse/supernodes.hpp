@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/sparse/samplet_graph.hpp"
 
 namespace samplets::detail {
@@ -122,7 +123,7 @@ class SymbolicAnalysis {
  private:
   /// Narrow supernodes are slow, so they may take on a larger share of zeros.
   static bool worth_merging(Index width, double zero_share) {
-    return width <= Supernode::max_width && zero_share <= 0.02 + 4 / real(width);
+    return width <= Supernode::max_width && zero_share <= tuning::supernode_zeros + 4 / real(width);
   }
 
   /// The elimination tree, by Liu's algorithm with path compression.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/systems/fit_options.hpp"
 #include "samplets/vecchia/vecchia_factor.hpp"
 
@@ -13,11 +14,12 @@ struct Cost {
 };
 
 inline Cost predict_cost(Solver solver, Index n_points, Index dimension, Index n_columns) {
-  constexpr double flop = 1.4e-11;
+  constexpr double flop = tuning::flop_seconds;
   const double n = real(n_points);
   const double k = real(n_columns);
   const double d = real(dimension);
-  const double entry = k == 1 ? 4e-10 : 8e-10 * std::ceil(k / 16) + 8 * k * flop;
+  const double entry =
+      k == 1 ? tuning::entry_seconds : 2 * tuning::entry_seconds * std::ceil(k / 16) + 8 * k * flop;
   const double vectors = 8 * n * (4 * d + 14 * k);
   if (solver == Solver::dense) {
     return {n * n * (n * flop / 3 + 2e-9 + 2 * entry), 4 * n * (n + 256) + vectors};
@@ -27,7 +29,8 @@ inline Cost predict_cost(Solver solver, Index n_points, Index dimension, Index n
   const double operators = n * (150 * d + 100 * std::min(k, 16.0));
   if (solver == Solver::cg) {
     const double neighbours = std::min(n, 1.4 * real(neighbour_count(dimension, 0)));
-    return {products + 2.5e-8 * n * neighbours, 8 * n * (neighbours + 8 * d) + operators + vectors};
+    return {products + tuning::neighbour_seconds * n * neighbours,
+            8 * n * (neighbours + 8 * d) + operators + vectors};
   }
   // The fill depends on the kernel; this is on the low side, and the analysis checks again.
   const double fill = std::min(
@@ -43,9 +46,9 @@ inline Solver choose_solver(Solver wanted, const KernelSystem& system, Index n_c
   const auto cost = [&](Solver solver) {
     return predict_cost(solver, system.size(), dimension, n_columns);
   };
-  // A periodic kernel ties distant points together, which slows all but the dense solver.
   const bool periodic = system.kernel->resolution(dimension).minCoeff() < infinity;
-  const double handicap = !periodic ? 1 : (dimension == 1 ? 4 : 30);
+  const double handicap =
+      !periodic ? 1 : (dimension == 1 ? tuning::periodic_line_handicap : tuning::periodic_handicap);
   const auto seconds = [&](Solver solver) {
     return cost(solver).seconds * (solver == Solver::dense ? 1 : handicap);
   };

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/systems/preconditioner_ladder.hpp"
 #include "samplets/systems/scaled_values.hpp"
 #include "samplets/systems/step_operator.hpp"
@@ -56,8 +57,7 @@ class SystemSolver {
     double error;     ///< the largest residual norm, with the error of the image
   };
 
-  /// Predictions amplify the residual, so the iteration aims well below rtol.
-  double target() const { return 0.2 * rtol_; }
+  double target() const { return tuning::residual_aim * rtol_; }
 
   void start() {
     using Kind = StepOperator::Kind;
@@ -72,7 +72,7 @@ class SystemSolver {
     Iterate best{zero, zero, b, row_norms(b).maxCoeff()};
     bool stalled = !ladder_.apply();
     double tightening = 1;
-    for (int round = 0; round < 40 && best.error > 0.6 * rtol_; ++round) {
+    for (int round = 0; round < 40 && best.error > tuning::residual_enough * rtol_; ++round) {
       if (stalled && !next_preconditioner(b.rows())) break;
       Stage stage("solve", 1);
       const CgOutcome correction = correct(best, tightening, stage);
@@ -101,7 +101,7 @@ class SystemSolver {
   CgOutcome correct(const Iterate& from, double tightening, Stage& stage) {
     const Vector norms = row_norms(from.residual);
     // Equal gains per round, of at most `digits` each.
-    const double digits = system_.tree->dimension() < 3 ? 3.5 : 2.5;
+    const double digits = tuning::digits_per_round(system_.tree->dimension());
     const double missing = std::max(std::log10(norms.maxCoeff() / target()), 0.1);
     const double rounds = step_->tolerance() == 0 ? 1 : std::ceil(missing / digits - 0.2);
     const Vector goal = (norms * std::pow(0.1, missing / std::max(rounds, 1.0))).cwiseMax(target());
@@ -136,7 +136,7 @@ class SystemSolver {
     const KernelFunction& kernel = *system_.kernel;
     const Matrix& points = system_.points();
     Iterate next{from.x + correction.x, from.image + correction.image, {}, 0};
-    const Vector allowed = Vector::Constant(b.rows(), 0.3 * rtol_);
+    const Vector allowed = Vector::Constant(b.rows(), tuning::product_error * rtol_);
     const auto measure = [&] {
       return sampled_error(kernel, points, points, next.x,
                            next.image - with_smoothing(Matrix::Zero(b.rows(), b.cols()), next.x));
@@ -166,8 +166,8 @@ class SystemSolver {
     const Matrix rough = ladder_.apply()(trend_.remove(signs));
     const double smoothing_share =
         (rough * system_.smoothing.asDiagonal()).squaredNorm() / signs.squaredNorm();
-    rough_tolerance_ =
-        2.5 / (1 + 80 * smoothing_share) * entry_tolerance(rough, row_norms(signs), system_.size());
+    rough_tolerance_ = tuning::rough_slack / (1 + tuning::smoothing_penalty * smoothing_share) *
+                       entry_tolerance(rough, row_norms(signs), system_.size());
     return true;
   }
 

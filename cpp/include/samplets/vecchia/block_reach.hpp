@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/vecchia/site_hierarchy.hpp"
 
 namespace samplets::detail {
@@ -26,14 +27,14 @@ class BlockReach {
       finest = std::min(finest, spacing);
       coarsest = std::max(coarsest, spacing);
     }
-    if (coarsest < 40 * finest) parts_ = {{hierarchy.box(cluster), finest}};
+    if (coarsest < tuning::even_spacing * finest) parts_ = {{hierarchy.box(cluster), finest}};
   }
 
   /// For detail of this size within the box.
   double operator()(const Box& box, double detail) const {
     double least = infinity;
     for (const Part& part : parts_) {
-      if (detail > 0.1 * part.spacing)
+      if (detail > tuning::relevant_detail * part.spacing)
         least = std::min(least, distance(box, part.box, metric_) / part.spacing);
     }
     return least;

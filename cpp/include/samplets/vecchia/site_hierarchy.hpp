@@ -2,6 +2,7 @@
 
 #include <queue>
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/kernels/kernel_system.hpp"
 
 namespace samplets::detail {
@@ -34,7 +35,8 @@ class SiteHierarchy {
     noise_.setZero(sites_.cols());
     noise_.head(n) = system.smoothing;
     means_.assign(sites_.cols() - n, {-1, -1, 0});
-    const double tolerance = means == Means::close ? 2e-4 : 2e-3;
+    const double tolerance =
+        means == Means::close ? tuning::close_mean_misfit : tuning::mean_misfit;
     std::vector<double> misfit(tree_.n_clusters(), infinity);
     tree_.ascend([&](Index c) {
       if (tree_.is_leaf(c)) {

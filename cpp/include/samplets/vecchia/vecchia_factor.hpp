@@ -1,6 +1,7 @@
 #pragma once
 
 #include "samplets/accuracy/lifting.hpp"
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/core/progress.hpp"
 #include "samplets/geometry/trend.hpp"
 #include "samplets/linalg/conditionally_definite.hpp"
@@ -178,7 +179,7 @@ class VecchiaFactor {
 
 /// More dimensions have more near neighbours. Each further attempt doubles them.
 inline Index neighbour_count(Index dimension, int attempt) {
-  const Index base = dimension == 1 ? 24 : (dimension == 2 ? 96 : 240);
+  const Index base = dimension == 1 ? tuning::line_neighbours : tuning::neighbours(dimension);
   return base << attempt;
 }
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/tuning.hpp"
 #include "samplets/vecchia/block_reach.hpp"
 
 namespace samplets::detail {
@@ -28,7 +29,8 @@ class VecchiaPlan {
       : hierarchy_(system, means), opener_(hierarchy_.n_nodes(), -1) {
     const Tree& tree = hierarchy_.tree();
     int last = 0;
-    const Index most = n_neighbours * (tree.dimension() < 3 ? 60 : 42) / 100;  // sites a block
+    const Index most =
+        n_neighbours * tuning::block_percent(tree.dimension()) / 100;  // sites a block
     while (last < tree.depth() && tree.size(Tree::first_on_level(last)) > most) ++last;
     const Index sites = tree.size(Tree::first_on_level(last));
 
@@ -50,12 +52,11 @@ class VecchiaPlan {
         opened[start + i] = refine(first + i, forced, sites, blocks_[start + i]);
       });
     }
-    // The errors of the coarsest blocks reach furthest, and more neighbours for so few cost little.
     std::vector<double> scales(blocks_.size());
     std::transform(blocks_.begin(), blocks_.end(), scales.begin(),
                    [](const Block& b) { return b.scale; });
     std::sort(scales.rbegin(), scales.rend());
-    const double coarse = scales[scales.size() / (tree.dimension() < 3 ? 10 : 40)];
+    const double coarse = scales[scales.size() / tuning::blocks_per_coarse_block(tree.dimension())];
     parallel_for(length(blocks_), [&](Index b) {
       add_neighbours(clusters[b], opened[b],
                      blocks_[b].scale > coarse ? 2 * n_neighbours : n_neighbours, blocks_[b]);

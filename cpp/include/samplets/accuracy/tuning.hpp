@@ -1,0 +1,192 @@
+#pragma once
+
+#include "samplets/core/types.hpp"
+
+// The constants that were found by trial. Each has its reason, and in brackets what it was set on,
+// which is where to measure it again: a job of bench/run.py, or a folder of tests. Those marked
+// "speed" decide only what a result costs, since it is checked afterwards; any value within a
+// factor of two is safe. Those marked "accuracy" decide what a check lets through; after changing
+// one, run scripts/sweep. Sizes of tiles and batches, which follow from caches, stay beside their
+// loops.
+namespace samplets::detail::tuning {
+
+/// A constant that differs between one or two dimensions, and more.
+template <class Value>
+struct ByDimension {
+  Value flat, solid;
+
+  constexpr Value operator()(Index dimension) const { return dimension < 3 ? flat : solid; }
+};
+
+// ---- Checks
+
+/// Rows drawn for an exact check. They fix a mean square to about 10 %, at a twentieth of the cost
+/// of a fast sum. [fits; accuracy]
+inline constexpr Index checked_rows = 256;
+
+/// Vectors of random signs for a Frobenius norm; eight fill a vector register. [matrix; accuracy]
+inline constexpr Index frobenius_probes = 8;
+
+// ---- The far field
+
+/// The least distance of a partner, in diameters of the cluster, at which its interpolation is
+/// worth measuring. Nearer ones need ranks that cost more than a split. A matrix is applied more
+/// often than it is built, and so tries harder. [fits, matrix; speed]
+inline constexpr double multipole_gap = 0.5;
+inline constexpr double treecode_gap = 0.4;
+inline constexpr double matrix_gap = 0.2;
+
+/// Corners and nearest places err most, but stand for little of a block, so they count this much in
+/// its mean square. [tests/multipole; speed]
+inline constexpr double worst_place_weight = 0.1;
+
+/// The size of a leaf at which direct sums and interpolation balance. [fits; speed]
+inline constexpr ByDimension<Index> multipole_leaf{64, 128};
+
+/// Up to this size, the smaller ranks of the halves of a cluster do not make up for their number.
+/// [fits; speed]
+inline constexpr ByDimension<Index> direct_block{256, 640};
+
+/// Larger clusters are always halved; smaller ones if the ranks seen nearby are within this share
+/// of their size. [fits; speed]
+inline constexpr Index always_halved = 512;
+inline constexpr double halving_rank_share = 0.4;
+
+/// Up to this size, taking moments from the points is cheaper than a change of box. [fits; speed]
+inline constexpr ByDimension<Index> direct_moments{256, 512};
+
+/// What entries of eight and of seven digits cost a block, relative to its largest: interpolation
+/// weights amplify their rounding several times. [tests/interpolation; speed]
+inline constexpr double eight_digit_error = 3e-8;
+inline constexpr double seven_digit_error = 5e-8;
+
+// ---- Sums with given weights
+
+/// Ranks rise in whole degrees, so most blocks beat their tolerance: by this factor, and in three
+/// dimensions by a share of it. [fits; speed]
+inline constexpr double block_slack = 2.4;
+inline constexpr double solid_slack = 0.65;
+
+/// Cancelling weights are trusted to hide errors only so far; and weights that do not cancel across
+/// the whole set add up the errors of its blocks. [fits, modis; speed]
+inline constexpr double weakest_strength = 0.3;
+inline constexpr double coherent_slack = 0.55;
+
+/// Entries that are worth summing directly when the fast sum fails: some ten seconds. [machine;
+/// speed]
+inline constexpr double affordable_entries = 1e10;
+
+/// With more sources per target than this, the treecode beats a multipole product, whose pass over
+/// the sources is not reused; with few sources, direct sums beat both. [fits; speed]
+inline constexpr ByDimension<Index> sources_per_target{10, 50};
+inline constexpr ByDimension<Index> treecode_sources{20000, 100000};
+
+// ---- Compressed matrices
+
+/// Shares of rtol, which add in squares. Interpolation spends only part of its own, and the less
+/// the more of a cluster's partners are near. [matrix; speed]
+inline constexpr ByDimension<double> interpolation_share{1.1, 2.0};
+inline constexpr double dropping_share = 0.5;
+inline constexpr double zeroing_share = 0.3;
+
+/// The entries between the samplets of a far pair may be this much above its interpolation error,
+/// since few pairs come near that. [matrix; speed]
+inline constexpr double samplet_part_slack = 2.0;
+
+/// The share of the interpolation budget within which rows are dropped before they are formed.
+/// [matrix; speed]
+inline constexpr double early_drop_share = 0.7;
+
+/// Leaves with fewer points per scaling function than this have too few samplets to be a block of
+/// their own. [matrix; speed]
+inline constexpr double fused_leaf_ratio = 1.6;
+
+// ---- Sparse factors
+
+/// Cuts are tried along the axes this long beside the longest; and a separator leaves this share of
+/// the vertices on each side fixed, so that the halves balance. [cholesky; speed]
+inline constexpr double cut_axis_share = 0.7;
+inline constexpr double separator_side_share = 0.47;
+
+/// The share of zeros that a wide supernode takes on for the sake of larger products. [cholesky;
+/// speed]
+inline constexpr double supernode_zeros = 0.02;
+
+/// A few steps of the power method fall short of the ends of a spectrum, by less than these
+/// factors. [tests/sparse; accuracy]
+inline constexpr int power_steps = 20;
+inline constexpr double spectrum_below = 0.6;
+inline constexpr double spectrum_above = 1.6;
+
+// ---- Vecchia's factor
+
+/// Neighbours of a block, in one dimension and in more: where a dearer factor stops saving steps.
+/// [fits, preconditioners; speed]
+inline constexpr Index line_neighbours = 24;
+inline constexpr ByDimension<Index> neighbours{96, 240};
+
+/// The sites of a block, in percent of its neighbours: larger blocks share the cost of those among
+/// more. [fits; speed]
+inline constexpr ByDimension<Index> block_percent{60, 42};
+
+/// The errors of the coarsest blocks reach furthest, so one block in this many gets twice the
+/// neighbours. [fits; speed]
+inline constexpr ByDimension<Index> blocks_per_coarse_block{10, 40};
+
+/// Detail finer than this share of a block's spacing tells it nothing; and spacings within this
+/// ratio count as one. [preconditioners, clustered; speed]
+inline constexpr double relevant_detail = 0.1;
+inline constexpr double even_spacing = 40;
+
+/// The variance by which a mean may differ from the field at its centroid, as a share of its noise.
+/// [preconditioners; speed]
+inline constexpr double mean_misfit = 2e-3;
+
+/// The same for a variance, in which the misfits of many means add up. [tests/gp; accuracy]
+inline constexpr double close_mean_misfit = 2e-4;
+
+// ---- Solves
+
+/// Shares of rtol. Predictions amplify the residual, so the iteration aims well below it; it stops
+/// with room for the scatter of the check; and the product that gives the residual may err by the
+/// third. [tests/interpolation; accuracy]
+inline constexpr double residual_aim = 0.2;
+inline constexpr double residual_enough = 0.6;
+inline constexpr double product_error = 0.3;
+
+/// What a round of steps gains at most. More would need a dearer operator, and fewer more checked
+/// sums. [fits; speed]
+inline constexpr ByDimension<double> digits_per_round{3.5, 2.5};
+
+/// The steps' operator may be this much looser than rough weights alone would ask. But where
+/// smoothing outweighs the kernel, whole clusters have small eigenvalues, on which the smooth
+/// errors of interpolation add up. [fits, preconditioners; speed]
+inline constexpr double rough_slack = 2.5;
+inline constexpr double smoothing_penalty = 80;
+
+/// The cost model: a flop of a dense factor, a kernel entry in a sum, and a neighbour of one site
+/// in Vecchia's factor, on two cores. [machine, fits; speed]
+inline constexpr double flop_seconds = 1.4e-11;
+inline constexpr double entry_seconds = 4e-10;
+inline constexpr double neighbour_seconds = 2.5e-8;
+
+/// A periodic kernel ties distant points together, which slows all but the dense solver by this
+/// much, in one dimension and in more. [tests/interpolation; speed]
+inline constexpr double periodic_line_handicap = 4;
+inline constexpr double periodic_handicap = 30;
+
+// ---- Basis pursuit
+
+/// Weights fall by at most this from stage to stage, so that few coefficients change in each.
+/// [pursuit; speed]
+inline constexpr double path_ratio = 3;
+
+/// Up to this many points, exact matrices are the fastest. [pursuit; speed]
+inline constexpr Index dense_dictionary = 4000;
+
+/// A variable joins the working set, and stays in it, with a gradient of this share of its weight;
+/// it is then likely to become active. [pursuit; speed]
+inline constexpr double joining_share = 0.9;
+inline constexpr double staying_share = 0.7;
+
+}  // namespace samplets::detail::tuning
