@@ -4,7 +4,19 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "samplets/accuracy/checked.hpp"
 #include "samplets/core/threads.hpp"
+
+/// A checked result arrives as the pair (values, warning).
+template <class Values>
+struct pybind11::detail::type_caster<samplets::Checked<Values>> {
+  static constexpr auto name = const_name("tuple");
+
+  static handle cast(samplets::Checked<Values> result, return_value_policy /*policy*/,
+                     handle /*parent*/) {
+    return pybind11::make_tuple(std::move(result.values), result.warning).release();
+  }
+};
 
 namespace samplets::bindings {
 

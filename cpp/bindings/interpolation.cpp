@@ -29,9 +29,9 @@ void bind_interpolation(py::module_& module) {
       .def(construct<Interpolator, const MatrixRef&, const MatrixRef&, const Kernel&,
                      const InterpolatorOptions&>())
       .def("dimension", &Interpolator::dimension)
-      .def("__call__", &Interpolator::operator(), long_call)
-      .def("gradient", &Interpolator::gradient, long_call)
-      .def("on_grid", &Interpolator::on_grid, long_call)
+      .def("__call__", &Interpolator::checked_values, long_call)
+      .def("gradient", &Interpolator::checked_gradient, long_call)
+      .def("on_grid", &Interpolator::checked_grid, long_call)
       .def("coefficients", &Interpolator::coefficients)
       .def("info", &Interpolator::info);
 

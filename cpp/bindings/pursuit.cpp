@@ -33,7 +33,7 @@ void bind_pursuit(py::module_& module) {
       .def("nnz", &BasisPursuit::nnz)
       .def("coefficients", &BasisPursuit::coefficients)
       .def("path", &BasisPursuit::path)
-      .def("components", &BasisPursuit::components, long_call);
+      .def("components", &BasisPursuit::checked_components, long_call);
 }
 
 }  // namespace samplets::bindings

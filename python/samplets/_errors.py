@@ -3,6 +3,7 @@
 import inspect
 import os
 import warnings
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,6 +18,15 @@ class NotPositiveDefiniteError(np.linalg.LinAlgError):
     """A matrix that had to be positive definite was not. The message says what to change."""
 
     __module__ = "samplets"
+
+
+_Values = TypeVar("_Values")
+
+
+def heeded(checked: tuple[_Values, str]) -> _Values:
+    """The values of a checked result from C++, after its warning."""
+    warn(checked[1])
+    return checked[0]
 
 
 def warn(message: str, category: type[Warning] = AccuracyWarning) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from samplets import _core
 from samplets._basis.basis import SampletBasis
-from samplets._errors import warn
+from samplets._errors import heeded, warn
 from samplets._info import Report
 from samplets._inputs import Array, as_array, as_number, as_targets, optional_integer
 from samplets._interpolation.data import as_data
@@ -100,7 +100,7 @@ class BasisPursuit(Immutable, tag="BasisPursuit"):
 
     def components(self, x: ArrayLike) -> Array:
         """Each kernel's share at the points x, of shape (kernels, m)."""
-        return self._native.components(as_targets(x, self._basis.tree.dimension)).T
+        return heeded(self._native.components(as_targets(x, self._basis.tree.dimension))).T
 
     def __call__(self, x: ArrayLike) -> Array:
         return self.components(x).sum(axis=0)

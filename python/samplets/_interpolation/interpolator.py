@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
+from samplets._errors import heeded
 from samplets._info import FitInfo, fit_info, warn_of_fit
 from samplets._inputs import (
     Array,
@@ -110,14 +111,15 @@ class Interpolator(Immutable, tag="Interpolator"):
 
     def __call__(self, x: ArrayLike, *, progress: bool = False) -> Array:
         """The values at the points x: shape (m,) or (m, k)."""
-        return like_input(run(progress, self._native, as_targets(x, self.dimension)), self._flat)
+        columns = heeded(run(progress, self._native, as_targets(x, self.dimension)))
+        return like_input(columns, self._flat)
 
     def gradient(self, x: ArrayLike, *, progress: bool = False) -> Array:
         """The gradients at the points x: shape (m, d) or (m, k, d).
 
         Where the kernel has a kink, its own term counts as flat.
         """
-        columns = run(progress, self._native.gradient, as_targets(x, self.dimension))
+        columns = heeded(run(progress, self._native.gradient, as_targets(x, self.dimension)))
         if self._flat:
             return columns
         return columns.reshape(len(columns), columns.shape[1] // self.dimension, self.dimension)
@@ -128,7 +130,7 @@ class Interpolator(Immutable, tag="Interpolator"):
         ``f.on_grid(xs, ys)[i, j]`` is the value at ``(xs[i], ys[j])``.
         """
         lines = [as_one_or_each(axis, "each axis (not a meshgrid)") for axis in axes]
-        values = run(progress, self._native.on_grid, lines).T
+        values = heeded(run(progress, self._native.on_grid, lines)).T
         return like_input(values.reshape(*map(len, lines), values.shape[1]), self._flat)
 
     def __repr__(self) -> str:

@@ -1,37 +1,36 @@
 #pragma once
 
+#include "samplets/accuracy/checked.hpp"
+#include "samplets/accuracy/row_sample.hpp"
+#include "samplets/accuracy/tighten.hpp"
 #include "samplets/accuracy/tuning.hpp"
-#include "samplets/core/random.hpp"
-#include "samplets/kernels/direct_sums.hpp"
 
 namespace samplets::detail {
 
 /// Estimates ‖K(x, y) w - product‖₂ for each row w of weights, from exact sums at a sample of x.
+/// Each `seed` draws rows of its own.
 inline Vector sampled_error(const KernelFunction& kernel, const Points& x, const Points& y,
-                            const Matrix& weights, const Matrix& product, std::uint64_t seed = 1) {
-  const auto rows = Random(seed).stratified(x.rows(), tuning::checked_rows);
-  Matrix error = direct_product(kernel, select_rows(x, rows), y, weights);
-  for (Index i = 0; i < length(rows); ++i) error.col(i) -= product.col(rows[i]);
+                            const Matrix& weights, const Matrix& product, std::uint64_t seed,
+                            Index count = tuning::checked_rows) {
+  // Large weights cancel, and leave their errors nearby.
+  const bool square = x.data() == y.data() && x.rows() == y.rows();
+  const RowSample sample(kernel, x, y, square ? weights : product, count, seed);
+  Matrix error = direct_product(kernel, select_rows(x, sample.rows()), y, weights);
+  for (Index i = 0; i < error.cols(); ++i) error.col(i) -= product.col(sample.rows()[i]);
   require_finite_kernel(error);
-  return error.rowwise().stableNorm() * std::sqrt(real(x.rows()) / real(length(rows)));
+  return sample.norms(std::move(error));
 }
 
 /// Estimates the Frobenius distance between K(x, y) and the linear map `apply`, by random signs.
 /// Each `draw` has signs and rows of its own.
 template <class Apply>
 double frobenius_error(const KernelFunction& kernel, const Points& x, const Points& y,
-                       const Apply& apply, std::uint64_t draw = 0) {
+                       const Apply& apply, std::uint64_t draw) {
   constexpr Index probes = tuning::frobenius_probes;
   const Matrix signs = Random(2 * draw + 2).signs(probes, y.rows());
   const Matrix product = apply(signs);
   require_finite_kernel(product);
   return sampled_error(kernel, x, y, signs, product, 2 * draw + 1).norm() / std::sqrt(real(probes));
-}
-
-inline std::string missed_tolerance(double error, double rtol) {
-  return message("the relative error is about ", error, ", above rtol = ", rtol, ": ",
-                 error < 1e-12 ? "rounding in double precision allows no better; loosen rtol"
-                               : "the kernel is noisy or not smooth away from x = y; loosen rtol");
 }
 
 /// Estimates the root mean square of the entries of K(x, y), rather too low than too high: a

@@ -1,24 +1,31 @@
 #pragma once
 
-#include "samplets/kernels/kernel_system.hpp"
+#include "samplets/linalg/dense.hpp"
 
 namespace samplets::detail {
 
-/// What rounding can take from the eigenvalues of a kernel matrix with this diagonal entry.
-inline double rounding_lift(double diagonal, int attempt) {
-  return 4 * epsilon * std::abs(diagonal) * std::pow(10.0, attempt);
+// A matrix that is singular to rounding is factored with a little added to its diagonal. All such
+// lifts climb one ladder, from the rung that suits the rounding of the matrix at hand.
+
+/// What rounding can take from the eigenvalues of a matrix with diagonal entries of this size.
+inline double rounding_lift(double size, int rung) {
+  return 4 * epsilon * std::abs(size) * std::pow(10.0, rung);
 }
 
-/// The Cholesky factor, of the matrix with as little added to its diagonal as rounding demands: at
-/// least the share `least` of each diagonal entry, or of `size` where that is larger.
-inline void lifted_cholesky(const ConstBlock& matrix, Block factor, double least, double size) {
-  for (double lift = least; lift < 1e-7; lift *= 10) {
+inline constexpr int rounding_rungs = 9;  ///< beyond 1e-7, it is not rounding that is at fault
+inline constexpr int all_rungs = 16;      ///< up to the size of the diagonal itself
+
+/// The Cholesky factor with the lowest lift from `rung` on, and below `end`, that has one. The lift
+/// is that of each diagonal entry, or of `size` where that is larger.
+inline bool lifted_cholesky(const ConstBlock& matrix, Block factor, double size, int rung,
+                            int end = rounding_rungs) {
+  for (; rung < end; ++rung) {
     factor = matrix;
-    factor.diagonal() += lift * matrix.diagonal().cwiseMax(std::max(size, 1e-300));
-    if (cholesky_in_place(factor)) return;
+    factor.diagonal() +=
+        rounding_lift(1, rung) * matrix.diagonal().cwiseMax(std::max(size, 1e-300));
+    if (cholesky_in_place(factor)) return true;
   }
-  require_finite_kernel(matrix);
-  throw_indefinite_kernel();
+  return false;
 }
 
 }  // namespace samplets::detail

@@ -27,6 +27,29 @@ inline constexpr Index checked_rows = 256;
 /// Vectors of random signs for a Frobenius norm; eight fill a vector register. [matrix; accuracy]
 inline constexpr Index frobenius_probes = 8;
 
+/// The share of those rows that is drawn by risk, and the sources from which ridges are sought. The
+/// even rest still fixes a mean square to about 12 %. [tests/accuracy; accuracy]
+inline constexpr double risky_share = 0.375;
+inline constexpr Index ridge_sources = 8;
+
+/// A call with few targets checks this many rows or more, and one in so many: about the cost of its
+/// treecode at a million sources. [tests/accuracy; accuracy]
+inline constexpr Index least_checked_rows = 16;
+inline constexpr Index targets_per_checked_row = 16;
+
+/// A sum passes with this multiple of the error that it aims at, so that few are made twice. An
+/// operator aims at the second share of rtol, and passes at the third, which leaves room for the
+/// scatter of the check. [fits, tests/accuracy; accuracy]
+inline constexpr double sum_leeway = 1.6;
+inline constexpr double operator_aim = 0.5;
+inline constexpr double operator_margin = 0.7;
+
+/// Attempt k aims tightening^k below what the excess asks, since errors fall in steps, and has made
+/// progress if it leaves this share of the excess. [tests/accuracy; speed]
+inline constexpr int attempts = 4;
+inline constexpr double tightening = 0.2;
+inline constexpr double progress = 0.7;
+
 // ---- The far field
 
 /// The least distance of a partner, in diameters of the cluster, at which its interpolation is
@@ -80,6 +103,10 @@ inline constexpr double affordable_entries = 1e10;
 /// the sources is not reused; with few sources, direct sums beat both. [fits; speed]
 inline constexpr ByDimension<Index> sources_per_target{10, 50};
 inline constexpr ByDimension<Index> treecode_sources{20000, 100000};
+
+/// The share of a target's error that one cluster may take. Dozens add up, but their estimates
+/// overstate. [fits; speed]
+inline constexpr double treecode_share = 1.0 / 6;
 
 // ---- Compressed matrices
 

@@ -5,7 +5,7 @@
 namespace samplets::detail {
 
 /// One solve per target.
-inline Qualified<Matrix> posterior_covariance(const Posterior& posterior, const Matrix& x) {
+inline Checked<Matrix> posterior_covariance(const Posterior& posterior, const Matrix& x) {
   const Index m = x.rows();
   require_memory(8 * real(m) * (15 * real(posterior.system().size()) + 4 * real(m)),
                  "the covariance matrix", "ask for standard deviations, or for fewer points");

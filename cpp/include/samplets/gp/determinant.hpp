@@ -98,20 +98,20 @@ class AccurateFactor {
   /// the trace of (C M⁻¹ - I)². That is measured, and the compression tightened until it is small.
   void compress() {
     const Matrix signs = Random(7).signs(4, system_.size());
-    double accuracy = std::min(0.5 / std::sqrt(real(system_.size())), 0.002);
-    for (int attempt = 0; attempt < 4; ++attempt) {
-      samplet_ = {};
-      samplet_ = factorise(system_, accuracy, {0}, 0);
-      if (samplet_.factor) {
-        const LinearMap solve = as_preconditioner(samplet_).apply;
-        const Matrix rough = solve(signs);
-        const LinearMap matrix = accurate_product(rough);
-        samplet_error_ =
-            std::abs(row_dots(matrix(rough) - signs, solve(matrix(signs)) - signs).mean());
-        if (samplet_error_ <= 0.1) return;
-      }
-      accuracy *= samplet_.factor ? std::clamp(std::sqrt(0.03 / samplet_error_), 0.03, 0.5) : 0.03;
-    }
+    const double accuracy = std::min(0.5 / std::sqrt(real(system_.size())), 0.002);
+    tighten(
+        [&](const Attempt& attempt) {
+          samplet_ = {};
+          samplet_ = factorise(system_, attempt.factor * accuracy, {0}, 0);
+          if (!samplet_.factor) return 6.0;  // which makes the next attempt thirty times as tight
+          const LinearMap solve = as_preconditioner(samplet_).apply;
+          const Matrix rough = solve(signs);
+          const LinearMap matrix = accurate_product(rough);
+          samplet_error_ =
+              std::abs(row_dots(matrix(rough) - signs, solve(matrix(signs)) - signs).mean());
+          return std::sqrt(samplet_error_ / 0.1);
+        },
+        tuning::attempts);
     if (!samplet_.factor) throw_singular();
   }
 

@@ -10,12 +10,6 @@ inline void require_covariance(const KernelFunction& kernel) {
       "kernel must be positive definite to serve as a covariance; use Interpolator for splines");
 }
 
-template <class Values>
-struct Qualified {
-  Values values;
-  std::string warning;  ///< not empty if they may be inaccurate
-};
-
 /// A Gaussian process given its observations. The mean is solved for at once; what the other
 /// questions need is made when the first of them is asked.
 class Posterior {
@@ -80,7 +74,7 @@ class Posterior {
   Matrix trend_part(const MatrixRef& x, std::string& warning) const {
     if (!has_trend()) return Matrix::Zero(x.rows(), 0);
     if (warning.empty()) warning = trend_solves().warning;
-    Matrix errors = trend_solves().expansion.evaluate(x);
+    Matrix errors = pass_on(trend_solves().expansion.evaluate(x), warning);
     divide_by_transpose(errors, trend_solves().gram);
     return errors;
   }

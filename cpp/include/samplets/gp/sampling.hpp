@@ -17,17 +17,17 @@ inline Matrix sample_prior(const Posterior& posterior, const Matrix& x, Index co
   return from_columns(factor.colour(random.normals(count, x.rows())), tree->order()).transpose();
 }
 
-inline Qualified<Matrix> sample_by_covariance(const Posterior& posterior, const Matrix& x,
-                                              Index count, Random& random) {
-  Qualified<Matrix> result = posterior_covariance(posterior, x);
+inline Checked<Matrix> sample_by_covariance(const Posterior& posterior, const Matrix& x,
+                                            Index count, Random& random) {
+  Checked<Matrix> result = posterior_covariance(posterior, x);
   result.values =
       product(random.normals(count, x.rows()), semidefinite_root(result.values).transpose());
   return result;
 }
 
 /// Draws from the posterior less its mean, one a row.
-inline Qualified<Matrix> sample_deviations(const Posterior& posterior, const Matrix& x, Index count,
-                                           Random& random) {
+inline Checked<Matrix> sample_deviations(const Posterior& posterior, const Matrix& x, Index count,
+                                         Random& random) {
   if (x.rows() <= std::max<Index>(count, 64) && x.rows() <= 4000)
     return sample_by_covariance(posterior, x, count, random);
   // Matheron's rule: a draw from the prior, less what kriging makes of its noisy observations.
@@ -47,7 +47,8 @@ inline Qualified<Matrix> sample_deviations(const Posterior& posterior, const Mat
     return sample_by_covariance(posterior, x, count, random);
   const KernelExpansion kriged = make_expansion(posterior.system(), observed, trend,
                                                 std::move(solution), posterior.options().rtol);
-  return {prior.rightCols(x.rows()) - kriged.evaluate(x).transpose(), std::move(warning)};
+  const Matrix explained = pass_on(kriged.evaluate(x), warning);
+  return {prior.rightCols(x.rows()) - explained.transpose(), std::move(warning)};
 }
 
 }  // namespace samplets::detail

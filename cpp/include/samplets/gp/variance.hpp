@@ -5,7 +5,7 @@
 
 namespace samplets::detail {
 
-inline Qualified<Vector> exact_variance(const Posterior& posterior, const MatrixRef& x) {
+inline Checked<Vector> exact_variance(const Posterior& posterior, const MatrixRef& x) {
   const SupernodalFactor& factor = posterior.dense();
   Vector variance(x.rows());
   Stage stage("variance", x.rows());
@@ -20,7 +20,7 @@ inline Qualified<Vector> exact_variance(const Posterior& posterior, const Matrix
   return {variance, {}};
 }
 
-inline Qualified<Vector> local_variance(const Posterior& posterior, const MatrixRef& x) {
+inline Checked<Vector> local_variance(const Posterior& posterior, const MatrixRef& x) {
   const SiteHierarchy& hierarchy = posterior.hierarchy();
   const Tree targets(x, 4, hierarchy.metric());
   // Targets share their choice of observations as long as few of those lie between them.
@@ -52,10 +52,10 @@ inline Qualified<Vector> local_variance(const Posterior& posterior, const Matrix
                             "use solver \"dense\", or the covariance of a few points")};
 }
 
-inline Qualified<Vector> posterior_variance(const Posterior& posterior, const MatrixRef& x) {
+inline Checked<Vector> posterior_variance(const Posterior& posterior, const MatrixRef& x) {
   if (x.rows() == 0) return {};
-  Qualified<Vector> result = posterior.exact_is_cheap(x.rows()) ? exact_variance(posterior, x)
-                                                                : local_variance(posterior, x);
+  Checked<Vector> result = posterior.exact_is_cheap(x.rows()) ? exact_variance(posterior, x)
+                                                              : local_variance(posterior, x);
   const Matrix trend = posterior.trend_part(x, result.warning);
   result.values += row_dots(trend, trend);
   require_finite_kernel(result.values);

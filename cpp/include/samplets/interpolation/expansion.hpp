@@ -34,7 +34,7 @@ struct KernelExpansion {
   }
 
   /// The values, or the derivatives along an axis: a row per point and a column per function.
-  Matrix evaluate(const MatrixRef& points, std::optional<Index> axis = {}) const {
+  Checked<Matrix> evaluate(const MatrixRef& points, std::optional<Index> axis = {}) const {
     require_memory(8 * real(points.rows()) * real(weights.rows()), "the result",
                    "evaluate fewer points at a time");
     const KernelPointer function =
@@ -42,6 +42,7 @@ struct KernelExpansion {
     const Matrix coefficients = axis ? polynomials.differentiate(trend, *axis) : trend;
     const Index parts = ceil_div(points.rows(), chunk / std::min<Index>(weights.rows(), 64));
     Matrix values(points.rows(), weights.rows());
+    std::string warning;
     Stage stage("evaluate", parts);
     for (Index part = 0; part < parts; ++part) {
       stage.advance(0);
@@ -49,26 +50,29 @@ struct KernelExpansion {
       const Matrix targets =
           parallel_copy(points.middleRows(first, (part + 1) * points.rows() / parts - first));
       auto out = values.middleRows(first, targets.rows());
-      out = kernel_part(function, targets, axis);
+      out = pass_on(kernel_part(function, targets, axis), warning);
       if (polynomials.size() > 0)
         multiply_add(out, polynomials.at(targets), coefficients.transpose());
       stage.advance();
     }
     require(all_finite(values), "x lies too far away, or the kernel gives NaN or infinity there");
-    return values;
+    return {std::move(values), std::move(warning)};
   }
 
  private:
-  Matrix kernel_part(const KernelPointer& function, const Matrix& targets,
-                     std::optional<Index> axis) const {
+  Checked<Matrix> kernel_part(const KernelPointer& function, const Matrix& targets,
+                              std::optional<Index> axis) const {
     const Index m = targets.rows();
     const Index n = sources->n_points();
     const bool low = dimension() <= 3;
     const bool few =
         m <= std::max<Index>(1000, low ? n / tuning::sources_per_target(dimension()) : 0);
+    // A stricter walk of the treecode would be as blind as the first to what a custom kernel hides.
+    const bool unknown =
+        m <= tuning::least_checked_rows && dimension() > 1 && kernel->calls_are_dear();
     // Checking a fast sum takes several hundred exact ones anyway.
-    if (n <= 1000 || (few && (!low || n < tuning::treecode_sources(dimension())))) {
-      return direct_product(*function, targets, sources->points(), weights).transpose();
+    if (n <= 1000 || unknown || (few && (!low || n < tuning::treecode_sources(dimension())))) {
+      return {direct_product(*function, targets, sources->points(), weights).transpose(), {}};
     }
     const Vector metric = kernel->metric(dimension());
     const Vector unit = scale.cwiseMax(1e-300);
@@ -80,25 +84,26 @@ struct KernelExpansion {
       return Vector(size.cwiseMax(1e-6 * std::min(reference, axis ? size.maxCoeff() + 1e-150 : 1))
                         .cwiseMin(axis ? infinity : 1.0));
     };
-    if (few) {
-      const Treecode& code = treecode.get([&] { return Treecode(sources, metric, scaled()); });
-      Vector size = Vector::Constant(weights.rows(), std::min(reference, 1e100));
-      for (;;) {  // far from the data the values are small, and so must their errors be
-        const Matrix sums = code.apply(*function, targets, 0.3 * accuracy * size);
-        const Vector found = size_of(sums);
-        if (!(found.array() < 0.3 * size.array()).any())
-          return (unit.asDiagonal() * sums).transpose();
+    const Matrix own = few ? Matrix() : scaled();
+    const auto tree = few ? nullptr : multipole_tree(targets, metric, m > 2 * n ? 2 : 1);
+    Vector size =
+        few ? Vector::Constant(weights.rows(), std::min(reference, 1e100)).eval()
+            : size_of(direct_product(*function, select_rows(targets, Random(3).stratified(m, 48)),
+                                     sources->points(), own));
+    for (;;) {  // far from the data the values are small, and so must their errors be
+      const SumGoal goal{accuracy / tuning::sum_leeway * std::sqrt(real(m)) * size, accuracy};
+      CheckedSum sum = few ? treecode.get([&] { return Treecode(sources, metric, scaled()); })
+                                 .checked_sum(*function, targets, goal)
+                           : checked_sum(function, tree, sources, own, goal);
+      const Vector found = size_of(sum.values);
+      if ((found.array() < 0.3 * size.array()).any()) {
         size = size.cwiseMin(found);
+        continue;
       }
+      sum.values.array().colwise() *= unit.array();
+      return {few ? Matrix(sum.values.transpose()) : from_columns(sum.values, tree->order()),
+              std::move(sum.warning)};
     }
-    const Matrix own = scaled();
-    const Matrix sample = direct_product(
-        *function, select_rows(targets, Random(3).stratified(m, 48)), sources->points(), own);
-    const auto tree = multipole_tree(targets, metric, m > 2 * n ? 2 : 1);
-    const Vector allowed = 0.6 * accuracy * std::sqrt(real(m)) * size_of(sample);
-    Matrix sums = checked_sum(function, tree, sources, own, allowed).values;
-    sums.array().colwise() *= unit.array();
-    return from_columns(sums, tree->order());
   }
 };
 

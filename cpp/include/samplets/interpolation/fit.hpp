@@ -112,13 +112,15 @@ inline Fit fit_below_min_degree(const Observations& data, const InterpolatorOpti
   const Matrix p = trend.basis().rightCols(surplus).transpose();
   Matrix sides(k + surplus, system.size());
   sides.topRows(k) = data.values;
+  std::string missed;
   if (surplus > 0) {
     const double size = typical_entry(*system.kernel, system.points(), system.points()) *
                         std::sqrt(real(system.size()));
-    sides.bottomRows(surplus) = checked_sum(system.kernel, system.tree, system.tree, p,
-                                            Vector::Constant(surplus, 0.01 * rtol * size + 1e-300))
-                                    .values +
-                                p * system.smoothing.asDiagonal();
+    const CheckedSum image =
+        checked_sum(system.kernel, system.tree, system.tree, p,
+                    {Vector::Constant(surplus, 0.01 * rtol * size + 1e-300), 0.01 * options.rtol});
+    sides.bottomRows(surplus) = image.values + p * system.smoothing.asDiagonal();
+    missed = image.warning;
   }
   SystemSolver solver(system, trend, options.solver, options.cg_matrix, rtol, sides.rows());
   const auto all = solver.solve(sides);
@@ -133,7 +135,7 @@ inline Fit fit_below_min_degree(const Observations& data, const InterpolatorOpti
     solution.trend.rightCols(surplus).setZero();
   }
   FitInfo info = solver.info();
-  if (info.residual <= options.rtol) info.warning.clear();
+  if (info.residual <= options.rtol) info.warning = missed;
   return make_fit(data, trend, std::move(solution), std::move(info), options.rtol);
 }
 

@@ -22,14 +22,14 @@ class GridEvaluation {
     require_memory(bytes, "the grid of results", "evaluate it a slab at a time");
   }
 
-  Matrix run() const {
+  Checked<Matrix> run() const {
     Brick whole;
     for (const Vector& axis : axes_) whole.push_back({0, axis.size()});
-    Matrix values(expansion_.weights.rows(), count(whole));
-    Stage stage("evaluate", values.cols());
+    Checked<Matrix> grid{Matrix(expansion_.weights.rows(), count(whole)), {}};
+    Stage stage("evaluate", grid.values.cols());
     stage.advance(0);
-    if (values.size() > 0) fill(whole, values, stage);
-    return values;
+    if (grid.values.size() > 0) fill(whole, grid, stage);
+    return grid;
   }
 
  private:
@@ -44,15 +44,15 @@ class GridEvaluation {
     return total;
   }
 
-  void fill(Brick brick, Matrix& values, Stage& stage) const {
+  void fill(Brick brick, Checked<Matrix>& grid, Stage& stage) const {
     const Index total = count(brick);
     if (total > KernelExpansion::chunk) {
       Range& longest = brick[longest_axis(brick)];
       const Range both = longest;
       longest.size /= 2;
-      fill(brick, values, stage);
+      fill(brick, grid, stage);
       longest = {both.begin + longest.size, both.size - longest.size};
-      fill(brick, values, stage);
+      fill(brick, grid, stage);
       return;
     }
     Matrix points(total, length(brick));
@@ -66,8 +66,8 @@ class GridEvaluation {
         for (Index p = first; p < first + run; ++p) column[p] = column[p] * axes_[a].size() + at;
       }
     }
-    const Matrix own = expansion_.evaluate(points);
-    for (Index p = 0; p < total; ++p) values.col(column[p]) = own.row(p).transpose();
+    const Matrix own = pass_on(expansion_.evaluate(points), grid.warning);
+    for (Index p = 0; p < total; ++p) grid.values.col(column[p]) = own.row(p).transpose();
     stage.advance(total);
   }
 

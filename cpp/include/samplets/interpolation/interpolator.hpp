@@ -24,30 +24,35 @@ class Interpolator {
   Index dimension() const { return state_->expansion.dimension(); }
 
   /// The values at the rows of x, with a column per column of the data.
-  Matrix operator()(const MatrixRef& x) const {
+  Checked<Matrix> checked_values(const MatrixRef& x) const {
     state_->expansion.require_targets(x);
     return state_->expansion.evaluate(x);
   }
 
   /// The derivatives at the rows of x. Column j d + a has that of column j along axis a.
-  Matrix gradient(const MatrixRef& x) const {
+  Checked<Matrix> checked_gradient(const MatrixRef& x) const {
     state_->expansion.require_targets(x);
     const Index k = state_->expansion.weights.rows();
     detail::require_memory(8 * detail::real(x.rows()) * detail::real(k * (dimension() + 1)),
                            "the result", "evaluate fewer points at a time");
-    Matrix all(x.rows(), k * dimension());
+    Checked<Matrix> all{Matrix(x.rows(), k * dimension()), {}};
     for (Index a = 0; a < dimension(); ++a) {
-      const Matrix along = state_->expansion.evaluate(x, a);
-      for (Index j = 0; j < k; ++j) all.col(j * dimension() + a) = along.col(j);
+      const Matrix along = detail::pass_on(state_->expansion.evaluate(x, a), all.warning);
+      for (Index j = 0; j < k; ++j) all.values.col(j * dimension() + a) = along.col(j);
     }
     return all;
   }
 
   /// The values on the tensor grid with these coordinates along each axis. The result has a row per
   /// column of the data and a column per grid point, the last axis running fastest.
-  Matrix on_grid(const std::vector<Vector>& axes) const {
+  Checked<Matrix> checked_grid(const std::vector<Vector>& axes) const {
     return detail::GridEvaluation(state_->expansion, axes).run();
   }
+
+  /// The same three without their warnings, which tell of a sum that missed its accuracy.
+  Matrix operator()(const MatrixRef& x) const { return checked_values(x).values; }
+  Matrix gradient(const MatrixRef& x) const { return checked_gradient(x).values; }
+  Matrix on_grid(const std::vector<Vector>& axes) const { return checked_grid(axes).values; }
 
   /// α, a row per point.
   Matrix coefficients() const {

@@ -20,6 +20,7 @@ class CombinedKernel : public KernelFunction {
   Vector resolution(Index dimension) const final {
     return part(0).resolution(dimension).cwiseMin(part(1).resolution(dimension));
   }
+  bool has_ridges() const final { return true; }
   bool symmetric() const final { return part(0).symmetric() && part(1).symmetric(); }
 
  protected:
@@ -49,6 +50,13 @@ class SumKernel final : public CombinedKernel {
   void add_sums(const simd::Sums& sums, double factor) const override {
     part(0).add_sums(sums, factor);
     part(1).add_sums(sums, factor);
+  }
+
+  double largest(const Box& x, const Box& y) const override {
+    return part(0).largest(x, y) + part(1).largest(x, y);
+  }
+  double hidden_peak(const Box& own, const Box& partner, double gap) const override {
+    return part(0).hidden_peak(own, partner, gap) + part(1).hidden_peak(own, partner, gap);
   }
 };
 
@@ -113,6 +121,22 @@ class ProductKernel final : public CombinedKernel {
                    ConstMatrixMap(sums.target_weights + first, count, 1), factor);
     });
   }
+
+  double largest(const Box& x, const Box& y) const override {
+    return times(part(0).largest(x, y), part(1).largest(x, y));
+  }
+  double hidden_peak(const Box& own, const Box& partner, double gap) const override {
+    double height = 0;
+    for (const int i : {0, 1}) {
+      const double peak = part(i).hidden_peak(own, partner, gap);
+      if (peak > 0) height += times(peak, part(1 - i).largest(own, partner));
+    }
+    return height;
+  }
+
+ private:
+  /// Of bounds, which may be infinite.
+  static double times(double a, double b) { return a == 0 || b == 0 ? 0 : a * b; }
 };
 
 class ScaledKernel final : public KernelFunction {
@@ -141,6 +165,13 @@ class ScaledKernel final : public KernelFunction {
   Vector metric(Index dimension) const override { return kernel_->metric(dimension); }
   Vector resolution(Index dimension) const override { return kernel_->resolution(dimension); }
   bool symmetric() const override { return kernel_->symmetric(); }
+  bool has_ridges() const override { return kernel_->has_ridges(); }
+  double largest(const Box& x, const Box& y) const override {
+    return factor_ * kernel_->largest(x, y);
+  }
+  double hidden_peak(const Box& own, const Box& partner, double gap) const override {
+    return factor_ * kernel_->hidden_peak(own, partner, gap);
+  }
 
  private:
   double factor_;
@@ -217,8 +248,31 @@ class RestrictedKernel final : public KernelFunction {
     return spread(kernel_->resolution(length(axes_)), dimension, infinity);
   }
   bool symmetric() const override { return kernel_->symmetric(); }
+  bool has_ridges() const override { return kernel_->has_ridges(); }
+  double largest(const Box& x, const Box& y) const override {
+    const Matrix corners = project(x, y);
+    return kernel_->largest(box(corners, 0), box(corners, 1));
+  }
+  double hidden_peak(const Box& own, const Box& partner, double gap) const override {
+    const Matrix corners = project(own, partner);
+    return kernel_->hidden_peak(box(corners, 0), box(corners, 1), gap);
+  }
 
  private:
+  /// The corners of both boxes, a column each.
+  Matrix project(const Box& x, const Box& y) const {
+    Matrix corners(length(axes_), 4);
+    for (Index a = 0; a < corners.rows(); ++a) {
+      const Index axis = axes_[a];
+      corners.row(a) =
+          Eigen::RowVector4d(x.lower[axis], x.upper[axis], y.lower[axis], y.upper[axis]);
+    }
+    return corners;
+  }
+  static Box box(const Matrix& corners, Index i) {
+    return {&corners(0, 2 * i), &corners(0, 2 * i + 1), corners.rows()};
+  }
+
   static std::vector<Index> run_starts(const Matrix& points) {
     std::vector<Index> starts;
     starts.reserve(points.rows());
@@ -263,6 +317,12 @@ class DerivativeKernel final : public KernelFunction {
   Vector metric(Index dimension) const override { return kernel_->metric(dimension); }
   Vector resolution(Index dimension) const override { return kernel_->resolution(dimension); }
   bool symmetric() const override { return false; }
+  bool has_ridges() const override { return kernel_->has_ridges(); }
+  double hidden_peak(const Box& own, const Box& partner, double gap) const override {
+    // A peak that can hide is far narrower than the box, which a custom kernel's metric omits.
+    const double slope = std::max(metric(own.dimension)[axis_], own.relative(axis_, 1e3));
+    return slope * kernel_->hidden_peak(own, partner, gap);
+  }
 
  private:
   KernelPointer kernel_;

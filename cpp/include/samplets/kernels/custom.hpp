@@ -37,6 +37,38 @@ class CustomFunction final : public KernelFunction {
 
   Vector metric(Index dimension) const override { return Vector::Ones(dimension); }
   bool symmetric() const override { return false; }
+  bool has_ridges() const override { return true; }
+
+  /// Nothing is known of the terms, so it looks. A ridge runs through the boxes' nearest places,
+  /// and shows in the third differences of a few steps away from there as one far above the next.
+  double hidden_peak(const Box& own, const Box& partner, double /*gap*/) const override {
+    constexpr Index steps = 6;
+    Matrix x(1, own.dimension);
+    Matrix y(1, own.dimension);
+    std::vector<Index> shared;
+    for (Index a = 0; a < own.dimension; ++a) {
+      y(a) = std::clamp(own.centre(a), partner.lower[a], partner.upper[a]);
+      x(a) = std::clamp(y(a), own.lower[a], own.upper[a]);
+      if (std::abs(x(a) - y(a)) < own.radius(a) / 8) shared.push_back(a);
+    }
+    if (shared.empty()) return 0;
+    Matrix walks = x.replicate(steps * length(shared), 1);
+    for (Index i = 0; i < walks.rows(); ++i) {
+      const Index a = shared[i / steps];
+      walks(i, a) += std::copysign(own.radius(a) / 8, own.centre(a) - x(a)) * real(i % steps);
+    }
+    const Matrix values = kernel_block(*this, walks, y);
+    double height = 0;
+    for (Index first = 0; first < values.size(); first += steps) {
+      const auto third = [&](Index i) {
+        const double* k = values.data() + first + i;
+        return std::abs(k[0] - 3 * k[1] + 3 * k[2] - k[3]);
+      };
+      const double smooth = std::max({third(1), third(2), 100 * epsilon * std::abs(values(first))});
+      if (third(0) > 10 * smooth) height = std::max(height, third(0));
+    }
+    return height;
+  }
 
  private:
   static void assign(const Matrix& block, MatrixMap out) {

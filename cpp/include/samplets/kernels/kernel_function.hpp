@@ -2,6 +2,7 @@
 
 #include <memory>
 
+#include "samplets/geometry/box.hpp"
 #include "samplets/linalg/dense.hpp"
 
 namespace samplets::detail {
@@ -45,6 +46,19 @@ class KernelFunction {
 
   /// Per axis, the widest box in which a few samples cannot all miss a feature of the kernel.
   virtual Vector resolution(Index dimension) const { return Vector::Constant(dimension, infinity); }
+
+  /// Whether the kernel may have a peak that is narrow along some axes and long along others, as
+  /// terms on different axes have. Such a ridge reaches boxes that are far apart in `metric`.
+  virtual bool has_ridges() const { return false; }
+
+  /// A bound on |k| between two boxes.
+  virtual double largest(const Box& /*x*/, const Box& /*y*/) const { return infinity; }
+
+  /// The height of the peaks, for partners in a box, that a few samples within `own` may all miss.
+  /// A term cannot hide one if it sees the boxes `gap` diameters of `own` apart.
+  virtual double hidden_peak(const Box& /*own*/, const Box& /*partner*/, double /*gap*/) const {
+    return 0;
+  }
 
   /// Whether k(x, y) = k(y, x) is certain. It is so for the built-in kernels alone.
   virtual bool symmetric() const { return true; }

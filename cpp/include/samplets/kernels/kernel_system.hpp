@@ -21,4 +21,10 @@ struct KernelSystem {
       "definite on these points (Periodic is so on one axis only), or smoothing must be larger");
 }
 
+/// For a block of the kernel matrix that has no Cholesky factor.
+[[noreturn]] inline void throw_indefinite_kernel(const ConstBlock& block) {
+  require_finite_kernel(block);
+  throw_indefinite_kernel();
+}
+
 }  // namespace samplets::detail

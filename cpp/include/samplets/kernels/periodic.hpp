@@ -42,6 +42,11 @@ class PeriodicFunction final : public RadialFunction {
     return Vector::Constant(dimension, 12 * peak_width_);
   }
 
+  double largest(const Box& /*x*/, const Box& /*y*/) const override { return profile().factor; }
+  double hidden_peak(const Box& /*own*/, const Box& /*partner*/, double /*gap*/) const override {
+    return 0;  // within its resolution
+  }
+
  private:
   void apply_slope(MatrixMap s) const override {
     const Eigen::ArrayXXd turns = s.array().sqrt();

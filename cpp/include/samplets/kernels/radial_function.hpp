@@ -45,6 +45,24 @@ class RadialFunction : public KernelFunction {
     return scale_ / stretch_;
   }
 
+  double largest(const Box& x, const Box& y) const override {
+    if (min_degree() >= 0) return infinity;  // it grows
+    double value = square(stretch_ * distance(x, y, metric(x.dimension)));
+    apply({&value, 1, 1});
+    return value;
+  }
+
+  double hidden_peak(const Box& own, const Box& partner, double gap) const override {
+    // Corners and centres of a box this many lengths wide come within a peak's slopes.
+    constexpr double sampled_width = 6;
+    if (min_degree() >= 0) return 0;
+    const Vector lengths = metric(own.dimension);
+    const double width = diameter(own, lengths);
+    return width <= sampled_width || distance(own, partner, lengths) >= gap * width
+               ? 0
+               : largest(own, partner);
+  }
+
  protected:
   RadialFunction(const Vector& length_scale, double stretch, const char* name = "length_scale")
       : scale_(stretch * length_scale.cwiseInverse()), stretch_(stretch) {

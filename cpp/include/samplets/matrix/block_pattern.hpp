@@ -28,6 +28,7 @@ class BlockPattern {
         basis_(basis),
         tree_(basis.tree()),
         budget_(budget),
+        rule_(kernel, tree_.dimension(), budget.eta.value_or(tuning::matrix_gap)),
         bases_(tree_, kernel.metric(tree_.dimension())),
         partners_(tree_.first_leaf()),
         near_(tree_.first_leaf()) {
@@ -74,14 +75,15 @@ class BlockPattern {
   }
 
   void find_ranks(Index c) {
-    // Nearer pairs than these would fail the probe anyway.
-    const double eta = budget_.eta.value_or(tuning::matrix_gap);
     std::vector<RankQuery*> queries;
     for (const Index other : candidates(c)) {
       partners_[c].push_back({other, {other, entry_tolerance(c, other)}});
     }
     for (Partner& p : partners_[c]) {
-      if (p.cluster != c && admissible(tree_.box(c), tree_.box(p.cluster), eta, bases_.metric())) {
+      const Box own = tree_.box(c);
+      const Box other = tree_.box(p.cluster);
+      if (p.cluster != c && rule_.admits(own, other, p.own.tolerance) &&
+          rule_.admits(other, own, p.own.tolerance)) {
         queries.push_back(&p.own);
       }
     }
@@ -153,6 +155,7 @@ class BlockPattern {
   const Basis& basis_;
   const Tree& tree_;
   const ErrorBudget& budget_;
+  FarFieldRule rule_;
   ClusterBases bases_;
   std::vector<std::vector<Partner>> partners_;
   std::vector<std::vector<Index>> near_;

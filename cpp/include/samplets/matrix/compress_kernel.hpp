@@ -46,11 +46,11 @@ inline ErrorBudget plan_budget(const CompressionOptions& options, double column_
   return budget;
 }
 
-/// Assembles, and measures the error against exact sums. Also tells whether that is below `rtol` by
-/// more than the scatter of the estimate.
-inline std::pair<std::shared_ptr<MatrixState>, bool> assemble_checked(
+/// Assembles, and measures the error against exact sums. Also gives its excess over `rtol`, with
+/// the scatter of the estimate added.
+inline std::pair<std::shared_ptr<MatrixState>, double> assemble_checked(
     const KernelFunction& kernel, const std::shared_ptr<const Basis>& basis,
-    const ErrorBudget& budget, double rtol) {
+    const ErrorBudget& budget, double rtol, int attempt) {
   auto state = std::make_shared<MatrixState>();
   state->eta = budget.eta.value_or(default_eta);
   state->metric = kernel.metric(basis->tree().dimension());
@@ -67,16 +67,19 @@ inline std::pair<std::shared_ptr<MatrixState>, bool> assemble_checked(
                                      state->entries.apply(transform_columns(*basis, weights)));
   };
   // The sample may miss errors at isolated points; the tally of dropped entries does not.
+  constexpr int draws = 4;
   double sampled = 0;
-  for (std::uint64_t draw = 0; draw < 4; ++draw) {
-    const double root = std::sqrt(static_cast<double>(draw + 1));
-    sampled = std::hypot(sampled, frobenius_error(kernel, points, points, apply, draw));
+  double excess = infinity;
+  // Near rtol, a closer look is cheaper than another assembly.
+  for (int draw = 0; draw < draws && excess > 1 && state->error <= rtol; ++draw) {
+    const double root = std::sqrt(draw + 1.0);
+    sampled =
+        std::hypot(sampled, frobenius_error(kernel, points, points, apply, draws * attempt + draw));
     const double error = std::max(sampled / root, dropped);
     state->error = error == 0 ? 0 : error / norm;
-    if ((1 + 0.2 / root) * state->error <= rtol) return {state, true};
-    if (state->error > rtol) break;  // else a closer look is cheaper than another assembly
+    excess = (1 + 0.2 / root) * state->error / rtol;
   }
-  return {state, false};
+  return {state, excess};
 }
 
 }  // namespace detail
@@ -107,16 +110,21 @@ inline SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& b
   const double rtol =
       options.rtol.value_or(imposed ? detail::infinity : detail::default_matrix_rtol);
 
-  auto [state, within_rtol] = detail::assemble_checked(function, shared_basis, budget, rtol);
-  for (int attempt = 1; attempt <= 3 && !within_rtol; ++attempt) {
-    const double before = state->error;
-    for (double* share : {&budget.dropping, &budget.zeroing})
-      *share *= std::max(0.6 * rtol / before, 0.3);
-    budget.approximation *= std::pow(0.2, attempt) * rtol / before;
-    state.reset();
-    std::tie(state, within_rtol) = detail::assemble_checked(function, shared_basis, budget, rtol);
-    if (imposed && state->error > 0.8 * before) break;
-  }
+  const double approximation = budget.approximation;
+  std::shared_ptr<detail::MatrixState> state;
+  detail::tighten(
+      [&](const detail::Attempt& attempt) {
+        budget.approximation = attempt.factor * approximation;
+        // What is dropped is tallied, and so needs no large steps.
+        for (double* share : {&budget.dropping, &budget.zeroing})
+          *share *= attempt.number == 0 ? 1 : std::max(0.7 / attempt.excess, 0.3);
+        state.reset();
+        double excess = 0;
+        std::tie(state, excess) =
+            detail::assemble_checked(function, shared_basis, budget, rtol, attempt.number);
+        return excess;
+      },
+      imposed ? 1 : detail::tuning::attempts);
   if (state->error > rtol) {
     state->warning = imposed ? detail::message("the relative error is about ", state->error,
                                                ", above rtol = ", rtol,

@@ -43,6 +43,7 @@ class BlockPartition {
   BlockPartition(const KernelFunction& kernel, ClusterBases& targets, ClusterBases& sources,
                  bool mirrored, const BlockTolerance& tolerance)
       : kernel_(kernel),
+        rule_(kernel, targets.tree().dimension(), tuning::multipole_gap),
         bases_{&targets, &sources},
         mirrored_(mirrored),
         tolerance_(tolerance),
@@ -99,15 +100,15 @@ class BlockPartition {
 
   /// Queues a pair for probing, or splits it at once if geometry rules it out.
   void add(Index target, Index source) {
-    const double gap = distance(tree(0).box(target), tree(1).box(source), bases_[0]->metric());
     const double tolerance =
         std::min(tolerance_.of(source), tolerance_.of(mirrored_ ? target : source));
     Pair pair{{target, source}, {}, {{{source, tolerance}, {target, tolerance}}}};
     std::array<bool, 2> failed{};
     bool early = false;
     for (const int side : {0, 1}) {
-      pair.separated[side] = gap >= tuning::multipole_gap * extent(side, pair.cluster[side]);
       const Index c = pair.cluster[side];
+      pair.separated[side] =
+          rule_.admits(tree(side).box(c), tree(1 - side).box(pair.cluster[1 - side]), tolerance);
       if (pair.separated[side] || tree(side).is_leaf(c)) continue;
       early = early || tree(side).size(c) <= least_split_;
       failed[side] = tree(side).size(c) > least_split_ && worth_halving(side, c);
@@ -179,6 +180,7 @@ class BlockPartition {
   }
 
   const KernelFunction& kernel_;
+  FarFieldRule rule_;
   std::array<ClusterBases*, 2> bases_;
   bool mirrored_;
   const BlockTolerance& tolerance_;

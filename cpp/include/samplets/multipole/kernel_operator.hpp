@@ -70,15 +70,19 @@ class KernelOperator {
     const double entry = detail::typical_entry(*function, x->points(), y->points());
     const double norm = entry * std::sqrt(detail::real(x->n_points() * y->n_points()));
 
-    for (const double share : {0.5, 1e-2, 1e-5}) {
-      state->product = std::make_unique<detail::MultipoleProduct>(
-          function, x, y, detail::BlockTolerance{share * rtol * entry, {}});
-      const double error = detail::frobenius_error(
-          *function, x->points(), y->points(),
-          [&](const Matrix& weights) { return state->product->apply(weights); });
-      state->error = error == 0 ? 0 : error / norm;
-      if (state->error <= 0.7 * rtol) return state;
-    }
+    detail::tighten(
+        [&](const detail::Attempt& attempt) {
+          const double tolerance = attempt.factor * detail::tuning::operator_aim * rtol * entry;
+          state->product = std::make_unique<detail::MultipoleProduct>(
+              function, x, y, detail::BlockTolerance{tolerance, {}});
+          const double error = detail::frobenius_error(
+              *function, x->points(), y->points(),
+              [&](const Matrix& weights) { return state->product->apply(weights); },
+              attempt.number);
+          state->error = error == 0 ? 0 : error / norm;
+          return state->error / (detail::tuning::operator_margin * rtol);
+        },
+        detail::tuning::attempts);
     if (state->error > rtol) state->warning = detail::missed_tolerance(state->error, rtol);
     return state;
   }

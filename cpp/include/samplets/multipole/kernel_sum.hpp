@@ -1,6 +1,6 @@
 #pragma once
 
-#include "samplets/accuracy/exact_checks.hpp"
+#include "samplets/accuracy/sum_goal.hpp"
 #include "samplets/accuracy/tuning.hpp"
 #include "samplets/multipole/multipole_product.hpp"
 
@@ -43,41 +43,27 @@ inline std::vector<double> weight_strength(const Tree& tree, const Matrix& weigh
   return strength;
 }
 
-struct CheckedSum {
-  Matrix values;
-  Vector error;  ///< the estimated norm, per row
-};
-
-/// K(targets, sources) times weights. It aims at the error `allowed`, and tightens until it is
-/// within 1.6 times that, or rounding stops it. The first try is tighter by the factor
-/// `tightening`.
+/// K(targets, sources) times weights, by the multipole product. The first try is tighter by the
+/// factor `tightening`.
 inline CheckedSum checked_sum(const KernelPointer& kernel,
                               const std::shared_ptr<const Tree>& targets,
                               const std::shared_ptr<const Tree>& sources, const Matrix& weights,
-                              const Vector& allowed, double tightening = 1) {
+                              const SumGoal& goal, double tightening = 1) {
   const Matrix& x = targets->points();
   const Matrix& y = sources->points();
   if (x.cols() >= 3) tightening *= tuning::solid_slack;
-  std::vector<double> strength = weight_strength(*sources, weights, allowed);
+  std::vector<double> strength = weight_strength(*sources, weights, goal.allowed);
   if (x.cols() < 3 && strength[0] > tuning::weakest_strength) tightening *= tuning::coherent_slack;
-  // No single precision: on clustered points its errors gather in rows that the sample misses.
-  BlockTolerance tolerance{tightening * entry_tolerance(weights, allowed, x.rows()),
-                           std::move(strength), simd::Digits::eight};
-
-  for (double before = infinity;;) {
-    CheckedSum result{MultipoleProduct(kernel, targets, sources, tolerance).apply(weights), {}};
-    require_finite_kernel(result.values);
-    result.error = sampled_error(*kernel, x, y, weights, result.values);
-    const double excess = result.error.cwiseQuotient(allowed).maxCoeff();
-    if (excess <= 1.6) return result;
-    if (!(excess < 0.7 * before)) {
-      if (real(x.rows()) * real(y.rows()) > tuning::affordable_entries) return result;
-      // Affordable, and it rounds less than interpolation does.
-      return {direct_product(*kernel, x, y, weights), Vector::Zero(weights.rows())};
-    }
-    tolerance.base *= 0.3 / excess;
-    before = excess;
-  }
+  const double base = tightening * entry_tolerance(weights, goal.allowed, x.rows());
+  // No single precision: on clustered points its errors gather in very few rows.
+  BlockTolerance tolerance{base, std::move(strength), simd::Digits::eight};
+  return sum_to_goal(*kernel, x, y, weights, goal, [&](double factor, std::uint64_t seed) {
+    tolerance.base = factor * base;
+    CheckedSum sum{MultipoleProduct(kernel, targets, sources, tolerance).apply(weights), {}, {}};
+    require_finite_kernel(sum.values);
+    sum.error = sampled_error(*kernel, x, y, weights, sum.values, seed);
+    return sum;
+  });
 }
 
 }  // namespace samplets::detail

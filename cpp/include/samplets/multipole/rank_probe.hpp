@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/far_field_rule.hpp"
 #include "samplets/accuracy/tuning.hpp"
 #include "samplets/core/random.hpp"
 #include "samplets/kernels/kernel_function.hpp"
@@ -41,17 +42,19 @@ class RankProbe {
 
   /// Answers the queries that a rank of at most `max_rank` satisfies.
   void resolve(std::vector<RankQuery*> open, Index max_rank) {
-    if (!resolved(tree_.box(cluster_))) return;
-    open.erase(
-        std::remove_if(open.begin(), open.end(),
-                       [&](const RankQuery* q) { return !resolved(partners_.box(q->partner)); }),
-        open.end());
+    if (!resolved(tree_.box(cluster_), resolution_)) return;
+    open.erase(std::remove_if(open.begin(), open.end(),
+                              [&](const RankQuery* q) {
+                                return !resolved(partners_.box(q->partner), resolution_);
+                              }),
+               open.end());
     max_rank = std::min(max_rank, interpolation_.space().size());
     if (probes_each_ > 3) {
       // Smaller clusters are cheaper than the high degrees that narrow peaks would allow.
       const auto& ranks = interpolation_.ranks();
-      const Index most =
-          resolved(tree_.box(cluster_), 6) ? ranks[std::min<Index>(16, length(ranks) - 1)] : 0;
+      const Index most = resolved(tree_.box(cluster_), resolution_, 6)
+                             ? ranks[std::min<Index>(16, length(ranks) - 1)]
+                             : 0;
       max_rank = std::min(max_rank, std::max<Index>(most, NestedChebyshev::size));
     }
     for (Index limit = 64; !open.empty(); limit *= 3) {
@@ -66,13 +69,6 @@ class RankProbe {
 
  private:
   static constexpr Index inner_witnesses = 8;
-
-  bool resolved(const Box& box, double times_over = 1) const {
-    for (Index a = 0; a < box.dimension; ++a) {
-      if (2 * times_over * box.radius(a) > resolution_[a]) return false;
-    }
-    return true;
-  }
 
   void place_witnesses() {
     const Box box = tree_.box(cluster_);

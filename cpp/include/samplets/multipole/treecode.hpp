@@ -1,5 +1,7 @@
 #pragma once
 
+#include "samplets/accuracy/far_field_rule.hpp"
+#include "samplets/accuracy/sum_goal.hpp"
 #include "samplets/accuracy/tuning.hpp"
 #include "samplets/kernels/kernel_function.hpp"
 #include "samplets/multipole/cluster_bases.hpp"
@@ -24,24 +26,39 @@ class Treecode {
     parallel_for(length(clusters_), [&](Index c) { expand(c, bases.prepare(c), most); });
   }
 
-  /// K(targets, sources) times the weights. Row i errs by about `allowed[i]` at each target.
-  Matrix apply(const KernelFunction& kernel, const Matrix& targets, const Vector& allowed) const {
-    // Neighbouring targets visit the same clusters.
-    const Tree groups(targets, 64, metric_);
-    const Matrix places = targets.transpose();
-    Matrix sums = Matrix::Zero(weights_.rows(), targets.rows());
-    const Query query{kernel,      targets, places, kernel.resolution(targets.cols()),
-                      allowed / 3, sums};
-    parallel_for(groups.first_leaf() + 1, [&](Index i) {
-      const auto first = groups.order().begin() + groups.begin(groups.first_leaf() + i);
-      visit(query, 0, {first, first + groups.size(groups.first_leaf() + i)});
-    });
-    return sums;
+  /// K(targets, sources) times the weights, checked against exact sums at a sample of the targets.
+  /// For fewer targets than such a sample, that would forfeit the treecode; they are all checked
+  /// against a stricter walk, through other clusters.
+  CheckedSum checked_sum(const KernelFunction& kernel, const Matrix& targets,
+                         const SumGoal& goal) const {
+    const Tree groups(targets, 64, metric_);  // neighbouring targets visit the same clusters
+    const Index m = targets.rows();
+    const Matrix& x = groups.points();
+    const Matrix& y = sources_->points();
+    const Index rows = std::clamp(m / tuning::targets_per_checked_row, tuning::least_checked_rows,
+                                  tuning::checked_rows);
+    CheckedSum sum =
+        sum_to_goal(kernel, x, y, weights_, goal, [&](double factor, std::uint64_t seed) {
+          const Vector each = factor * tuning::treecode_share / std::sqrt(real(m)) * goal.allowed;
+          CheckedSum own{walk(kernel, groups, each, tuning::treecode_gap), {}, {}};
+          require_finite_kernel(own.values);
+          if (m > rows) {
+            own.error = sampled_error(kernel, x, y, weights_, own.values, seed, rows);
+          } else {
+            const Matrix first =
+                std::exchange(own.values, walk(kernel, groups, each / 4, 2 * tuning::treecode_gap));
+            own.error = row_norms(own.values - first);
+          }
+          return own;
+        });
+    sum.values = from_columns(sum.values, groups.order()).transpose();
+    return sum;
   }
 
  private:
   struct Cluster {
     Matrix nodes;
+    Vector mass;                ///< the sum of the weights' magnitudes, per row
     std::vector<Matrix> tiers;  ///< a row per node; the weights, then those of the last two degrees
   };
 
@@ -49,10 +66,31 @@ class Treecode {
     const KernelFunction& kernel;
     const Matrix& targets;
     const Matrix& places;  ///< the targets as columns
+    FarFieldRule rule;
     Vector resolution;
     Vector allowed;
     Matrix& sums;
   };
+
+  /// In the order of the targets' tree. Each cluster's share of row i errs by about `allowed[i]`.
+  Matrix walk(const KernelFunction& kernel, const Tree& groups, const Vector& allowed,
+              double gap) const {
+    const Matrix places = groups.points().transpose();
+    Matrix sums = Matrix::Zero(weights_.rows(), groups.n_points());
+    const Query query{kernel,
+                      groups.points(),
+                      places,
+                      {kernel, groups.dimension(), gap},
+                      kernel.resolution(groups.dimension()),
+                      allowed,
+                      sums};
+    parallel_for(groups.first_leaf() + 1, [&](Index i) {
+      std::vector<Index> open(groups.size(groups.first_leaf() + i));
+      std::iota(open.begin(), open.end(), groups.begin(groups.first_leaf() + i));
+      visit(query, 0, std::move(open));
+    });
+    return sums;
+  }
 
   void expand(Index c, const InterpolationNodes& interpolation, Index most) {
     const Tree& tree = *sources_;
@@ -60,6 +98,7 @@ class Treecode {
     const Index top = std::upper_bound(ranks.begin(), ranks.end(), most) - ranks.begin() - 1;
     if (top < 4) return;
     const Index k = weights_.rows();
+    clusters_[c].mass = weights_.middleCols(tree.begin(c), tree.size(c)).cwiseAbs().rowwise().sum();
     Matrix moments = Matrix::Zero(k, ranks[top]);
     for_chebyshev_blocks(
         interpolation.space(), tree.box(c), tree.points(c), moments.cols(),
@@ -81,13 +120,18 @@ class Treecode {
     }
   }
 
-  bool separated(const Query& query, Index c, Index target) const {
+  /// Moves the targets for which c may be interpolated out of `open`.
+  std::vector<Index> take_far(const Query& query, Index c, std::vector<Index>& open) const {
     const Box box = sources_->box(c);
-    for (Index a = 0; a < box.dimension; ++a) {
-      if (2 * box.radius(a) > query.resolution[a]) return false;
-    }
-    const double* place = query.places.col(target).data();
-    return admissible(box, {place, place, box.dimension}, tuning::treecode_gap, metric_);
+    if (clusters_[c].tiers.empty() || !resolved(box, query.resolution)) return {};
+    const double tolerance = query.allowed.cwiseQuotient(clusters_[c].mass).minCoeff();
+    const auto near = std::partition(open.begin(), open.end(), [&](Index t) {
+      const double* place = query.places.col(t).data();
+      return query.rule.admits(box, {place, place, box.dimension}, tolerance);
+    });
+    std::vector<Index> far(open.begin(), near);
+    open.erase(open.begin(), near);
+    return far;
   }
 
   void visit(const Query& query, Index c, std::vector<Index> open) const {
@@ -98,10 +142,7 @@ class Treecode {
       return;
     }
     const Index k = weights_.rows();
-    const auto near =
-        std::partition(open.begin(), open.end(), [&](Index t) { return separated(query, c, t); });
-    std::vector<Index> far(open.begin(), near);
-    open.erase(open.begin(), near);
+    std::vector<Index> far = take_far(query, c, open);
     for (const Matrix& tier : clusters_[c].tiers) {
       if (far.empty()) break;
       const Matrix sums = evaluate(query, far, clusters_[c].nodes.topRows(tier.rows()), tier);

@@ -68,7 +68,7 @@ class BasisPursuit {
   }
 
   /// Each kernel's share at the rows of x, a column for each.
-  Matrix components(const MatrixRef& x) const {
+  Checked<Matrix> checked_components(const MatrixRef& x) const {
     const auto& functions = functions_->get([&] {
       const Matrix points = basis().tree().points();
       const Matrix alpha = basis().inverse_transform(Matrix(state_->path[index_].beta));
@@ -78,11 +78,14 @@ class BasisPursuit {
         made.push_back(detail::from_coefficients(points, alpha.col(l), state_->kernels[l], 1e-6));
       return made;
     });
-    Matrix shares(x.rows(), detail::length(functions));
-    for (Index l = 0; l < shares.cols(); ++l) shares.col(l) = functions[l](x);
+    Checked<Matrix> shares{Matrix(x.rows(), detail::length(functions)), {}};
+    for (Index l = 0; l < shares.values.cols(); ++l)
+      shares.values.col(l) = detail::pass_on(functions[l].checked_values(x), shares.warning);
     return shares;
   }
 
+  /// The same without its warning, and the sum of the shares.
+  Matrix components(const MatrixRef& x) const { return checked_components(x).values; }
   Vector operator()(const MatrixRef& x) const { return components(x).rowwise().sum(); }
 
  private:

@@ -104,19 +104,22 @@ class ClusterColumns {
       targets.middleRows(at, tree_.size(region_[i])) = tree_.points(region_[i]);
     }
     const Index sources = tree_.size(cluster_);
-    if (exact_ || sources <= 500 || count * sources <= 30'000'000) {
+    if (exact_ || sources <= 500 || count * sources <= 30'000'000 || !evaluate_fast(targets)) {
       field_ = direct_product(*kernel_, targets, tree_.points(cluster_), elements_);
       require_finite_kernel(field_);
-      return;
     }
+  }
+
+  /// Returns false if that errs by more than is allowed.
+  bool evaluate_fast(const Matrix& targets) {
     const auto x = multipole_tree(targets, metric_, 2);
     const auto y = multipole_tree(tree_.points(cluster_), metric_);
     // Unlike the rows dropped later, its errors are smooth, and so meet the large coarse columns.
-    const Matrix sorted = checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()),
-                                      0.01 * allowed_, 0.5)
-                              .values;
-    field_.resize(sorted.rows(), count);
-    for (Index i = 0; i < count; ++i) field_.col(x->order()[i]) = sorted.col(i);
+    const CheckedSum sum = checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()),
+                                       {0.01 * allowed_}, 0.5);
+    field_.resize(sum.values.rows(), targets.rows());
+    for (Index i = 0; i < targets.rows(); ++i) field_.col(x->order()[i]) = sum.values.col(i);
+    return (sum.error.array() <= allowed_.array()).all();
   }
 
   /// Returns the scaling coefficients of c, or nothing if the region misses it.

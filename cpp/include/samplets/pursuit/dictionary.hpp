@@ -56,17 +56,19 @@ class Dictionary {
   }
 
   /// A β to an error `allowed` in norm, checked against the true kernels.
-  Matrix checked(const Matrix& beta, double allowed) const {
-    if (kind_ == PursuitMatrix::dense) return apply(beta);
+  Checked<Matrix> checked(const Matrix& beta, double allowed) const {
+    if (kind_ == PursuitMatrix::dense) return {apply(beta), {}};
+    std::string warning;
     Matrix sum = Matrix::Zero(1, size());
     for (Index l = 0; l < n_kernels(); ++l) {
       if (beta.row(l).isZero(0)) continue;
       const auto tree = own_tree(l);
       sum += in_order_of(tree, [&](const Matrix& x) {
-        return checked_sum(kernels_[l], tree, tree, x, Vector::Constant(1, allowed)).values;
+        CheckedSum own = checked_sum(kernels_[l], tree, tree, x, {Vector::Constant(1, allowed)});
+        return pass_on<Matrix>({std::move(own.values), own.warning}, warning);
       })(beta.row(l));
     }
-    return sum;
+    return {std::move(sum), std::move(warning)};
   }
 
  private:

@@ -144,10 +144,12 @@ class PursuitPath {
   /// The last objective is that of the true kernels.
   void finish(LassoPoint point, Certificate certificate, Index steps, const std::string& remedy) {
     const double allowed = options_.rtol * std::sqrt(certificate.objective) + 1e-13;
-    point.residual = data_ - dictionary_.checked(point.beta, allowed);
+    std::string missed;
+    point.residual = data_ - pass_on(dictionary_.checked(point.beta, allowed), missed);
     certificate.objective =
         0.5 * point.residual.squaredNorm() + weights_.cwiseProduct(point.beta.cwiseAbs()).sum();
     record(point, certificate, 1, steps, remedy);
+    if (path_.back().info.warning.empty()) path_.back().info.warning = missed;
   }
 
   PursuitOptions options_;

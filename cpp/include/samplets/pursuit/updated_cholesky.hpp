@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/accuracy/lifting.hpp"
 #include "samplets/core/threads.hpp"
 #include "samplets/linalg/dense.hpp"
 
@@ -25,8 +26,7 @@ class UpdatedCholesky {
         std::count_if(members_.begin(), members_.end(), [&](Index j) { return !active[j]; });
     if (leaving > length(members_) / 8) reset();
     for (; !append(gram, active) || !hold(active); reset()) {
-      lift_ *= 10;
-      require(lift_ < 1, "kernel gives NaN or infinity on these points");
+      require(++rung_ < all_rungs, "kernel gives NaN or infinity on these points");
     }
   }
 
@@ -84,7 +84,7 @@ class UpdatedCholesky {
         for (Index i = 0; i < count; ++i) rows(i, j) = gram(entering[first + i], variable);
       }
       auto corner = rows.rightCols(count);
-      corner.diagonal().array() += lift_;
+      corner.diagonal().array() += rounding_lift(1, rung_);
       divide_rows(rows.leftCols(size));
       multiply_add(corner, rows.leftCols(size), rows.leftCols(size).transpose(), -1);
       if (!cholesky_in_place(corner)) return false;
@@ -124,7 +124,7 @@ class UpdatedCholesky {
     return cholesky_in_place(schur_);
   }
 
-  double lift_ = 1e-11;
+  int rung_ = 4;  ///< about 1e-11, well above the rounding of a large Gram matrix
   std::vector<Index> members_;
   std::vector<Index> position_;  ///< of each variable among the members, or -1
   Matrix factor_;                ///< L, with room to grow

@@ -2,6 +2,8 @@
 
 #include "samplets/accuracy/lifting.hpp"
 #include "samplets/geometry/trend.hpp"
+#include "samplets/kernels/direct_sums.hpp"
+#include "samplets/kernels/kernel_system.hpp"
 #include "samplets/linalg/conditionally_definite.hpp"
 #include "samplets/sparse/supernodal_factor.hpp"
 #include "samplets/systems/preconditioner.hpp"

@@ -67,11 +67,9 @@ class PreconditionerLadder {
     Matrix images = inverse(trend_.basis().transpose());
     const Matrix exact = trend_.fit(images);
     Matrix gram = exact;
-    for (double lift = epsilon; !cholesky_in_place(gram); lift *= 100) {
-      if (lift > 1) return nullptr;
-      gram = exact;
-      gram.diagonal().array() += lift * exact.cwiseAbs().maxCoeff();
-    }
+    if (!lifted_cholesky(exact, gram, 0, 0, 1) &&
+        !lifted_cholesky(exact, gram, exact.cwiseAbs().maxCoeff(), 0, all_rungs))
+      return nullptr;
     return [&trend = trend_, inverse = std::move(inverse), images = std::move(images),
             gram](const Matrix& r) {
       Matrix z = inverse(r);

@@ -1,9 +1,11 @@
 #pragma once
 
+#include "samplets/accuracy/exact_checks.hpp"
 #include "samplets/accuracy/lifting.hpp"
 #include "samplets/basis/basis_options.hpp"
 #include "samplets/basis/transform.hpp"
 #include "samplets/geometry/trend.hpp"
+#include "samplets/kernels/kernel_system.hpp"
 #include "samplets/linalg/conditionally_definite.hpp"
 #include "samplets/matrix/assembly.hpp"
 #include "samplets/sparse/factorise.hpp"
@@ -53,7 +55,7 @@ struct LocalSpectrum {
       make_definite(block, Trend(tree.points(c), kernel.min_degree()).basis(), block.rows());
       diagonal[c] = block.diagonal().maxCoeff();
       Matrix factor = block;
-      lifted_cholesky(block, factor, 40 * epsilon, diagonal[c]);
+      if (!lifted_cholesky(block, factor, diagonal[c], 1)) throw_indefinite_kernel(block);
       Matrix inverse = Matrix::Identity(block.rows(), block.rows());
       divide(inverse, factor);
       small[c] = real(block.rows()) / inverse.squaredNorm();

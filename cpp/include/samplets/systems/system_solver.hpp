@@ -132,21 +132,23 @@ class SystemSolver {
     return image;
   }
 
-  Iterate corrected(const Iterate& from, const CgOutcome& correction, const Matrix& b) const {
+  Iterate corrected(const Iterate& from, const CgOutcome& correction, const Matrix& b) {
     const KernelFunction& kernel = *system_.kernel;
     const Matrix& points = system_.points();
     Iterate next{from.x + correction.x, from.image + correction.image, {}, 0};
     const Vector allowed = Vector::Constant(b.rows(), tuning::product_error * rtol_);
     const auto measure = [&] {
       return sampled_error(kernel, points, points, next.x,
-                           next.image - with_smoothing(Matrix::Zero(b.rows(), b.cols()), next.x));
+                           next.image - with_smoothing(Matrix::Zero(b.rows(), b.cols()), next.x),
+                           ++checks_ * tuning::attempts);
     };
     Vector error = Vector::Zero(b.rows());
     if (step_->tolerance() == 0) {
       next.image = with_smoothing((*step_)(next.x), next.x);
     } else if (error = measure(); error.maxCoeff() > 1.3 * allowed[0]) {
-      const CheckedSum sum = checked_sum(system_.kernel, system_.tree, system_.tree, correction.x,
-                                         from.x.isZero(0) ? allowed : 0.5 * allowed);
+      const CheckedSum sum =
+          checked_sum(system_.kernel, system_.tree, system_.tree, correction.x,
+                      {from.x.isZero(0) ? allowed : Vector(0.5 * allowed), 0, ++checks_});
       next.image = from.image + with_smoothing(sum.values, correction.x);
       error = from.x.isZero(0) ? sum.error : measure();
     }
@@ -197,6 +199,7 @@ class SystemSolver {
   PreconditionerLadder ladder_;
   std::optional<StepOperator> step_;
   double rough_tolerance_ = 0;  ///< per entry, at which products with rough weights lose all digits
+  std::uint64_t checks_ = 0;    ///< so far; each takes fresh rows
   FitInfo info_;
 };
 

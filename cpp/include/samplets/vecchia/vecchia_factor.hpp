@@ -38,7 +38,7 @@ inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy&
     magnitude = own.diagonal().maxCoeff();  // that has mixed the rows
   }
   auto factor = factor_scratch.matrix(size, size);
-  lifted_cholesky(own, factor, 8 * epsilon, magnitude);
+  if (!lifted_cholesky(own, factor, 2 * magnitude, 0)) throw_indefinite_kernel(own);
   return factor;
 }
 

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "samplets/kernels/kernel_function.hpp"
+
+namespace samplets::detail {
+
+/// Whether samples of the kernel can be trusted to tell the error of interpolating it on a box.
+/// Operators, matrices and the treecode all ask this before they measure that error.
+class FarFieldRule {
+ public:
+  /// Partners must be `gap` diameters away.
+  FarFieldRule(const KernelFunction& kernel, Index dimension, double gap)
+      : kernel_(kernel),
+        metric_(kernel.metric(dimension)),
+        gap_(gap),
+        ridges_(dimension > 1 && kernel.has_ridges()) {}
+
+  /// A ridge below `tolerance` may go unseen.
+  bool admits(const Box& own, const Box& partner, double tolerance) const {
+    return distance(own, partner, metric_) >= gap_ * diameter(own, metric_) &&
+           !(ridges_ && kernel_.hidden_peak(own, partner, gap_) > tolerance);
+  }
+
+ private:
+  const KernelFunction& kernel_;
+  Vector metric_;
+  double gap_;
+  bool ridges_;
+};
+
+/// Whether a box is within a kernel's `resolution`, as many times over.
+inline bool resolved(const Box& box, const Vector& resolution, double times_over = 1) {
+  for (Index a = 0; a < box.dimension; ++a) {
+    if (2 * times_over * box.radius(a) > resolution[a]) return false;
+  }
+  return true;
+}
+
+}  // namespace samplets::detail

@@ -1,0 +1,48 @@
+#pragma once
+
+#include "samplets/accuracy/exact_checks.hpp"
+
+namespace samplets::detail {
+
+/// What a kernel sum may get wrong, in the norm of each row.
+struct SumGoal {
+  Vector allowed;          ///< it aims at this, and passes with `tuning::sum_leeway` times as much
+  double relative = 0;     ///< it also passes with this share of its own norm
+  std::uint64_t seed = 0;  ///< of the rows that are checked
+};
+
+struct CheckedSum {
+  Matrix values;
+  Vector error;         ///< the estimated norm, per row
+  std::string warning;  ///< not empty if that misses the goal
+};
+
+/// Tightens `fast(factor, seed)`, which gives K(x, y) times the weights and its error, until that
+/// meets the goal. Where it never does, the sum is made directly if that is affordable.
+template <class Fast>
+CheckedSum sum_to_goal(const KernelFunction& kernel, const Points& x, const Points& y,
+                       const Matrix& weights, const SumGoal& goal, const Fast& fast) {
+  const bool affordable = real(x.rows()) * real(y.rows()) * real(ceil_div(weights.rows(), 16)) <=
+                          tuning::affordable_entries;
+  CheckedSum sum;
+  const double excess = tighten(
+      [&](const Attempt& attempt) {
+        sum = {};
+        sum = fast(attempt.factor, goal.seed * tuning::attempts + attempt.number);
+        const Vector passes =
+            (tuning::sum_leeway * goal.allowed).cwiseMax(goal.relative * row_norms(sum.values));
+        return sum.error.cwiseQuotient(passes).maxCoeff();
+      },
+      affordable ? 1 : 2);
+  if (excess <= 1) return sum;
+  // It also rounds less than interpolation does.
+  if (affordable) return {direct_product(kernel, x, y, weights), Vector::Zero(weights.rows()), {}};
+  sum.warning =
+      message("a kernel sum errs by about ", excess,
+              " times what rtol allows: its terms cancel beyond double precision, or the kernel is "
+              "noisy or "
+              "not smooth away from x = y; loosen rtol, or evaluate fewer points at a time");
+  return sum;
+}
+
+}  // namespace samplets::detail
