@@ -1,5 +1,6 @@
 #include "common.hpp"
 #include "samplets/interpolation/embedded_samplets.hpp"
+#include "samplets/interpolation/joined_fits.hpp"
 
 namespace samplets::bindings {
 
@@ -43,6 +44,19 @@ void bind_interpolation(py::module_& module) {
                                         options.rtol);
         return detail::Access::wrap<Interpolator>(
             std::make_shared<const detail::Fit>(detail::fit_below_min_degree(data, options)));
+      },
+      long_call);
+  module.def(
+      "join_fits",
+      [](const std::vector<std::tuple<Interpolator, IndexVector, IndexVector>>& given) {
+        std::vector<detail::PartialFit> parts;
+        parts.reserve(given.size());
+        for (const auto& [f, rows, columns] : given)
+          parts.push_back({detail::Access::shared(f),
+                           {rows.begin(), rows.end()},
+                           {columns.begin(), columns.end()}});
+        return detail::Access::wrap<Interpolator>(
+            std::make_shared<const detail::Fit>(detail::join_fits(parts)));
       },
       long_call);
   module.def(

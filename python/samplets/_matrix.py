@@ -182,7 +182,15 @@ class SampletMatrix(Immutable, tag="SampletMatrix"):
 
 
 class CholeskyFactor(Immutable, tag="CholeskyFactor"):
-    """``(A + shift * I)[p][:, p] == L @ L.T``, from `SampletMatrix.cholesky`."""
+    """``(A + shift * I)[p][:, p] == L @ L.T``, from `SampletMatrix.cholesky`.
+
+    Examples
+    --------
+    >>> from samplets.kernels import Exponential
+    >>> a = compress_kernel(Exponential(), SampletBasis([0.0, 1.0]))
+    >>> round(a.cholesky(shift=1.0).logdet(), 3)
+    1.352
+    """
 
     _native: Any
     _matrix: SampletMatrix
@@ -254,6 +262,14 @@ def compress_kernel(
         each pair of clusters is judged by its measured error.
     threshold : float, optional
         Drops the entries of smaller magnitude, outside the clusters' diagonal blocks.
+
+    Examples
+    --------
+    >>> from samplets.kernels import Exponential
+    >>> x = np.linspace(0, 1, 200)
+    >>> a = compress_kernel(Exponential(0.1), SampletBasis(x), rtol=1e-6)
+    >>> np.allclose(a.as_point_operator() @ x, Exponential(0.1)(x) @ x, rtol=1e-4)
+    True
     """
     require_type(basis, SampletBasis, "basis")
     native = run(

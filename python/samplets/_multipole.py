@@ -61,6 +61,12 @@ class KernelOperator(Savable, CheckedOperator, tag="KernelOperator"):
 
     Its relative Frobenius error is at most `rtol`, which construction checks against exact sums.
     Without `targets`, they are the sources, which halves the work for the built-in kernels.
+
+    Examples
+    --------
+    >>> from samplets.kernels import Exponential
+    >>> (KernelOperator(Exponential(), [0.0, 1.0], targets=[0.0]) @ [1.0, 1.0]).round(3)
+    array([1.368])
     """
 
     def __init__(

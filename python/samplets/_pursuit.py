@@ -155,6 +155,14 @@ def basis_pursuit(
         By default 5,000 Newton steps, or 20,000 of FISTA.
     nan_policy, progress
         As in `Interpolator`.
+
+    Examples
+    --------
+    >>> from samplets.kernels import Exponential
+    >>> x = np.linspace(0, 1, 200)
+    >>> s = basis_pursuit(x, np.abs(x - 0.5), Exponential(), weights=1e-3)
+    >>> s.nnz < 20, s.relative_error < 0.05
+    (True, True)
     """
     given = points if isinstance(points, SampletBasis) else None
     data = as_data(

@@ -21,6 +21,13 @@ def save(path: str | os.PathLike[str], obj: Any) -> None:
     """Write one of the library's objects, or a list or dictionary of them, to a file.
 
     The file appears whole or not at all. A custom kernel is code, so it can only be pickled.
+
+    Examples
+    --------
+    >>> from samplets.kernels import Exponential
+    >>> save("kernel.samplets", Exponential(2.0))
+    >>> load("kernel.samplets")
+    Exponential(length_scale=2.0, variance=1.0)
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, got {type(path).__name__}: save(path, obj)")

@@ -261,6 +261,12 @@ class Custom(Kernel, tag="Custom"):
     It is called from several threads, also at places between the points; there it may return NaN.
     It compresses well if it is smooth away from x = y. Gradients also need
     ``derivative(x, y, axis)``, the derivative along an axis of x, of the same shape.
+
+    Examples
+    --------
+    >>> cauchy = Custom(lambda x, y: 1 / (1 + (x - y.T) ** 2))
+    >>> cauchy([0.0], [1.0])
+    array([[0.5]])
     """
 
     def __init__(

@@ -87,6 +87,11 @@ class GaussianProcessRegressor(_Regressor):
         That of the trend; None for a prior mean of zero.
     optimize : bool
         Whether to estimate the kernel's parameters by maximum likelihood.
+    normalize_y : bool
+        Gives each target a scale of its own: an estimated one if the kernel and the noise are
+        estimated, and else its standard deviation, in whose units those then are.
+    copies : {"auto", "drop", "keep"}
+        As in `samplets.GaussianProcess.fit`.
     solver, rtol
         As in `samplets.Interpolator`.
 
@@ -95,7 +100,15 @@ class GaussianProcessRegressor(_Regressor):
     model_ : samplets.GaussianProcess
     kernel_, noise_
         As fitted.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 1, 200)
+    >>> GaussianProcessRegressor().fit(x[:, None], np.sin(9 * x)).predict([[0.5]]).round(2)
+    array([-0.98])
     """
+
+    normalize_y, copies = False, "auto"  # for pickles of a release without them
 
     def __init__(
         self,
@@ -104,6 +117,8 @@ class GaussianProcessRegressor(_Regressor):
         noise: ArrayLike | None = None,
         degree: int | None = 0,
         optimize: bool = True,
+        normalize_y: bool = False,
+        copies: str = "auto",
         solver: str = "auto",
         rtol: float = 1e-6,
     ) -> None:
@@ -111,6 +126,8 @@ class GaussianProcessRegressor(_Regressor):
         self.noise = noise
         self.degree = degree
         self.optimize = optimize
+        self.normalize_y = normalize_y
+        self.copies = copies
         self.solver = solver
         self.rtol = rtol
 
@@ -119,7 +136,11 @@ class GaussianProcessRegressor(_Regressor):
         kernel = Matern() if self.kernel is None else self.kernel
         make: Any = GaussianProcess.fit if self.optimize else GaussianProcess
         noise = 0.0 if self.noise is None and not self.optimize else self.noise
-        self.model_ = make(X, y, kernel, noise, self.degree, self.solver, rtol=self.rtol)
+        more: dict[str, Any] = {"copies": self.copies} if self.optimize else {}
+        if self.normalize_y:
+            spread = np.std(y, axis=0)
+            more["column_scales"] = "auto" if noise is None else np.where(spread > 0, spread, 1.0)
+        self.model_ = make(X, y, kernel, noise, self.degree, self.solver, rtol=self.rtol, **more)
         self.kernel_, self.noise_ = self.model_.kernel, self.model_.noise
         return self
 
@@ -154,6 +175,11 @@ class KernelRidge(_Regressor):
     ----------
     model_ : samplets.Interpolator
     dual_coef_ : array in the shape of y
+
+    Examples
+    --------
+    >>> KernelRidge(alpha=1e-9).fit([[0.0], [1.0]], [2.0, 4.0]).predict([[1.0]]).round(3)
+    array([4.])
     """
 
     def __init__(

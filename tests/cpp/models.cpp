@@ -47,6 +47,37 @@ void threads_share_a_gaussian_process() {
   check_close(gp.covariance(targets).diagonal(), exact, 1e-5, "the covariance");
 }
 
+void repeats_and_cycles_match_dense() {
+  Matrix x = uniform(400, 2);
+  for (Index i = 250; i < 400; ++i) x.row(i) = x.row(i % 20) + Eigen::RowVector2d(0, 3);
+  const Kernel kernel = kernels::Exponential(length_scale).on({0}) * kernels::Periodic().on({1});
+  const Matrix identity = Matrix::Identity(400, 400);
+  const Eigen::LLT<Matrix> dense(kernel(x, x) + 0.1 * identity);
+  GaussianProcessOptions options;
+  options.noise = 0.1;
+  options.solver = Solver::cg;
+  const GaussianProcess gp(x, field(x), kernel, options);
+  const auto [left_out, warning] = gp.checked_leave_one_out();
+  check(warning.empty(), "leave-one-out is confirmed");
+  check_close(left_out.variance.cwiseInverse(), dense.solve(identity).diagonal(), 0.01,
+              "precisions");
+  const double exact = -0.5 * field(x).dot(dense.solve(field(x))) -
+                       dense.matrixLLT().diagonal().array().log().sum() -
+                       200 * std::log(2 * detail::pi);
+  const auto [value, error, solver] = gp.log_likelihood();
+  check(std::abs(value - exact) < 0.1 && error < 0.1 && solver == Solver::cg, "the likelihood");
+}
+
+void inverse_root_spans_its_spectrum() {
+  const Vector spectrum = Eigen::ArrayXd::LinSpaced(12, -3, 8).exp();
+  const auto root =
+      detail::inverse_root([&](const Matrix& z) { return Matrix(z * spectrum.asDiagonal()); },
+                           Matrix::Ones(2, 12), 1e-6);
+  check(root && (root->row(1).transpose().array() * spectrum.array().sqrt() - 1).abs().maxCoeff() <
+                    0.04,
+        "each root");
+}
+
 void pursuit_is_optimal() {
   const Matrix x = uniform(500, 2);
   const SampletBasis basis(x);
@@ -68,6 +99,8 @@ void test_models() {
   every_solver_matches_dense();
   splines_reproduce_their_trend();
   threads_share_a_gaussian_process();
+  repeats_and_cycles_match_dense();
+  inverse_root_spans_its_spectrum();
   pursuit_is_optimal();
 }
 

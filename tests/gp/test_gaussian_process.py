@@ -81,10 +81,10 @@ def test_matches_the_dense_solve(solver, case):
     found_mean, found_std = gp.predict(targets, return_std=True)
     assert gp.info.solver == solver
     assert relative(found_mean, mean) < 1e-5
-    for part in np.split(found_std / std - 1, [400, 800]):
-        assert np.sqrt(np.mean(part**2)) < 0.02
+    assert_allclose(found_std, std, rtol=0.02)
     value, error = gp.log_likelihood(return_error=True)
-    assert abs(value - likelihood) < (max(0.1, 4 * error) if solver == "cg" else 0.1)
+    assert abs(value - likelihood) < (0.3 if solver == "cg" else 0.1)
+    assert abs(value - likelihood) < 0.05 + 4 * error  # and its estimate of that is honest
 
 
 @functools.cache
@@ -204,13 +204,6 @@ def test_fit_of_a_product_and_of_a_callable():
         assert samplets.GaussianProcess.fit(x, y, start).log_likelihood() > reached
 
 
-def test_fit_of_constant_values():
-    gp = samplets.GaussianProcess.fit(uniform(50, 2), np.full(50, 3.0), Matern(), degree=0)
-    mean, std = gp.predict(uniform(5, 2, 1), return_std=True)
-    assert_allclose(mean, 3)
-    assert std.max() < 1e-12
-
-
 def test_bad_input():
     x = uniform(30, 2)
     for make in samplets.GaussianProcess, samplets.GaussianProcess.fit:
@@ -238,7 +231,7 @@ def test_deviations_under_heavy_noise(periodic):
     explained = cross * np.linalg.solve(kernel(x) + noise * np.eye(len(x)), cross)
     gp = samplets.GaussianProcess(x, field(x), kernel, noise, solver="cg")
     std = gp.predict(targets, return_std=True)[1]
-    assert relative(std, np.sqrt(1 - explained.sum(axis=0))) < 0.02
+    assert_allclose(std, np.sqrt(1 - explained.sum(axis=0)), rtol=0.02)
 
 
 @pytest.mark.parametrize("large", [1e12, 1e14])

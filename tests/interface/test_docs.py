@@ -1,11 +1,15 @@
 """The manual's code runs, and its reference is whole."""
 
+import doctest
 import re
+import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import samplets
+import samplets.sklearn
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,6 +22,15 @@ def test_code_runs_and_links_resolve(page, tmp_path, monkeypatch):
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {})
     links = re.findall(r"\]\(([\w./]+)(?:#[\w-]*)?\)", text)
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_examples_in_docstrings_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    modules = [m for name, m in list(sys.modules.items()) if name.startswith("samplets.")]
+    shared = {"np": np, "samplets": samplets}
+    results = [doctest.testmod(module, extraglobs=shared) for module in set(modules)]
+    assert sum(result.failed for result in results) == 0
+    assert sum(result.attempted for result in results) > 30
 
 
 def test_reference_names_everything():

@@ -42,6 +42,7 @@ def test_large_model_loads_without_a_refit(tmp_path, monkeypatch):
 def test_files_of_every_version_open(path):
     with np.load(path.with_suffix(".npz")) as expected:
         for objects in samplets.load(path), pickle.loads(path.with_suffix(".pickle").read_bytes()):
+            assert set(objects) == set(expected)
             for name, answer in answers(objects).items():
                 assert_allclose(answer, expected[name], rtol=1e-6, atol=1e-9, err_msg=name)
 

@@ -45,6 +45,13 @@ class SampletBasis(Immutable, tag="SampletBasis"):
         weight marks a less important axis.
     leaf_size : int, optional
         The most points in a leaf; by default twice the number of annihilated polynomials.
+
+    Examples
+    --------
+    >>> x = np.linspace(0, 1, 200)
+    >>> basis = SampletBasis(x)
+    >>> basis.compress(x**3, rtol=1e-9).nnz  # samplets annihilate a cubic
+    4
     """
 
     _native: Any

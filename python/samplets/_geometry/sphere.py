@@ -13,6 +13,11 @@ def from_lonlat(longitude: ArrayLike, latitude: ArrayLike, radius: float = 1.0) 
     Kernels then see the chordal distance, in the unit of `radius` (6371 for kilometres), which has
     no seam at the date line or the poles and keeps them positive definite. The two arguments
     broadcast, and are flattened. NaN and masked entries give NaN, for a model's `nan_policy`.
+
+    Examples
+    --------
+    >>> from_lonlat(90, 0, radius=6371).round().tolist() == [[0, 6371, 0]]
+    True
     """
     east = as_array(longitude, "longitude", masked_as_nan=True)
     north = as_array(latitude, "latitude", masked_as_nan=True)

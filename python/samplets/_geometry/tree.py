@@ -17,6 +17,11 @@ class ClusterTree(Immutable, tag="ClusterTree"):
 
     Clusters are numbered level by level. The root is 0, the children of ``c`` are ``2c + 1`` and
     ``2c + 2``, and all leaves are on level `depth`. No leaf has more than `leaf_size` points.
+
+    Examples
+    --------
+    >>> ClusterTree([3.0, 1.0, 2.0, 0.0], leaf_size=2).indices(1).tolist()
+    [1, 3]
     """
 
     _native: Any

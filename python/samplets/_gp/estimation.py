@@ -1,22 +1,29 @@
 """Maximum likelihood estimates of a kernel's parameters and of the noise.
 
 A scan and a search on a thinned, cheap likelihood get close. A few Newton steps on the accurate one
-finish, with the cheap one's curvature. All parameters are taken in logarithms.
+finish, with the cheap one's curvature. Where that is an approximation, it is then compared with the
+true likelihood, and corrected until the estimates stand. All parameters are taken in logarithms.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from samplets._gp.likelihood import Problem
-from samplets._gp.search import curvature, polish, search
+import numpy as np
+
+from samplets._errors import warn
+from samplets._gp.likelihood import Likelihood, Problem, Score
+from samplets._gp.search import FAILED, curvature, polish, search
+from samplets._gp.validation import SETTLED, validated
 from samplets._info import Report
 from samplets._inputs import Array
-from samplets._interpolation.data import Data
 from samplets.kernels import Kernel
 
-_EXACT_UP_TO = 2000
-_THINNED_SIZE = 8000
+_EXACT_UP_TO = 2000  # sites; an evaluation then takes a tenth of a second
+_EXACT_AT_NEED = 6000  # and a few seconds
+_NEIGHBOURS = 96, 160  # in up to two dimensions, and more: on MODIS, 1e-4 a site from the truth
+_THINNED_SIZE = 8000  # sites that place the optimum well within the reach of Newton's method
+_BOUND_MATTERS = 2.0  # a gain in log-likelihood: that of moving by two standard errors
 
 
 @dataclass(frozen=True)
@@ -27,12 +34,14 @@ class Estimation(Report):
     ----------
     likelihood : str
         The one that gave the result: "exact", or "vecchia", which conditions each block of points
-        on its `neighbours` nearest earlier ones.
+        on its `neighbours` most correlated earlier ones, and is validated against the true one.
+        "none" if the values do not vary; then nothing was estimated.
     log_likelihood : float
-        Its value there.
+        That of the result; with "vecchia", corrected by the validation, and with "none", NaN.
     evaluations : int
         Of all likelihoods together.
     converged : bool
+        Whether a maximum was reached and validated. If not, `fit` warned and said why.
     """
 
     likelihood: str
@@ -42,42 +51,121 @@ class Estimation(Report):
     converged: bool
 
 
-def estimate(
-    data: Data,
-    kernel: Kernel,
-    noise: Array | None,
-    degree: int | None,
-    report: Callable[[float], None],
-) -> tuple[Kernel, float, Estimation]:
-    """The kernel, the noise if it was unknown, and how they were found."""
-    problem = Problem(data, kernel, noise, degree)
-    n, dimension = data.points.shape
-    stride = max(1, n // _THINNED_SIZE)
-    few = 40 if dimension <= 2 else 64
+@dataclass(frozen=True)
+class Estimates:
+    kernel: Kernel
+    noise: float  # if it was unknown
+    scales: Array  # of the columns
+    estimation: Estimation
+
+
+def estimate(problem: Problem, dimension: int, report: Callable[[float], None]) -> Estimates:
+    n, bounds = problem.n_sites, (problem.lower, problem.upper)
+    stride, few = max(1, n // _THINNED_SIZE), 40 if dimension <= 2 else 64
     families = problem.starts()
     theta = families[0][len(families[0]) // 2]
     report(0.0)
-    plan = problem.plan(theta, few)
-    exact = n <= _EXACT_UP_TO
-    neighbours = 2 * n + 8 if exact else (96 if dimension <= 2 else 160)
-    converged = True
-    # Values that the trend explains to rounding leave nothing to estimate.
-    if noise is None and problem.evaluate(plan, theta)[1] < 1e-26:
-        plan = problem.plan(theta, neighbours)
-    else:
-        cheap = problem.objective(plan, stride)
-        theta = min((search(cheap, min(f, key=cheap), problem, n) for f in families), key=cheap)
-        report(0.4)
-        # The neighbours depend on the proportions of the length scales.
-        cheap = problem.objective(problem.plan(theta, few), stride)
-        theta = search(cheap, theta, problem, n)
-        report(0.6)
-        plan = problem.plan(theta, neighbours)
-        theta, converged = polish(problem.objective(plan), theta, curvature(cheap, theta), problem)
+    cheap = Likelihood(problem, theta, few, stride)
+    if cheap(theta) < FAILED:  # values that the trend explains to rounding do not vary either
+        problem.varies &= cheap.score(theta).own_variances > 1e-26
+    if not problem.varies.any():
+        return _as_given(problem)
+    theta = min((search(cheap, min(f, key=cheap), *bounds, n) for f in families), key=cheap)
+    report(0.4)
+    cheap = Likelihood(problem, theta, few, stride)  # neighbours follow the lengths' proportions
+    theta = search(cheap, theta, *bounds, n)
+    hessian = curvature(cheap, theta)
+    report(0.6)
 
-    value, variance = problem.evaluate(plan, theta)
-    variance *= problem.unit**2
+    usual, everything = _NEIGHBOURS[dimension > 2], 2 * n + 8
+    choices = [usual, everything if n <= _EXACT_AT_NEED else 3 * usual]
+    for neighbours in [everything] if n <= _EXACT_UP_TO else choices:
+        accurate = Likelihood(problem, theta, neighbours)
+        theta, converged = polish(
+            accurate, theta, hessian, *bounds, 0.005 if neighbours == everything else SETTLED / 4
+        )
+        score, valid = accurate.score(theta), True
+        if neighbours != everything:
+            theta, score, valid = validated(problem, accurate, theta, hessian)
+        if valid:
+            break
+
+    if not valid:
+        warn(
+            f"the estimates may be off: with {neighbours} neighbours, the approximate likelihood "
+            f"is too far from the true one to be corrected; fit at most {_EXACT_AT_NEED} sites, "
+            "for which it can be exact, or add a rough term to the kernel"
+        )
+    elif not converged:
+        warn("the search stopped short of a confirmed maximum; fit again from `kernel`")
+    inside = _check_bounds(problem, cheap, theta, score)
+    method = "exact" if neighbours == everything else "vecchia"
     found = Estimation(
-        "exact" if exact else "vecchia", min(neighbours, n), -value, problem.evaluations, converged
+        method, min(neighbours, n), -score.loss, problem.evaluations, valid and converged and inside
     )
-    return problem.shape(theta)._times(variance), math.exp(theta[-1]) * variance, found
+    return _estimates(problem, theta, score, found)
+
+
+def _as_given(problem: Problem) -> Estimates:
+    """Without variation, the likelihood grows without bound as the variance shrinks."""
+    warn(
+        "the values do not vary, beyond their trend, so nothing can be estimated: the kernel is "
+        "kept as given, and so are the deviations that it implies",
+        UserWarning,
+    )
+    scales = np.ones(len(problem.units)) if problem.scales is None else problem.scales
+    found = Estimation("none", 0, math.nan, problem.evaluations, False)
+    return Estimates(problem.given, math.exp(problem.lower[-1]) * problem.size, scales, found)
+
+
+def _check_bounds(problem: Problem, cheap: Likelihood, theta: Array, score: Score) -> bool:
+    """Warns, and returns False, if the likelihood rises beyond a bound that was reached."""
+    free = problem.lower < problem.upper
+    low, high = free & (theta < problem.lower + 0.01), free & (theta > problem.upper - 0.01)
+    # Exact data rightly end on the least noise, which is harmless far below their range.
+    if problem.noise is None and problem.noise_factor(theta) * score.variances.max() < 1e-4:
+        low[-1] = False
+    if not (low | high).any():
+        return True
+    n = problem.n_sites
+    inside = search(cheap, theta, problem.lower, problem.upper, n)
+    beyond = search(cheap, inside, problem.lower - 5 * low, problem.upper + 5 * high, n)
+    if (gain := cheap(inside) - cheap(beyond)) < _BOUND_MATTERS:
+        return True
+    i = int(np.argmax(np.abs(beyond - problem.clip(beyond))))
+    warn(
+        f"{problem.parameters[i].name} ended on its {'lower' if low[i] else 'upper'} bound, beyond "
+        f"which the log-likelihood rises by {gain:.3g} or more: the kernel does not suit the data; "
+        "try another smoothness or degree, and look for stray rows"
+    )
+    return False
+
+
+def _estimates(problem: Problem, theta: Array, score: Score, found: Estimation) -> Estimates:
+    variances = score.variances * problem.units**2
+    if problem.scales is None:
+        variance = math.exp(np.log(variances[problem.varies]).mean())
+        scales = np.where(problem.varies, np.sqrt(variances / variance), 1.0)
+        if not problem.varies.all():
+            warn(
+                f"column {problem.varies.argmin()} does not vary, so its scale is left at 1",
+                UserWarning,
+            )
+    else:
+        variance, scales = float(score.variances[0]) * problem.unit**2, problem.scales
+        _check_units(score.own_variances, min(len(part.rows) for part in problem.parts))
+    return Estimates(
+        problem.shape(theta)._times(variance), math.exp(theta[-1]) * variance, scales, found
+    )
+
+
+def _check_units(variances: Array, n: int) -> None:
+    """Deviations that differ twofold, and by more than n values scatter, are not of one process."""
+    if variances.max() > max(4.0, math.exp(10 / math.sqrt(n))) * variances.min():
+        warn(
+            f"the columns share one variance, but column {variances.argmax()} varies "
+            f"{math.sqrt(variances.max() / variances.min()):.3g} times as much as column "
+            f'{variances.argmin()}, so their deviations are off; column_scales="auto", or '
+            "normalize_y=True of the regressor, scales each by itself",
+            UserWarning,
+        )

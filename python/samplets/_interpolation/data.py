@@ -1,12 +1,16 @@
 """The observations that a model is given."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from samplets import _core
+from samplets._errors import warn
 from samplets._inputs import (
     Array,
+    Indices,
     as_array,
     as_columns,
     as_points,
@@ -14,6 +18,8 @@ from samplets._inputs import (
     transposed,
 )
 from samplets._object import State
+
+_REMEDY = 'nan_policy="omit_cells" fits each column on all the values that it has'
 
 
 @dataclass(frozen=True)
@@ -28,13 +34,12 @@ class Data:
         each = np.atleast_1d(as_array(given, name, masked_as_nan=self.kept is not None))
         if each.ndim > 1:
             raise ValueError(f"{name} must be a number or a 1-D array, got shape {each.shape}")
-        if self.kept is None or len(each) == 1:
-            return each
-        if len(each) != len(self.kept):
+        rows = len(self.points if self.kept is None else self.kept)
+        if len(each) not in (1, rows):
             raise ValueError(
-                f"{name} must be one number or one per point ({len(self.kept)}), got {len(each)}"
+                f"{name} must be one number or one per point ({rows}), got {len(each)}"
             )
-        return each[self.kept]
+        return each if self.kept is None or len(each) == 1 else each[self.kept]
 
 
 def by_row(rows: Array, kept: NDArray[np.bool_] | None, fill: float) -> Array:
@@ -46,17 +51,18 @@ def by_row(rows: Array, kept: NDArray[np.bool_] | None, fill: float) -> Array:
     return spread
 
 
-def checked_kept(state: State) -> NDArray[np.bool_] | None:
-    """The rows that a saved model kept, which must be those of its record."""
+def checked_kept(state: State, count: int) -> NDArray[np.bool_] | None:
+    """The rows that a saved model kept, which must be `count`."""
     kept = state["kept"]
-    if kept is not None and (kept.dtype != bool or kept.sum() != len(state["record"]["site_of"])):
+    if kept is not None and (kept.dtype != bool or kept.sum() != count):
         raise ValueError('the entry "kept" is invalid')
     return kept
 
 
-def as_data(points: ArrayLike, values: ArrayLike, nan_policy: str) -> Data:
-    require_choice(nan_policy, ("raise", "omit"), "nan_policy")
-    omit = nan_policy == "omit"
+def as_data(points: ArrayLike, values: ArrayLike, nan_policy: str, *, quiet: bool = False) -> Data:
+    """With "omit_cells", the values that are returned have NaN in their gaps; see `by_gaps`."""
+    require_choice(nan_policy, ("raise", "omit", "omit_cells"), "nan_policy")
+    omit = nan_policy != "raise"
     sites = as_points(points, "points", masked_as_nan=omit)
     columns, flat = as_columns(values, "values", masked_as_nan=omit)
     if len(sites) != len(columns):
@@ -66,11 +72,66 @@ def as_data(points: ArrayLike, values: ArrayLike, nan_policy: str) -> Data:
             raise ValueError(
                 f"values must have {len(sites)} rows, one per point, got shape {np.shape(values)}"
             )
+    if not omit or len(sites) == 0 or columns.size == 0:
         return Data(sites, columns, flat, None)
-    if omit:
-        kept = np.asarray(np.isfinite(sites).all(axis=1) & np.isfinite(columns).all(axis=1))
-        if len(kept) > 0 and not kept.any():
-            raise ValueError("every row of points and values has a NaN, infinite or masked entry")
-        if not kept.all():
-            return Data(sites[kept], columns[kept], flat, kept)
-    return Data(sites, columns, flat, None)
+    known = np.isfinite(columns) & np.isfinite(sites).all(axis=1, keepdims=True)
+    kept = np.asarray(known.all(axis=1) if nan_policy == "omit" else known.any(axis=1))
+    counts = known.sum(axis=0)
+    if not kept.any():
+        remedy = f"; {_REMEDY}" if counts.all() else ""
+        raise ValueError(
+            f"every row of points and values has a NaN, infinite or masked entry{remedy}"
+        )
+    if not counts.all():
+        raise ValueError(
+            f"column {counts.argmin()} of values has no finite entry at a finite point"
+        )
+    if kept.sum() < 0.9 * counts.max() and not quiet:
+        warn(
+            f"only {kept.sum()} rows are complete, so column {counts.argmax()} loses "
+            f"{counts.max() - kept.sum()} of its {counts.max()} values; {_REMEDY}",
+            UserWarning,
+        )
+    if nan_policy == "omit_cells":
+        columns = np.where(known, columns, np.nan)
+    return (
+        Data(sites, columns, flat, None)
+        if kept.all()
+        else Data(sites[kept], columns[kept], flat, kept)
+    )
+
+
+@dataclass(frozen=True)
+class Part:
+    """The columns of some `Data` that have the same gaps, and the rows in which they are known."""
+
+    rows: Indices
+    columns: Indices
+
+    def of(self, data: Data) -> tuple[Array, Array]:
+        if (len(self.rows), len(self.columns)) == data.values.shape:
+            return data.points, data.values
+        return data.points[self.rows], data.values[np.ix_(self.rows, self.columns)]
+
+    def each(self, per_point: Array) -> Array:
+        return per_point if len(per_point) == 1 else per_point[self.rows]
+
+
+def by_gaps(data: Data, nan_policy: str) -> list[Part]:
+    n, k = data.values.shape
+    if nan_policy != "omit_cells" or data.values.size == 0:
+        return [Part(np.arange(n), np.arange(k))]
+    known = ~np.isnan(data.values.T)
+    alike: dict[bytes, list[int]] = {}
+    for j in range(k):
+        alike.setdefault(known[j].tobytes(), []).append(j)
+    return [Part(np.flatnonzero(known[same[0]]), np.array(same)) for same in alike.values()]
+
+
+def joined(parts: list[Part], fits: list[Any]) -> Any:
+    """One native interpolator from those of the parts."""
+    if len(fits) == 1:
+        return fits[0]
+    return _core.join_fits(
+        [(f, part.rows, part.columns) for f, part in zip(fits, parts, strict=True)]
+    )

@@ -23,7 +23,14 @@ def embedded_samplets(
     indices: int | Sequence[int] | Indices,
     rtol: float = 1e-6,
 ) -> Interpolator:
-    """``ψ_i = Σ_j T[i, j] k(·, x_j)``, for one index or with a column for each."""
+    """``ψ_i = Σ_j T[i, j] k(·, x_j)``, for one index or with a column for each.
+
+    Examples
+    --------
+    >>> from samplets.kernels import Exponential
+    >>> embedded_samplets(Exponential(), SampletBasis(np.arange(9.0)), [0, 8])([0.5]).shape
+    (1, 2)
+    """
     return _functions(_core.embedded_samplets, kernel, basis, indices, as_number(rtol, "rtol"))
 
 

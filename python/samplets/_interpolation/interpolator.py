@@ -18,7 +18,7 @@ from samplets._inputs import (
     optional_integer,
     require_choice,
 )
-from samplets._interpolation.data import as_data, by_row, checked_kept
+from samplets._interpolation.data import Part, as_data, by_gaps, by_row, checked_kept, joined
 from samplets._object import Immutable, State
 from samplets._outputs import frozen
 from samplets._progress import run
@@ -51,10 +51,18 @@ class Interpolator(Immutable, tag="Interpolator"):
         "auto" takes the one predicted to be fastest among those that fit in memory.
     cg_matrix : {"multipole", "samplet"}
         What conjugate gradients multiply by: the multipole operator, or the compressed matrix.
-    nan_policy : {"raise", "omit"}
-        "omit" leaves out the rows with a NaN, infinite or masked entry.
+    nan_policy : {"raise", "omit", "omit_cells"}
+        "omit" leaves out the rows with a NaN, infinite or masked entry, and warns if that costs a
+        column over a tenth of its values. "omit_cells" fits each column on all that it has.
     progress : bool
         Shows progress bars for the fit.
+
+    Examples
+    --------
+    >>> from samplets.kernels import Linear
+    >>> f = Interpolator([0.0, 1.0, 3.0], [0.0, 2.0, 0.0], Linear())
+    >>> f([0.5, 2.0]).round(6)
+    array([1., 1.])
     """
 
     _native: Any
@@ -77,17 +85,21 @@ class Interpolator(Immutable, tag="Interpolator"):
         progress: bool = False,
     ) -> None:
         data = as_data(points, values, nan_policy)
-        options = _core.InterpolatorOptions(
-            data.per_point(smoothing, "smoothing"),
+        each = data.per_point(smoothing, "smoothing")
+        options = (
             optional_integer(degree, "degree"),
             as_number(rtol, "rtol"),
             native_choice(_core.Solver, solver, "solver"),
             native_choice(_core.CgMatrix, cg_matrix, "cg_matrix"),
         )
         self._kernel, self._flat, self._kept = _as_kernel(kernel), data.flat, data.kept
-        self._native = run(
-            progress, _core.Interpolator, data.points, data.values, self._kernel._native, options
-        )
+
+        def fit(part: Part) -> Any:
+            own = _core.InterpolatorOptions(part.each(each), *options)
+            return run(progress, _core.Interpolator, *part.of(data), self._kernel._native, own)
+
+        parts = by_gaps(data, nan_policy)
+        self._native = joined(parts, [fit(part) for part in parts])
         warn_of_fit(self._native.info())
 
     @property
@@ -105,7 +117,7 @@ class Interpolator(Immutable, tag="Interpolator"):
 
     @cached_property
     def coefficients(self) -> Array:
-        """α, in the shape of the values; 0 in rows that were omitted."""
+        """α, in the shape of the values; 0 where those were omitted."""
         rows = like_input(self._native.coefficients(), self._flat)
         return frozen(by_row(rows, self._kept, 0.0))
 
@@ -144,4 +156,5 @@ class Interpolator(Immutable, tag="Interpolator"):
     def _restore(cls, state: State) -> "Interpolator":
         kernel = state["kernel"]
         native = _core.restore_interpolator(state["record"], kernel._native)
-        return cls._of(native=native, kernel=kernel, flat=state["flat"], kept=checked_kept(state))
+        kept = checked_kept(state, len(state["record"]["site_of"]))
+        return cls._of(native=native, kernel=kernel, flat=state["flat"], kept=kept)

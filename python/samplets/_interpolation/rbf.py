@@ -36,6 +36,11 @@ class RBFInterpolator(Savable, tag="RBFInterpolator"):
     The arguments, results, errors and warnings are SciPy's. `rtol`, `solver` and `progress` are as
     in `Interpolator`. With `neighbors`, the job goes to SciPy's own local method, and those three
     have no effect. Unlike SciPy, it refuses NaN, masked entries and negative smoothing.
+
+    Examples
+    --------
+    >>> RBFInterpolator([[0.0], [1.0], [2.0]], [1.0, 3.0, 5.0])([[0.5]]).round(6)
+    array([2.])
     """
 
     def __init__(

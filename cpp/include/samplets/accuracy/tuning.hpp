@@ -202,6 +202,69 @@ inline constexpr double neighbour_seconds = 2.5e-8;
 inline constexpr double periodic_line_handicap = 4;
 inline constexpr double periodic_handicap = 30;
 
+/// A product for probes is sound within this multiple of its tolerance, which lies a hundred times
+/// below what they measure. About so many are made with one operator. [tests/gp; accuracy]
+inline constexpr double product_leeway = 10;
+inline constexpr double usual_products = 20;
+
+// ---- Gaussian processes
+
+/// Not tuned, but promised: deviations are within the first share, unless the variance is below the
+/// second share of the prior's, where rounding sets in.
+inline constexpr double promised_deviation = 0.02;
+inline constexpr double variance_floor = 1e-13;
+
+/// Random probes, which share one pass over the kernel up to this number; and the relative error of
+/// the products that they go through, well below what they measure. [tests/gp; accuracy]
+inline constexpr Index gp_probes = 16;
+inline constexpr double whitened_accuracy = 1e-4;
+
+/// A local variance is accepted if the probes put its excess below this share, which is then taken
+/// off. For that to leave 4 %, they must understate the excess nearly fourfold, which 16 do twice
+/// in a thousand. Their own sums err by the second share of the deviation. [tests/gp; accuracy]
+inline constexpr double accepted_excess = 0.015;
+inline constexpr double probe_noise = 0.02;
+
+/// If the mean gained a digit in so few steps, the preconditioned spectrum lies within a factor of
+/// about 2.5 of 1, and the probes need no Lanczos steps. [tests/gp; accuracy]
+inline constexpr double trusted_steps_per_digit = 3;
+
+/// Local kriging stops when a round of choices gains less than this share, or at so many
+/// observations. Each further round, for the targets that fail, divides the first by 10 and doubles
+/// the second. [modis; speed]
+inline constexpr double local_gain = 0.004;
+inline constexpr Index local_observations = 500;
+inline constexpr int local_rounds = 3;
+
+/// A leave-one-out precision is accepted with this many standard errors within the promise; and it
+/// spends at most so many probes, and as many solves for single sites. [tests/gp; accuracy]
+inline constexpr double standard_errors = 5;
+inline constexpr Index most_solves = 512;
+
+/// The observations that kriging starts from before an exact solve, so that what cancels is done in
+/// a small dense system. [tests/gp; speed]
+inline constexpr Index starting_neighbours = 128;
+
+/// What "auto" spends on the dense factor before it tries an approximation, for variances and for
+/// likelihoods; and what is spent on exact answers where approximations fail, before a warning.
+/// [machine; speed]
+inline constexpr double dense_variance_flops = 6e10;
+inline constexpr double dense_likelihood_seconds = 6;
+inline constexpr double exact_seconds = 120;
+
+/// Probes for the likelihood at its optimum: with one column of values, they fill a vector
+/// register. [modis; speed]
+inline constexpr Index validation_probes = 7;
+
+/// Levels by which means are split to correct a variance; in two dimensions each halves their
+/// misfit. [tests/gp; accuracy]
+inline constexpr int mean_splits = 3;
+
+/// The share of the least deviation by which the trend's part may err, and how many times a
+/// residual is taken to show in predictions. [tests/gp, modis; accuracy]
+inline constexpr double trend_share = 3e-3;
+inline constexpr double residual_gain = 10;
+
 // ---- Basis pursuit
 
 /// Weights fall by at most this from stage to stage, so that few coefficients change in each.

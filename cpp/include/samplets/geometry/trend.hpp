@@ -53,6 +53,12 @@ class BoxPolynomials {
     return (sum - coefficients) * box().relative(axis, 1);
   }
 
+  /// The same polynomials, one a row, by their coefficients on another box.
+  Matrix in_box_of(const BoxPolynomials& other, Matrix coefficients) const {
+    if (size() > 0) coefficients_to_child(space_, box(), other.box(), coefficients);
+    return coefficients;
+  }
+
  private:
   Box box() const { return {lower_.data(), upper_.data(), lower_.size()}; }
 

@@ -44,28 +44,20 @@ class GaussianProcess {
         std::shared_ptr<const detail::Fit>(state_, &state_->mean()));
   }
 
-  struct Variance {
-    Vector values;        ///< of f, with the trend's uncertainty and without noise
-    std::string warning;  ///< not empty if some may be off by more than a few percent
-  };
+  using Variance = Checked<Vector>;
+  using CheckedMatrix = Checked<Matrix>;
 
+  /// Of f, with the trend's uncertainty and without noise. Each deviation is within 2 %, or it
+  /// warns.
   Variance variance(const MatrixRef& x) const {
     state_->mean().expansion.require_targets(x);
-    auto [values, warning] = detail::posterior_variance(*state_, x);
-    return {std::move(values), std::move(warning)};
+    return kept_->variance(x);
   }
 
-  struct CheckedMatrix {
-    Matrix values;
-    std::string
-        warning;  ///< not empty if a solve missed `rtol`, as with a flat kernel and no noise
-  };
-
-  /// Of f at the rows of x. It takes one solve for each.
+  /// Of f at the rows of x, to 2 % of the deviations' products. It takes one solve for each.
   CheckedMatrix checked_covariance(const MatrixRef& x) const {
     state_->mean().expansion.require_targets(x);
-    auto [values, warning] = detail::posterior_covariance(*state_, x);
-    return {std::move(values), std::move(warning)};
+    return detail::posterior_covariance(*state_, x);
   }
 
   /// The same without its warning.
@@ -77,26 +69,37 @@ class GaussianProcess {
     Solver solver;  ///< that gave the determinant
   };
 
-  LogLikelihood log_likelihood() const {
+  /// Column j may have the covariance of the process times the square of `scales[j]`. It warns
+  /// where the estimate of the error cannot be trusted.
+  Checked<LogLikelihood> checked_log_likelihood(const OneOrEach& scales = 1.0) const {
     const auto& found = kept_->likelihood.get([&] { return detail::log_likelihood(*state_); });
-    return {found.value, found.error, found.solver};
+    const Eigen::ArrayXd s = scales.expand(found.squares.size(), "scales", "column");
+    detail::require_positive(s.minCoeff(), "scales");
+    const double n = detail::real(state_->system().size());
+    const double value =
+        -0.5 * (found.squares.array() / s / s + 2 * n * s.log() + found.constant).sum();
+    return {{value, 0.5 * detail::real(s.size()) * found.error, found.solver}, found.warning};
   }
+
+  LogLikelihood log_likelihood() const { return checked_log_likelihood().values; }
 
   struct LeaveOneOut {
     Matrix residuals;  ///< each value less its prediction from all the other points
     Vector variance;   ///< of those residuals
   };
 
-  LeaveOneOut leave_one_out() const {
-    const Vector variance =
-        kept_->precision.get([&] { return detail::leave_one_out_precision(*state_); })
-            .cwiseInverse();
+  /// Each is within 2 %, or it warns.
+  Checked<LeaveOneOut> checked_leave_one_out() const {
+    const auto& [precision, warning] =
+        kept_->precision.get([&] { return detail::leave_one_out_precision(*state_); });
+    const Vector variance = precision.cwiseInverse();
+    const Matrix residuals = variance.asDiagonal() * state_->mean().expansion.weights.transpose();
     const auto& site_of = state_->mean().site_of;
-    return {
-        detail::select_rows(
-            Matrix(variance.asDiagonal() * state_->mean().expansion.weights.transpose()), site_of),
-        detail::select_rows(variance, site_of)};
+    return {{detail::select_rows(residuals, site_of), detail::select_rows(variance, site_of)},
+            warning};
   }
+
+  LeaveOneOut leave_one_out() const { return checked_leave_one_out().values; }
 
   /// Draws of f from the posterior at the rows of x. Column j size + s is draw s for column j.
   CheckedMatrix checked_sample(const MatrixRef& x, Index size, std::uint64_t seed) const {
@@ -105,7 +108,7 @@ class GaussianProcess {
     detail::Random random(seed);
     auto [deviations, warning] = detail::sample_deviations(*state_, x, count, random);
     Matrix draws = deviations.transpose();
-    const Matrix centre = mean()(x);
+    const Matrix centre = detail::pass_on(mean().checked_values(x), warning);
     for (Index j = 0; j < centre.cols(); ++j)
       draws.middleCols(j * size, size).colwise() += centre.col(j);
     return {std::move(draws), std::move(warning)};
@@ -139,14 +142,17 @@ class GaussianProcess {
     return size * columns;
   }
 
-  /// Answers that are dear, once they have been asked for.
+  /// What is dear to make, once it has been asked for.
   struct Kept {
+    explicit Kept(const detail::Posterior& posterior) : variance(posterior) {}
+
+    detail::PosteriorVariance variance;
     detail::Lazy<detail::Likelihood> likelihood;
-    detail::Lazy<Vector> precision;
+    detail::Lazy<Checked<Vector>> precision;
   };
 
   std::shared_ptr<const detail::Posterior> state_;
-  std::shared_ptr<const Kept> kept_ = std::make_shared<Kept>();
+  std::shared_ptr<const Kept> kept_ = std::make_shared<Kept>(*state_);
 };
 
 }  // namespace samplets

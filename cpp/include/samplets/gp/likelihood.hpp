@@ -1,28 +1,41 @@
 #pragma once
 
-#include "samplets/gp/determinant.hpp"
+#include "samplets/gp/accurate_factor.hpp"
 #include "samplets/gp/posterior.hpp"
 
 namespace samplets::detail {
 
+/// The parts of the log-likelihood, with the trend at its generalised least-squares estimate.
 struct Likelihood {
-  double value;
-  double error;
+  Vector squares;   ///< rᵀ C⁻¹ r, for each column
+  double constant;  ///< log det(2π C), the same for all
+  double error;     ///< of that
   Solver solver;
+  std::string warning;
 };
 
-/// With the trend at its generalised least-squares estimate, summed over the columns.
 inline Likelihood log_likelihood(const Posterior& posterior) {
-  const AccurateFactor factor(posterior.system(), posterior.options().solver);
-  const auto determinant = factor.log_determinant();
+  const KernelSystem& sites = posterior.sites();
+  const auto by = [&](Solver solver) {
+    const AccurateFactor factor(sites, solver);
+    return std::pair{factor.log_determinant(), factor.solver()};
+  };
+  auto found = by(posterior.options().solver);
+  const double promised = 0.1 + 1e-5 * real(posterior.system().size());
+  if ((found.first.capped || found.first.error / 2 > promised) && posterior.dense_may_rescue(0))
+    found = by(Solver::dense);
+  const auto& [determinant, solver] = found;
   const Trend trend = checked_trend(posterior.system(), posterior.options().degree);
-  const double quadratic = row_dots(posterior.mean().expansion.weights,
-                                    trend.remove(without_offset(posterior.data().values, trend)))
-                               .sum();
-  const double k = real(posterior.data().values.rows());
-  return Likelihood{-0.5 * (quadratic + k * (determinant.value +
-                                             real(posterior.system().size()) * std::log(2 * pi))),
-                    0.5 * k * determinant.error, factor.solver()};
+  return {row_dots(posterior.mean().expansion.weights,
+                   trend.remove(without_offset(posterior.data().values, trend))),
+          determinant.value + posterior.merged().log_determinant() +
+              real(posterior.system().size()) * std::log(2 * pi),
+          determinant.error, solver,
+          determinant.capped
+              ? message("the log-likelihood may be off by more than its estimated error: Lanczos "
+                        "stopped at its cap of ",
+                        Lanczos::max_steps, " steps; raise noise, or use solver \"dense\"")
+              : ""};
 }
 
 }  // namespace samplets::detail

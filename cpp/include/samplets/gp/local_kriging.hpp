@@ -10,16 +10,16 @@ namespace samplets::detail {
 /// are chosen greedily by how much they lower the variance. Every observation not yet chosen lies
 /// in one node of the hierarchy, which offers its observation nearest to the targets. Choosing
 /// that splits the node into the siblings along the path to it. Stopping early overstates the
-/// variance; taking a mean for one observation can slightly understate it.
+/// variance.
 class LocalKriging {
  public:
   LocalKriging(const KernelFunction& kernel, const SiteHierarchy& hierarchy, const Points& targets)
       : kernel_(kernel),
         hierarchy_(hierarchy),
         targets_(targets),
-        places_(targets.transpose()),
-        lower_(targets.colwise().minCoeff().transpose()),
-        upper_(targets.colwise().maxCoeff().transpose()),
+        places_(hierarchy.space().places(targets).transpose()),
+        lower_(places_.rowwise().minCoeff()),
+        upper_(places_.rowwise().maxCoeff()),
         prior_(kernel_diagonal(kernel, targets)),
         variance_(prior_),
         factor_(0, 0),
@@ -31,9 +31,9 @@ class LocalKriging {
     offer(first);
   }
 
-  /// Stops once another round would lower no variance by the share `tolerance`. Returns false if
-  /// `most` observations were too few for that.
-  bool refine(double tolerance, Index most) {
+  /// Stops once another round would lower no variance by the share `tolerance`. Or at `most`
+  /// observations.
+  void refine(double tolerance, Index most) {
     for (int idle_rounds = 0; !pool_.empty();) {
       poll_interrupt();
       const Vector weight = target_weights();
@@ -43,18 +43,36 @@ class LocalKriging {
         usable[i] = pool_[i].usable() ? 1 / pool_[i].variance : 0;
       const Vector gain = product(squares, weight).cwiseProduct(usable);
       const Vector promise = product(squares.transpose(), usable).cwiseProduct(weight);
-      if (promise.maxCoeff() < 0.3 * tolerance || idle_rounds == 2) return true;
-      if (length(chosen_) >= most) return idle_rounds > 0;
+      if (promise.maxCoeff() < 0.3 * tolerance || idle_rounds == 2 || length(chosen_) >= most)
+        return;
 
       const Vector before = variance_;
       choose(gain, std::max<Index>(8, length(chosen_) / 3));
       idle_rounds =
           (before - variance_).cwiseProduct(weight).maxCoeff() < tolerance ? idle_rounds + 1 : 0;
     }
-    return true;
   }
 
-  Vector variance() const { return variance_.cwiseMax(0.0); }
+  const Vector& prior() const { return prior_; }
+
+  struct Predictors {
+    std::vector<int> variables;
+    Matrix weights;   ///< a row per target and a column per variable
+    Vector variance;  ///< of their errors
+  };
+
+  Predictors predictors() const {
+    Matrix weights = explained_;
+    if (!chosen_.empty()) divide(weights, factor_);
+    Predictors result{variables(chosen_), {}, {}};
+    result.weights.resize(weights.rows(), length(result.variables));
+    for (Index j = 0, at = 0; j < weights.cols(); ++j) {
+      result.weights.col(at++) = weights.col(j);
+      if (chosen_[j].difference) result.weights.col(at++) = -weights.col(j);
+    }
+    result.variance = (variance_ + misfit_of_means(result)).cwiseMax(0.0);
+    return result;
+  }
 
  private:
   /// The variable of `atom`, a mean or one observation, which lies in `node`; or, for a mean whose
@@ -69,9 +87,44 @@ class LocalKriging {
     bool usable() const { return variance > 1e-13 * prior; }
   };
 
+  /// What the variance gains if each mean is taken at the centroids of its parts, not at its own.
+  /// Each misfit is small, but they share their sign, and many would add up to several percent.
+  Vector misfit_of_means(const Predictors& predictors) const {
+    const auto& [own, weights, unused] = predictors;
+    std::vector<int> parts;
+    std::vector<double> shares;
+    std::vector<Index> starts{0};
+    for (const int variable : own) {
+      hierarchy_.split(variable, 1, tuning::mean_splits, parts, shares);
+      starts.push_back(length(parts));
+    }
+    if (parts.size() == own.size()) return Vector::Zero(weights.rows());
+    const Matrix coarse = hierarchy_.sites(own);
+    const Matrix fine = hierarchy_.sites(parts);
+    const auto averaged = [&](const Matrix& block) {
+      Matrix sums = Matrix::Zero(block.rows(), length(own));
+      for (Index j = 0; j < sums.cols(); ++j) {
+        for (Index i = starts[j]; i < starts[j + 1]; ++i) sums.col(j) += shares[i] * block.col(i);
+      }
+      return sums;
+    };
+    Matrix among = -kernel_block(kernel_, coarse, coarse);
+    for (Index j = 0; j < among.cols(); ++j) {
+      const Index count = starts[j + 1] - starts[j];
+      const Matrix column = product(kernel_block(kernel_, fine, fine.middleRows(starts[j], count)),
+                                    Vector::Map(&shares[starts[j]], count));
+      for (Index i = 0; i < among.rows(); ++i) {
+        for (Index p = starts[i]; p < starts[i + 1]; ++p) among(i, j) += shares[p] * column(p);
+      }
+    }
+    const Matrix cross =
+        averaged(kernel_block(kernel_, targets_, fine)) - kernel_block(kernel_, targets_, coarse);
+    return row_dots(product(weights, among) - 2 * cross, weights);
+  }
+
   /// Gains count relative to each target's variance, down to where that is rounding.
   Vector target_weights() const {
-    return (variance_.cwiseMax(1e-11 * prior_).array() + 1e-300).inverse();
+    return (variance_.cwiseMax(tuning::variance_floor * prior_).array() + 1e-300).inverse();
   }
 
   Box around() const { return {lower_.data(), upper_.data(), lower_.size()}; }
@@ -93,7 +146,8 @@ class LocalKriging {
 
   /// The first pool: nodes that are small beside their distance; less so in many dimensions.
   void cover(Index node, std::vector<Candidate>& found) const {
-    const double reach = gap(node) * std::max(2.0, square(real(lower_.size())) / 4);
+    const double reach =
+        gap(node) * std::max(2.0, square(real(hierarchy_.space().dimension())) / 4);
     if (is_atom(node) || hierarchy_.diameter(node) <= reach) {
       found.push_back({node, nearest_atom(node), false});
       return;
@@ -127,14 +181,19 @@ class LocalKriging {
     return block.topRows(length(candidates));
   }
 
+  /// That of each candidate, and after a difference's first its second.
+  std::vector<int> variables(const std::vector<Candidate>& candidates) const {
+    std::vector<int> all;
+    for (const Candidate& c : candidates) {
+      all.push_back(hierarchy_.variable(c.difference ? Tree::left(c.atom) : c.atom));
+      if (c.difference) all.push_back(hierarchy_.variable(Tree::right(c.atom)));
+    }
+    return all;
+  }
+
   Matrix covariance(const std::vector<Candidate>& rows,
                     const std::vector<Candidate>& columns) const {
-    std::vector<int> variables;
-    for (const Candidate& c : columns) {
-      variables.push_back(hierarchy_.variable(c.difference ? Tree::left(c.atom) : c.atom));
-      if (c.difference) variables.push_back(hierarchy_.variable(Tree::right(c.atom)));
-    }
-    Matrix block = covariance(rows, hierarchy_.sites(variables));
+    Matrix block = covariance(rows, hierarchy_.sites(variables(columns)));
     for (Index j = 0, from = 0; j < length(columns) && block.cols() > length(columns); ++j) {
       block.col(j) = block.col(from++);
       if (columns[j].difference) block.col(j) -= block.col(from++);
@@ -291,7 +350,7 @@ class LocalKriging {
   const KernelFunction& kernel_;
   const SiteHierarchy& hierarchy_;
   Points targets_;
-  Matrix places_;  ///< the targets as columns
+  Matrix places_;  ///< the targets in the feature space, as columns
   Vector lower_;
   Vector upper_;
   Vector prior_;

@@ -12,7 +12,7 @@ inline Matrix sample_prior(const Posterior& posterior, const Matrix& x, Index co
   const Vector metric = posterior.kernel().metric(x.cols());
   const auto tree = multipole_tree(x, metric);
   const KernelSystem exact{posterior.system().kernel, tree, Vector::Zero(x.rows())};
-  const Index neighbours = x.rows() <= 2000 ? 4000 : 2 * neighbour_count(x.cols(), 0);
+  const Index neighbours = x.rows() <= 2000 ? 4000 : neighbour_count(exact, 1);
   const VecchiaFactor factor(exact, neighbours, SiteHierarchy::Means::never);
   return from_columns(factor.colour(random.normals(count, x.rows())), tree->order()).transpose();
 }
@@ -42,7 +42,7 @@ inline Checked<Matrix> sample_deviations(const Posterior& posterior, const Matri
   SystemSolver solver(posterior.system(), trend, Solver::automatic, CgMatrix::multipole,
                       posterior.options().rtol, count);
   auto solution = solver.solve(observed);
-  std::string warning = posterior.missed(solver.info());
+  std::string warning = Posterior::missed(solver.info(), posterior.options().rtol);
   if (!warning.empty() && x.rows() <= 2000 && posterior.exact_is_cheap(x.rows()))
     return sample_by_covariance(posterior, x, count, random);
   const KernelExpansion kriged = make_expansion(posterior.system(), observed, trend,

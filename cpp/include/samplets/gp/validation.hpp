@@ -1,23 +1,31 @@
 #pragma once
 
-#include "samplets/gp/determinant.hpp"
+#include "samplets/gp/accurate_factor.hpp"
 #include "samplets/gp/posterior.hpp"
 
 namespace samplets::detail {
 
-/// For each site, the reciprocal variance of its observation given all the others.
-inline Vector leave_one_out_precision(const Posterior& posterior) {
-  const Vector plain =
-      AccurateFactor(posterior.system(), posterior.options().solver).inverse_diagonal();
-  Vector diagonal = plain;
-  if (posterior.has_trend()) {
-    Matrix images = posterior.trend_solves().expansion.weights.transpose();
-    divide_by_transpose(images, posterior.trend_solves().gram);
-    diagonal -= row_dots(images, images);
+/// For each observation, its reciprocal variance given all the others.
+inline Checked<Vector> leave_one_out_precision(const Posterior& posterior) {
+  const KernelSystem& sites = posterior.sites();
+  Checked<Vector> result = AccurateFactor(sites, posterior.options().solver).inverse_diagonal();
+  if (!result.warning.empty()) {
+    result = posterior.dense_is_affordable(sites.size())
+                 ? AccurateFactor(sites, Solver::dense).inverse_diagonal()
+                 : probed_inverse_diagonal(sites, neighbour_count(sites, 3));
   }
-  require((diagonal.array() > 1e-9 * plain.array()).all(),
+  const Vector plain = posterior.merged().inverse_diagonal(result.values);
+  result.values = plain;
+  if (posterior.has_trend()) {
+    const auto& solves = posterior.trend_solves(0);
+    Matrix images =
+        pass_on<Matrix>({solves.expansion.weights.transpose(), solves.warning}, result.warning);
+    divide_by_transpose(images, solves.gram);
+    result.values -= row_dots(images, images);
+  }
+  require((result.values.array() > 1e-9 * plain.array()).all(),
           "without one of the points the trend is undetermined; lower degree");
-  return diagonal;
+  return result;
 }
 
 }  // namespace samplets::detail

@@ -1,65 +1,190 @@
 #pragma once
 
+#include "samplets/gp/covariance.hpp"
 #include "samplets/gp/local_kriging.hpp"
-#include "samplets/gp/posterior.hpp"
+#include "samplets/gp/variance_probes.hpp"
 
 namespace samplets::detail {
 
-inline Checked<Vector> exact_variance(const Posterior& posterior, const MatrixRef& x) {
-  const SupernodalFactor& factor = posterior.dense();
-  Vector variance(x.rows());
-  Stage stage("variance", x.rows());
-  parallel_ranges(x.rows(), 96, [&](Index first, Index count) {
-    const Matrix targets = x.middleRows(first, count);
-    Matrix cross = kernel_block(posterior.kernel(), targets, posterior.system().points());
-    factor.forward(cross);
-    variance.segment(first, count) =
-        (kernel_diagonal(posterior.kernel(), targets) - row_dots(cross, cross)).cwiseMax(0.0);
-    stage.advance(count);
-  });
-  return {variance, {}};
-}
+/// The posterior variance, with each deviation within `tuning::promised_deviation`.
+///
+/// Local kriging gives an upper bound, and probes measure its excess at each target. Those that
+/// fail get more observations, or the exact answer if that is cheaper.
+class PosteriorVariance {
+ public:
+  explicit PosteriorVariance(const Posterior& posterior) : posterior_(posterior) {}
 
-inline Checked<Vector> local_variance(const Posterior& posterior, const MatrixRef& x) {
-  const SiteHierarchy& hierarchy = posterior.hierarchy();
-  const Tree targets(x, 4, hierarchy.metric());
-  // Targets share their choice of observations as long as few of those lie between them.
-  std::vector<Index> groups;
-  for (std::vector<Index> stack{0}; !stack.empty();) {
-    const Index c = stack.back();
-    stack.pop_back();
-    if (targets.is_leaf(c) ||
-        (targets.size(c) <= 128 && hierarchy.atoms_in(targets.box(c), 49) < 48)) {
-      groups.push_back(c);
-    } else {
-      stack.insert(stack.end(), {Tree::left(c), Tree::right(c)});
+  Checked<Vector> operator()(const MatrixRef& x) const {
+    if (x.rows() == 0) return {};
+    const bool dense = posterior_.exact_is_cheap(x.rows());
+    Checked<Vector> result =
+        dense ? Checked<Vector>{dense_variance(posterior_, x), {}} : checked_variance(x);
+    const Matrix trend =
+        posterior_.trend_part(x, dense ? 0 : std::sqrt(result.values.minCoeff()), result.warning);
+    result.values += row_dots(trend, trend);
+    require_finite_kernel(result.values);
+    return result;
+  }
+
+ private:
+  /// The targets whose variance is not confirmed, and what kriging them locally has cost.
+  struct Open {
+    std::vector<Index> rows;
+    double flops = 0;
+  };
+
+  const KernelSystem& sites() const { return posterior_.sites(); }
+  const SiteHierarchy& hierarchy() const {
+    return hierarchy_.get([&] { return SiteHierarchy(sites(), SiteHierarchy::Means::close); });
+  }
+  const VarianceProbes& probes() const {
+    return probes_.get([&] { return VarianceProbes(sites(), posterior_.mean().info); });
+  }
+
+  Checked<Vector> checked_variance(const MatrixRef& x) const {
+    Vector variance(x.rows());
+    Open open{Tree(hierarchy().space().places(x), 256, hierarchy().metric()).order()};
+    // The predictors of one chunk take about as much memory as the fit did.
+    const Index chunk = std::max<Index>(1 << 16, sites().size() / 4);
+    Stage stage("variance", x.rows());
+    for (int round = 0; round < tuning::local_rounds && !open.rows.empty(); ++round) {
+      // Twice the observations are eight times the work.
+      if (round > 0 && (!probes().usable() ||
+                        exact_seconds(length(open.rows)) < 8 * open.flops * tuning::flop_seconds))
+        break;
+      const std::vector<Index> rows = std::exchange(open, {}).rows;
+      const Index parts = ceil_div(length(rows), chunk);
+      for (Index part = 0; part < parts; ++part) {
+        krige(x,
+              {rows.begin() + part * length(rows) / parts,
+               rows.begin() + (part + 1) * length(rows) / parts},
+              round, variance, open, stage);
+      }
+    }
+    if (open.rows.empty()) return {std::move(variance), {}};
+    if (exact_seconds(length(open.rows)) > tuning::exact_seconds) {
+      return {
+          std::move(variance),
+          message("the deviation at ", open.rows.size(), " points, such as row ", open.rows.front(),
+                  ", may be more than 2 % too large: thousands of observations bear on each, or "
+                  "the kernel is too flat to tell; "
+                  "ask for fewer points at a time, which then get exact solves, or raise noise")};
+    }
+    std::string warning;
+    const Vector exact = pass_on(exact_variance(select_rows(x, open.rows)), warning);
+    // After a solve that failed, the upper bounds are the safer answer.
+    for (Index i = 0; i < exact.size() && warning.empty(); ++i) variance[open.rows[i]] = exact[i];
+    return {std::move(variance), std::move(warning)};
+  }
+
+  /// Targets share their choice of observations as long as few of those lie between them.
+  std::vector<std::vector<Index>> groups(const Matrix& targets) const {
+    const Tree tree(hierarchy().space().places(targets), 4, hierarchy().metric());
+    std::vector<std::vector<Index>> found;
+    for (std::vector<Index> stack{0}; !stack.empty();) {
+      const Index c = stack.back();
+      stack.pop_back();
+      if (tree.is_leaf(c) || (tree.size(c) <= 128 && hierarchy().atoms_in(tree.box(c), 49) < 48)) {
+        const auto first = tree.order().begin() + tree.begin(c);
+        found.emplace_back(first, first + tree.size(c));
+      } else {
+        stack.insert(stack.end(), {Tree::left(c), Tree::right(c)});
+      }
+    }
+    return found;
+  }
+
+  /// Sets the variance at these rows of x, and adds those that fail their check to `open`.
+  void krige(const MatrixRef& x, const std::vector<Index>& rows, int round, Vector& variance,
+             Open& open, Stage& stage) const {
+    const Matrix targets = select_rows(x, rows);
+    const auto members = groups(targets);
+    std::vector<LocalKriging::Predictors> predictors(members.size());
+    Vector bound(targets.rows());
+    Vector floor(targets.rows());
+    parallel_for(length(members), [&](Index g) {
+      const Matrix own = select_rows(targets, members[g]);
+      LocalKriging local(posterior_.kernel(), hierarchy(), own);
+      local.refine(tuning::local_gain * std::pow(0.1, round), tuning::local_observations << round);
+      predictors[g] = local.predictors();
+      const Vector& found = predictors[g].variance;
+      for (Index i = 0; i < own.rows(); ++i) {
+        variance[rows[members[g][i]]] = bound[members[g][i]] = found[i];
+        floor[members[g][i]] = tuning::variance_floor * local.prior()[i];
+      }
+      stage.advance(own.rows());
+    });
+    require_finite_kernel(bound);
+
+    std::vector<double> telling;
+    for (Index t = 0; t < bound.size(); ++t) {
+      if (bound[t] > floor[t]) telling.push_back(bound[t]);
+    }
+    if (telling.empty()) return;
+    std::sort(telling.begin(), telling.end());
+    // The few targets right beside exact observations get their finer sums in the next round.
+    const double error = tuning::probe_noise *
+                         std::sqrt(std::max(telling.front(), 1e-3 * telling[telling.size() / 2]));
+    const bool usable = probes().usable();
+    const Matrix truth = usable ? probes().at(targets, error) : Matrix();
+    for (Index g = 0; g < length(members); ++g) {
+      const auto& [variables, weights, unused] = predictors[g];
+      Vector excess = Vector::Constant(weights.rows(), infinity);
+      if (usable) {
+        Matrix misses = select_rows(truth.transpose(), members[g]);
+        multiply_add(misses, weights,
+                     select_rows(probes().observed(hierarchy(), error).transpose(), variables), -1);
+        excess = row_dots(misses, misses) / real(misses.cols());
+      }
+      for (Index i = 0; i < excess.size(); ++i) {
+        const Index t = members[g][i];
+        if (excess[i] <= tuning::accepted_excess * bound[t]) {
+          variance[rows[t]] -= excess[i];
+        } else if (bound[t] > floor[t]) {
+          open.rows.push_back(rows[t]);
+          open.flops += 20 * std::pow(real(weights.cols()), 3) / real(weights.rows());
+        }
+      }
     }
   }
-  Vector variance(x.rows());
-  std::atomic<Index> unsettled{0};
-  Stage stage("variance", x.rows());
-  parallel_for(length(groups), [&](Index g) {
-    const Index c = groups[g];
-    LocalKriging local(posterior.kernel(), hierarchy, targets.points(c));
-    if (!local.refine(0.002, 2000)) unsettled += targets.size(c);
-    const Vector own = local.variance();
-    for (Index i = 0; i < own.size(); ++i) variance[targets.order()[targets.begin(c) + i]] = own[i];
-    stage.advance(own.size());
-  });
-  if (unsettled == 0) return {variance, {}};
-  return {variance, message("the variance at ", unsettled.load(),
-                            " points may be too large: thousands of observations bear on each; "
-                            "use solver \"dense\", or the covariance of a few points")};
-}
 
-inline Checked<Vector> posterior_variance(const Posterior& posterior, const MatrixRef& x) {
-  if (x.rows() == 0) return {};
-  Checked<Vector> result = posterior.exact_is_cheap(x.rows()) ? exact_variance(posterior, x)
-                                                              : local_variance(posterior, x);
-  const Matrix trend = posterior.trend_part(x, result.warning);
-  result.values += row_dots(trend, trend);
-  require_finite_kernel(result.values);
-  return result;
-}
+  double solve_seconds(Index m) const {
+    const auto seconds = [&](Solver solver) {
+      return predict_cost(solver, sites().size(), sites().tree->dimension(), m).seconds;
+    };
+    // The cost model counts on 15 steps.
+    const double effort = std::max(1.0, real(posterior_.mean().info.steps) / 15);
+    return std::min(effort * seconds(Solver::cg), seconds(Solver::dense));
+  }
+
+  double dense_seconds(Index m) const {
+    return posterior_.dense_is_affordable(m) ? posterior_.dense_flops(m) * tuning::flop_seconds
+                                             : infinity;
+  }
+
+  double exact_seconds(Index m) const { return std::min(solve_seconds(m), dense_seconds(m)); }
+
+  Checked<Vector> exact_variance(const Matrix& x) const {
+    const Index m = x.rows();
+    if (dense_seconds(m) <= solve_seconds(m)) return {dense_variance(posterior_, x), {}};
+    Checked<Vector> result{Vector(m), {}};
+    SolvedCovariance covariance(sites());
+    const Index batch = std::clamp<Index>((Index{1} << 23) / sites().size(), 8, 512);
+    for (Index first = 0; first < m && result.warning.empty(); first += batch) {
+      const Index count = std::min(batch, m - first);
+      result.values.segment(first, count) =
+          pass_on(covariance(x.middleRows(first, count), 1e-3), result.warning)
+              .diagonal()
+              .cwiseMax(0.0);
+    }
+    if (!result.warning.empty() && posterior_.dense_may_rescue(m))
+      return {dense_variance(posterior_, x), {}};
+    return result;
+  }
+
+  const Posterior& posterior_;
+  Lazy<SiteHierarchy> hierarchy_;
+  Lazy<VarianceProbes> probes_;
+};
 
 }  // namespace samplets::detail

@@ -45,10 +45,33 @@ inline KernelExpansion make_expansion(const KernelSystem& system, const Matrix& 
           accuracy};
 }
 
+/// A site at a fill value squeezes all others into one point of the trend's box, where its
+/// polynomials cannot be told apart.
+inline std::string stray_site_warning(const Observations& data, const Trend& trend) {
+  if (trend.polynomials().degree() < 1) return {};
+  const Matrix& points = data.system.points();
+  Matrix sample = select_rows(points, Random().stratified(points.rows(), 256));
+  for (Index a = 0; a < points.cols(); ++a) {
+    double* column = sample.col(a).data();
+    std::sort(column, column + sample.rows());
+    const Index distinct = std::unique(column, column + sample.rows()) - column;
+    const double spread = column[distinct * 3 / 4] - column[distinct / 4];
+    Index site = 0;
+    const double reach = (points.col(a).array() - column[distinct / 2]).abs().maxCoeff(&site);
+    if (distinct < 8 || reach <= 1e7 * spread) continue;
+    return message("row ",
+                   std::find(data.site_of.begin(), data.site_of.end(), site) - data.site_of.begin(),
+                   " has the coordinate ", points(site, a),
+                   ", so far from the other sites that the trend cannot be "
+                   "told apart on them; remove it if that is a fill value");
+  }
+  return {};
+}
+
 inline Fit make_fit(const Observations& data, const Trend& trend, SystemSolver::Solution solution,
                     FitInfo info, double rtol) {
   const double accuracy = std::max(rtol, std::min(info.residual, 1e-3));
-  info.data_warning = data.warning;
+  info.data_warning = data.warning.empty() ? stray_site_warning(data, trend) : data.warning;
   return {make_expansion(data.system, data.values, trend, std::move(solution), accuracy),
           data.site_of, std::move(info)};
 }

@@ -2,6 +2,7 @@
 
 #include "samplets/accuracy/exact_checks.hpp"
 #include "samplets/core/one_or_each.hpp"
+#include "samplets/geometry/repeats.hpp"
 #include "samplets/kernels/kernel.hpp"
 #include "samplets/kernels/kernel_system.hpp"
 #include "samplets/multipole/multipole_product.hpp"
@@ -11,30 +12,7 @@ namespace samplets::detail {
 /// For each row, the first row with the same site if neither is smoothed, and else itself.
 inline std::vector<Index> first_at_site(const MatrixRef& points, const Vector& smoothing,
                                         const Vector& metric) {
-  const Index n = points.rows();
-  std::vector<Index> first(n);
-  std::iota(first.begin(), first.end(), Index{0});
-  if (smoothing.minCoeff() > 0) return first;
-  // Axes that the kernel ignores do not tell sites apart.
-  const auto coordinate = [&](Index i, Index a) {
-    return metric[a] > 0 ? points(i, a) + 0.0 : 0.0;
-  };
-  std::vector<Index> table(2 * n, -1);
-  for (Index i = 0; i < n; ++i) {
-    if (smoothing[i] > 0) continue;
-    double hash = 0;
-    for (Index a = 0; a < points.cols(); ++a)
-      hash = Random(bits(hash) * 31 + bits(coordinate(i, a))).uniform();
-    for (auto slot = static_cast<Index>(hash * real(2 * n - 1));; slot = (slot + 1) % (2 * n)) {
-      if (table[slot] < 0) table[slot] = i;
-      Index a = 0;
-      while (a < points.cols() && coordinate(i, a) == coordinate(table[slot], a)) ++a;
-      if (a < points.cols()) continue;
-      first[i] = table[slot];
-      break;
-    }
-  }
-  return first;
+  return first_equal(points, metric, [&](Index i) { return smoothing[i] == 0; });
 }
 
 /// A model's checked data, in the order of its tree. Unsmoothed observations at one site would make

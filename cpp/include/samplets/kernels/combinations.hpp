@@ -17,6 +17,20 @@ class CombinedKernel : public KernelFunction {
   Vector metric(Index dimension) const final {
     return part(0).metric(dimension).cwiseMax(part(1).metric(dimension));
   }
+  std::vector<Feature> features(Index dimension) const final {
+    std::vector<Feature> all = part(0).features(dimension);
+    for (const Feature& added : part(1).features(dimension)) {
+      const auto same = std::find_if(all.begin(), all.end(), [&](const Feature& own) {
+        return own.axis == added.axis && own.period == added.period;
+      });
+      if (same == all.end()) {
+        all.push_back(added);
+      } else {
+        same->scale = std::max(same->scale, added.scale);
+      }
+    }
+    return all;
+  }
   Vector resolution(Index dimension) const final {
     return part(0).resolution(dimension).cwiseMin(part(1).resolution(dimension));
   }
@@ -166,6 +180,9 @@ class ScaledKernel final : public KernelFunction {
   Vector resolution(Index dimension) const override { return kernel_->resolution(dimension); }
   bool symmetric() const override { return kernel_->symmetric(); }
   bool has_ridges() const override { return kernel_->has_ridges(); }
+  std::vector<Feature> features(Index dimension) const override {
+    return kernel_->features(dimension);
+  }
   double largest(const Box& x, const Box& y) const override {
     return factor_ * kernel_->largest(x, y);
   }
@@ -244,6 +261,11 @@ class RestrictedKernel final : public KernelFunction {
   }
   Index min_degree() const override { return kernel_->min_degree(); }
   Vector metric(Index dimension) const override { return spread(metric_, dimension, 0); }
+  std::vector<Feature> features(Index /*dimension*/) const override {
+    std::vector<Feature> all = kernel_->features(length(axes_));
+    for (Feature& feature : all) feature.axis = axes_[feature.axis];
+    return all;
+  }
   Vector resolution(Index dimension) const override {
     return spread(kernel_->resolution(length(axes_)), dimension, infinity);
   }

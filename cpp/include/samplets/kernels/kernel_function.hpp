@@ -7,6 +7,13 @@
 
 namespace samplets::detail {
 
+/// A way in which a kernel tells points apart: by a coordinate, or by its phase within a period.
+struct Feature {
+  Index axis;
+  double period;  ///< or 0
+  double scale;   ///< the reciprocal of the length over which it varies
+};
+
 /// What the algorithms ask of a kernel. One virtual call fills a whole block, so they compile once
 /// for all kernels and dimensions.
 class KernelFunction {
@@ -43,6 +50,14 @@ class KernelFunction {
   /// axis. Throws if the kernel does not fit points of this dimension.
   virtual Vector metric(Index dimension) const = 0;
   void require_fits(Index dimension) const { metric(dimension); }
+
+  /// Points that are near in all these are the most correlated.
+  virtual std::vector<Feature> features(Index dimension) const {
+    const Vector scales = metric(dimension);
+    std::vector<Feature> found;
+    for (Index a = 0; a < dimension; ++a) found.push_back({a, 0, scales[a]});
+    return found;
+  }
 
   /// Per axis, the widest box in which a few samples cannot all miss a feature of the kernel.
   virtual Vector resolution(Index dimension) const { return Vector::Constant(dimension, infinity); }

@@ -28,6 +28,7 @@ class PeriodicFunction final : public RadialFunction {
  public:
   PeriodicFunction(double period, double length_scale, double variance)
       : RadialFunction(Vector::Constant(1, period), 1, "period"),
+        period_(period),
         peak_width_(period * std::min(length_scale, 1.0) / (2 * pi)) {
     require_positive(length_scale, "length_scale");
     require(length_scale > 1e-150, "length_scale must exceed 1e-150, got ", length_scale);
@@ -37,6 +38,10 @@ class PeriodicFunction final : public RadialFunction {
 
   Vector metric(Index dimension) const override {
     return Vector::Constant(dimension, 1 / peak_width_);
+  }
+  std::vector<Feature> features(Index dimension) const override {
+    if (dimension > 1) return RadialFunction::features(dimension);
+    return {{0, period_, 1 / peak_width_}};
   }
   Vector resolution(Index dimension) const override {
     return Vector::Constant(dimension, 12 * peak_width_);
@@ -54,6 +59,7 @@ class PeriodicFunction final : public RadialFunction {
     s.array() *= -0.5 * pi * profile().parameter * (2 * pi * (turns - turns.round())).sin() / turns;
   }
 
+  double period_;
   double peak_width_;
 };
 

@@ -42,7 +42,7 @@ struct FitInfo {
   Index attempts = 0;    ///< preconditioners built
   Index factor_nnz = 0;  ///< entries in the last of them
   std::string warning;   ///< not empty if `rtol` was missed
-  std::string data_warning;  ///< not empty if repeated sites that disagree were averaged
+  std::string data_warning;  ///< not empty if repeated sites disagree, or one is far astray
 };
 
 }  // namespace samplets

@@ -4,10 +4,12 @@
 
 #include "samplets/accuracy/tuning.hpp"
 #include "samplets/kernels/kernel_system.hpp"
+#include "samplets/vecchia/feature_space.hpp"
 
 namespace samplets::detail {
 
-/// A binary tree down to single observations, in which one variable stands for each node.
+/// A binary tree of places in the feature space, down to single observations, in which one variable
+/// stands for each node.
 ///
 /// Where noise drowns the detail within a node, that variable is the weighted mean of its
 /// children's, and counts as one less noisy observation at their centroid. Elsewhere it is the more
@@ -23,15 +25,19 @@ class SiteHierarchy {
   enum class Means : std::uint8_t { allowed, close, never };
 
   SiteHierarchy(const KernelSystem& system, Means means)
-      : metric_(system.kernel->metric(system.tree->dimension())),
-        tree_(system.points(), 2, metric_),
+      : space_(*system.kernel, system.tree->dimension()),
+        tree_(space_.places(system.points()), 2, metric()),
         variable_(2 * tree_.n_clusters() + 1) {
     const Index n = system.size();
     // A centroid reproduces polynomials up to degree 1 only.
     const bool average = means != Means::never && system.smoothing.maxCoeff() > 0 &&
                          system.kernel->min_degree() <= 1;
-    sites_.resize(tree_.dimension(), n + (average ? tree_.n_clusters() : 0));
-    sites_.leftCols(n) = system.points().transpose();
+    sites_.resize(system.tree->dimension(), n + (average ? tree_.n_clusters() : 0));
+    sites_.leftCols(n) = space_.folded(system.points()).transpose();
+    if (space_.winds()) {
+      places_.resize(tree_.dimension(), sites_.cols());
+      places_.leftCols(n) = tree_.unsorted_points().transpose();
+    }
     noise_.setZero(sites_.cols());
     noise_.head(n) = system.smoothing;
     means_.assign(sites_.cols() - n, {-1, -1, 0});
@@ -50,20 +56,20 @@ class SiteHierarchy {
   }
 
   const Tree& tree() const { return tree_; }
-  const Vector& metric() const { return metric_; }
+  const FeatureSpace& space() const { return space_; }
+  const Vector& metric() const { return space_.metric(); }
   Index n_nodes() const { return length(variable_); }
   Index n_observations() const { return tree_.n_points(); }
   Index n_variables() const { return sites_.cols(); }
   Index size(Index node) const { return node < tree_.n_clusters() ? tree_.size(node) : 1; }
-  double diameter(Index node) const { return detail::diameter(box(node), metric_); }
+  double diameter(Index node) const { return detail::diameter(box(node), metric()); }
   int variable(Index node) const { return variable_[node]; }
   bool is_mean(Index node) const { return variable_[node] == n_observations() + node; }
 
   Box box(Index node) const { return node < tree_.n_clusters() ? tree_.box(node) : site(node); }
   /// The place of the node's variable.
   Box site(Index node) const {
-    const double* place = sites_.col(variable_[node]).data();
-    return {place, place, sites_.rows()};
+    return {place(variable_[node]), place(variable_[node]), tree_.dimension()};
   }
 
   Matrix sites(const std::vector<int>& variables) const {
@@ -107,10 +113,28 @@ class SiteHierarchy {
 
   /// How many means and lone observations touch a box, counting to about `most`.
   Index atoms_in(const Box& region, Index most, Index node = 0) const {
-    if (most <= 0 || distance(box(node), region, metric_) > 0) return 0;
+    if (most <= 0 || distance(box(node), region, metric()) > 0) return 0;
     if (size(node) == 1 || is_mean(node)) return 1;
     const Index left = atoms_in(region, most, Tree::left(node));
     return left + atoms_in(region, most - left, Tree::right(node));
+  }
+
+  /// By cluster, which is their variable less the number of observations. Unused ones have no
+  /// `left`.
+  const std::vector<Mean>& means() const { return means_; }
+
+  /// Appends what a variable is the mean of, that many levels down, and the parts' shares of
+  /// `share`.
+  void split(int variable, double share, int levels, std::vector<int>& parts,
+             std::vector<double>& shares) const {
+    if (levels == 0 || variable < n_observations()) {
+      parts.push_back(variable);
+      shares.push_back(share);
+      return;
+    }
+    const Mean& mean = means_[variable - n_observations()];
+    split(mean.left, share * mean.share, levels - 1, parts, shares);
+    split(mean.right, share * (1 - mean.share), levels - 1, parts, shares);
   }
 
   /// All variables from the observations, a column each.
@@ -140,12 +164,16 @@ class SiteHierarchy {
   }
 
  private:
+  const double* place(int variable) const {
+    return &(space_.winds() ? places_ : sites_)(0, variable);
+  }
+
   void choose(Index c) {
     const Box own = tree_.box(c);
     const auto offset = [&](int v) {
       double sum = 0;
       for (Index a = 0; a < own.dimension; ++a)
-        sum += square((sites_(a, v) - own.centre(a)) * metric_[a]);
+        sum += square((place(v)[a] - own.centre(a)) * metric()[a]);
       return sum;
     };
     const int left = variable_[Tree::left(c)];
@@ -174,6 +202,8 @@ class SiteHierarchy {
     const Eigen::Vector3d functional(share, 1 - share, -1);
     variance += std::abs(functional.dot(block * functional));
     if (!(variance <= limit)) return false;
+    if (space_.winds())
+      places_.col(own) = share * places_.col(left) + (1 - share) * places_.col(right);
     misfit[c] = variance;
     variable_[c] = own;
     noise_[own] = noise;
@@ -181,10 +211,11 @@ class SiteHierarchy {
     return true;
   }
 
-  Vector metric_;
+  FeatureSpace space_;
   Tree tree_;
   std::vector<int> variable_;  ///< of each node; below the tree's leaves come their points
   Matrix sites_;               ///< a column per variable
+  Matrix places_;              ///< the same in the feature space, if that winds
   Vector noise_;
   std::vector<Mean> means_;  ///< by cluster
 };

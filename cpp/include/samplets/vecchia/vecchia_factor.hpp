@@ -1,5 +1,7 @@
 #pragma once
 
+#include <unordered_map>
+
 #include "samplets/accuracy/lifting.hpp"
 #include "samplets/accuracy/tuning.hpp"
 #include "samplets/core/progress.hpp"
@@ -47,20 +49,26 @@ inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy&
 class VecchiaFactor {
  public:
   VecchiaFactor(const KernelSystem& system, Index n_neighbours, SiteHierarchy::Means means)
-      : plan_(system, n_neighbours, means) {
+      : VecchiaFactor(std::make_shared<const VecchiaPlan>(system, n_neighbours, means),
+                      *system.kernel, 1) {}
+
+  /// For another kernel than the plan's, and a multiple of its noise.
+  VecchiaFactor(std::shared_ptr<const VecchiaPlan> plan, const KernelFunction& kernel,
+                double noise_factor)
+      : plan_(std::move(plan)) {
     starts_.push_back({0, 0, 0});
-    for (const auto& block : plan_.blocks()) {
+    for (const auto& block : plan_->blocks()) {
       const Start last = starts_.back();
       starts_.push_back({last.row + block.n_new, last.column + length(block.variables),
                          last.entry + block.n_new * length(block.variables)});
     }
     require_memory(8 * real(nnz()), "the preconditioner", "use fewer points");
     entries_.reserve(nnz());
-    Vector logs(length(plan_.blocks()));
+    Vector logs(length(plan_->blocks()));
     Stage stage("preconditioner", logs.size());
     parallel_for(logs.size(), [&](Index b) {
-      const auto& block = plan_.blocks()[b];
-      const MatrixMap factor = factor_block(*system.kernel, plan_.hierarchy(), block, 1);
+      const auto& block = plan_->blocks()[b];
+      const MatrixMap factor = factor_block(kernel, plan_->hierarchy(), block, noise_factor);
       logs[b] = 2 * factor.diagonal().tail(block.n_new).array().log().sum();
       Matrix inverse = Matrix::Zero(padded(block.n_new), block.size());
       inverse.rightCols(block.n_new).diagonal().setOnes();
@@ -81,15 +89,15 @@ class VecchiaFactor {
 
   /// Wᵀ W b, for one right-hand side a row.
   Matrix solve(const Matrix& b) const {
-    const Matrix all = plan_.hierarchy().extend(b);
+    const Matrix all = plan_->hierarchy().extend(b);
     return transposed(b.rows(), [&](Index i) { return whitened(all, i); });
   }
 
   /// W b
   Matrix whiten(const Matrix& b) const {
-    const Matrix all = plan_.hierarchy().extend(b);
+    const Matrix all = plan_->hierarchy().extend(b);
     Matrix result(b.rows(), b.cols());
-    parallel_for(length(plan_.blocks()), [&](Index i) {
+    parallel_for(length(plan_->blocks()), [&](Index i) {
       result.middleCols(starts_[i].row, rows(i).rows()) = whitened(all, i);
     });
     return result;
@@ -104,9 +112,9 @@ class VecchiaFactor {
   /// W⁻¹ z, for a factor without means. For white noise z, that has the approximate covariance.
   Matrix colour(const Matrix& z) const {
     Matrix x = Matrix::Zero(z.rows(), z.cols());
-    for (Index b = 0; b < length(plan_.blocks()); ++b) {
+    for (Index b = 0; b < length(plan_->blocks()); ++b) {
       poll_interrupt();
-      const auto& block = plan_.blocks()[b];
+      const auto& block = plan_->blocks()[b];
       Matrix own = z.middleCols(starts_[b].row, block.n_new) - whitened(x, b);
       divide_by_transpose(own, rows(b).rightCols(block.n_new));
       for (Index j = 0; j < block.n_new; ++j)
@@ -115,15 +123,44 @@ class VecchiaFactor {
     return x;
   }
 
-  /// That of Wᵀ W, for a factor without means.
+  /// That of Wᵀ W.
   Vector inverse_diagonal() const {
-    Vector diagonal = Vector::Zero(starts_.back().row);
-    for (Index b = 0; b < length(plan_.blocks()); ++b) {
-      const auto& variables = plan_.blocks()[b].variables;
-      for (Index j = 0; j < length(variables); ++j)
-        diagonal[variables[j]] += rows(b).col(j).squaredNorm();
+    const SiteHierarchy& hierarchy = plan_->hierarchy();
+    const auto& means = hierarchy.means();
+    const Index n = hierarchy.n_observations();
+    std::vector<std::pair<Index, double>> above(hierarchy.n_variables(),
+                                                {-1, 0});  // mean and share
+    for (Index c = 0; c < length(means); ++c) {
+      if (means[c].left < 0) continue;
+      above[means[c].left] = {n + c, means[c].share};
+      above[means[c].right] = {n + c, 1 - means[c].share};
     }
-    return diagonal;
+    // An observation's column in a block is its share of those of all the means above it there.
+    Vector squares = Vector::Zero(hierarchy.n_variables());
+    for (Index b = 0; b < length(plan_->blocks()); ++b) {
+      poll_interrupt();
+      const auto& variables = plan_->blocks()[b].variables;
+      std::unordered_map<Index, Index> column;
+      for (Index j = 0; j < length(variables); ++j) {
+        if (variables[j] >= n) column[variables[j]] = j;
+      }
+      Vector inherited(rows(b).rows());
+      for (Index j = 0; j < length(variables); ++j) {
+        inherited.setZero();
+        for (auto [mean, share] = above[variables[j]]; mean >= 0; mean = above[mean].first) {
+          if (const auto found = column.find(mean); found != column.end())
+            inherited += share * rows(b).col(found->second);
+          share *= above[mean].second;
+        }
+        squares[variables[j]] += rows(b).col(j).dot(rows(b).col(j) + 2 * inherited);
+      }
+    }
+    for (Index c = 0; c < length(means); ++c) {
+      if (means[c].left < 0) continue;
+      squares[means[c].left] += square(means[c].share) * squares[n + c];
+      squares[means[c].right] += square(1 - means[c].share) * squares[n + c];
+    }
+    return squares.head(n);
   }
 
  private:
@@ -132,12 +169,12 @@ class VecchiaFactor {
   };
 
   ConstMatrixMap rows(Index b) const {
-    const auto& block = plan_.blocks()[b];
+    const auto& block = plan_->blocks()[b];
     return {entries_.data() + starts_[b].entry, block.n_new, length(block.variables)};
   }
 
   Matrix whitened(const Matrix& all, Index b) const {
-    const auto& variables = plan_.blocks()[b].variables;
+    const auto& variables = plan_->blocks()[b].variables;
     Matrix own(all.rows(), length(variables));
     for (Index j = 0; j < own.cols(); ++j) {
       for (Index r = 0; r < own.rows(); ++r) own(r, j) = all(r, variables[j]);
@@ -150,10 +187,10 @@ class VecchiaFactor {
   template <class Part>
   Matrix transposed(Index k, const Part& part) const {
     constexpr Index wave = 1024;
-    Matrix all = Matrix::Zero(k, plan_.hierarchy().n_variables());
+    Matrix all = Matrix::Zero(k, plan_->hierarchy().n_variables());
     Buffer scratch;
-    for (Index first = 0; first < length(plan_.blocks()); first += wave) {
-      const Index end = std::min(first + wave, length(plan_.blocks()));
+    for (Index first = 0; first < length(plan_->blocks()); first += wave) {
+      const Index end = std::min(first + wave, length(plan_->blocks()));
       auto sums = scratch.matrix(k, starts_[end].column - starts_[first].column);
       parallel_ranges(end - first, 8, [&](Index begin, Index size) {
         for (Index b = first + begin; b < first + begin + size; ++b) {
@@ -163,15 +200,15 @@ class VecchiaFactor {
       });
       const double* sum = sums.data();
       for (Index b = first; b < end; ++b) {
-        for (const int variable : plan_.blocks()[b].variables) {
+        for (const int variable : plan_->blocks()[b].variables) {
           for (Index r = 0; r < k; ++r) all(r, variable) += *sum++;
         }
       }
     }
-    return plan_.hierarchy().fold(std::move(all));
+    return plan_->hierarchy().fold(std::move(all));
   }
 
-  VecchiaPlan plan_;
+  std::shared_ptr<const VecchiaPlan> plan_;
   std::vector<Start> starts_;
   Buffer entries_;
   double log_determinant_ = 0;
@@ -181,6 +218,11 @@ class VecchiaFactor {
 inline Index neighbour_count(Index dimension, int attempt) {
   const Index base = dimension == 1 ? tuning::line_neighbours : tuning::neighbours(dimension);
   return base << attempt;
+}
+
+inline Index neighbour_count(const KernelSystem& system, int attempt) {
+  return neighbour_count(FeatureSpace(*system.kernel, system.tree->dimension()).dimension(),
+                         attempt);
 }
 
 }  // namespace samplets::detail

@@ -29,8 +29,8 @@ class VecchiaPlan {
       : hierarchy_(system, means), opener_(hierarchy_.n_nodes(), -1) {
     const Tree& tree = hierarchy_.tree();
     int last = 0;
-    const Index most =
-        n_neighbours * tuning::block_percent(tree.dimension()) / 100;  // sites a block
+    const Index most = n_neighbours * tuning::block_percent(hierarchy_.space().dimension()) /
+                       100;  // sites a block
     while (last < tree.depth() && tree.size(Tree::first_on_level(last)) > most) ++last;
     const Index sites = tree.size(Tree::first_on_level(last));
 
@@ -56,7 +56,8 @@ class VecchiaPlan {
     std::transform(blocks_.begin(), blocks_.end(), scales.begin(),
                    [](const Block& b) { return b.scale; });
     std::sort(scales.rbegin(), scales.rend());
-    const double coarse = scales[scales.size() / tuning::blocks_per_coarse_block(tree.dimension())];
+    const double coarse =
+        scales[scales.size() / tuning::blocks_per_coarse_block(hierarchy_.space().dimension())];
     parallel_for(length(blocks_), [&](Index b) {
       add_neighbours(clusters[b], opened[b],
                      blocks_[b].scale > coarse ? 2 * n_neighbours : n_neighbours, blocks_[b]);

@@ -12,7 +12,7 @@ import samplets
 from helpers import field, uniform
 from samplets.kernels import Exponential, Gaussian, Linear, Matern, Periodic
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 X, T = uniform(60, 2), uniform(5, 2, seed=1)
 Y = field(X)
 
@@ -22,6 +22,7 @@ def make():
     kernel = Matern(np.inf, [0.3, 1]) * Periodic(2.0).on(1) + 0.5 * Exponential(0.2)
     matrix = samplets.compress_kernel(kernel, basis)
     gappy = np.where(np.arange(60) == 4, np.nan, Y)
+    mixed = np.c_[gappy, 100 * Y**2] + [0.1, 10] * uniform(60, 2, seed=2)
     return {
         "kernel": kernel + Gaussian() + Linear(),
         "tree": basis.tree,
@@ -36,6 +37,15 @@ def make():
         "rbf": samplets.RBFInterpolator(X, 1j * Y + 1),
         "local rbf": samplets.RBFInterpolator(X, Y, neighbors=10),
         "process": samplets.GaussianProcess.fit(X, Y, Matern(), 0.01 + X[:, 0] / 10, degree=1),
+        "columns": samplets.GaussianProcess.fit(
+            np.r_[X, X[:9]],
+            np.r_[mixed, mixed[:9]],
+            Matern(),
+            degree=0,
+            nan_policy="omit_cells",
+            column_scales="auto",
+            copies="drop",
+        ),
         "pursuit": samplets.basis_pursuit(basis, Y, [kernel, Exponential(0.1)], 0.1),
     }
 
@@ -59,6 +69,7 @@ QUESTIONS = {
         g.noise,
         g.estimation.neighbours,
     ],
+    "columns": lambda g: [*g.predict(T, return_cov=True), g.log_likelihood(), g.loo_residuals()],
     "pursuit": lambda s: [s.components(T), s.objective, s.info.gap, s.path[0](T)],
 }
 
@@ -67,6 +78,7 @@ def answers(objects):
     return {
         name: np.concatenate([np.ravel(answer) for answer in ask(objects[name])]).astype(float)
         for name, ask in QUESTIONS.items()
+        if name in objects
     }
 
 

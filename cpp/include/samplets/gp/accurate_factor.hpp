@@ -1,11 +1,10 @@
 #pragma once
 
-#include "samplets/linalg/lanczos.hpp"
+#include "samplets/gp/inverse_diagonal.hpp"
 #include "samplets/matrix/arithmetic.hpp"
 #include "samplets/sparse/selected_inversion.hpp"
 #include "samplets/systems/dense_system.hpp"
 #include "samplets/systems/solver_choice.hpp"
-#include "samplets/systems/step_operator.hpp"
 
 namespace samplets::detail {
 
@@ -20,9 +19,6 @@ class AccurateFactor {
       if (!dense_) throw_singular();
     } else if (solver_ == Solver::cholesky) {
       compress();
-    } else {
-      neighbours_.emplace(system, 2 * neighbour_count(system.tree->dimension(), 0),
-                          SiteHierarchy::Means::never);
     }
   }
 
@@ -31,29 +27,27 @@ class AccurateFactor {
   struct Estimate {
     double value;
     double error;
+    bool capped;  ///< whether Lanczos ran out of steps, which makes the error itself uncertain
   };
 
   Estimate log_determinant() const {
-    if (dense_) return {dense_->log_determinant(), 0};
-    if (samplet_.factor) return {samplet_.factor->log_determinant(), samplet_error_};
-    // B = W C Wᵀ has a unit diagonal, so log det B is the trace of log B - B + I. That is of second
-    // order, and so is the scatter of its estimate from random probes.
-    const VecchiaFactor& w = *neighbours_;
-    constexpr Index probes = 16;
-    const Matrix signs = Random(7).signs(probes, system_.size());
-    const LinearMap matrix = accurate_product(w.solve(signs.topRows(1)));
-    const Vector samples =
-        log_remainders([&](const Matrix& z) { return w.whiten(matrix(w.whiten_transposed(z))); },
-                       signs, 0.01 + 1e-6 * real(system_.size()));
-    if (!all_finite(samples)) throw_singular();
-    const double mean = samples.mean();
-    return {w.log_determinant() + mean,
-            (samples.array() - mean).matrix().norm() / std::sqrt(real(probes * (probes - 1)))};
+    if (dense_) return {dense_->log_determinant(), 0, false};
+    if (samplet_.factor) return {samplet_.factor->log_determinant(), samplet_error_, false};
+    const VecchiaFactor w(system_, neighbour_count(system_, 1), SiteHierarchy::Means::never);
+    const auto found = WhitenedSystem(system_, w, tuning::whitened_accuracy)
+                           .correction(tuning::gp_probes, {}, 0.01 + 1e-6 * real(system_.size()));
+    if (!std::isfinite(found.log_determinant)) throw_singular();
+    return {w.log_determinant() + found.log_determinant, found.error, found.capped};
   }
 
   /// In the order of the system.
-  Vector inverse_diagonal() const {
-    if (neighbours_) return neighbours_->inverse_diagonal();
+  Checked<Vector> inverse_diagonal() const {
+    if (solver_ == Solver::cg) return probed_inverse_diagonal(system_, neighbour_count(system_, 1));
+    return {selected_diagonal(), {}};
+  }
+
+ private:
+  Vector selected_diagonal() const {
     const SelectedInverse inverse(dense_ ? *dense_ : *samplet_.factor);
     if (dense_) {
       Vector diagonal(system_.size());
@@ -69,11 +63,11 @@ class AccurateFactor {
     return from_columns(point_diagonal(entries).transpose(), tree.order());
   }
 
- private:
   static Solver choose(const KernelSystem& system, Solver wanted) {
     if (wanted != Solver::automatic) return wanted;
     const Cost dense = predict_cost(Solver::dense, system.size(), system.tree->dimension(), 1);
-    if (dense.seconds < 6 && fits_in_memory(2 * dense.bytes)) return Solver::dense;
+    if (dense.seconds < tuning::dense_likelihood_seconds && fits_in_memory(2 * dense.bytes))
+      return Solver::dense;
     return system.tree->dimension() == 1 ? Solver::cholesky : Solver::cg;
   }
 
@@ -81,17 +75,6 @@ class AccurateFactor {
     throw NotPositiveDefinite(
         "the covariance matrix is singular in double precision, so it has no likelihood; raise "
         "noise");
-  }
-
-  /// Products with C that keep four digits for weights like these, which C⁻¹ made from signs.
-  LinearMap accurate_product(const Matrix& rough) const {
-    const auto step = std::make_shared<StepOperator>(system_, StepOperator::Kind::multipole);
-    step->require(entry_tolerance(
-        rough, Vector::Constant(rough.rows(), 1e-4 * std::sqrt(real(system_.size()))),
-        system_.size()));
-    return [this, step](const Matrix& x) {
-      return Matrix((*step)(x) + x * system_.smoothing.asDiagonal());
-    };
   }
 
   /// Dropped entries meet small entries of the inverse, so they change the log-determinant by about
@@ -106,9 +89,13 @@ class AccurateFactor {
           if (!samplet_.factor) return 6.0;  // which makes the next attempt thirty times as tight
           const LinearMap solve = as_preconditioner(samplet_).apply;
           const Matrix rough = solve(signs);
-          const LinearMap matrix = accurate_product(rough);
-          samplet_error_ =
-              std::abs(row_dots(matrix(rough) - signs, solve(matrix(signs)) - signs).mean());
+          AccurateProduct matrix(system_, rough, tuning::whitened_accuracy);
+          const Matrix misfit = matrix(rough) - signs;
+          samplet_error_ = std::abs(row_dots(misfit, solve(matrix(signs)) - signs).mean());
+          if (!matrix.sound()) {
+            samplet_error_ = infinity;
+            return 0.0;  // no compression would help
+          }
           return std::sqrt(samplet_error_ / 0.1);
         },
         tuning::attempts);
@@ -120,7 +107,6 @@ class AccurateFactor {
   std::shared_ptr<const SupernodalFactor> dense_;
   SampletFactor samplet_;
   double samplet_error_ = 0;
-  std::optional<VecchiaFactor> neighbours_;
 };
 
 }  // namespace samplets::detail

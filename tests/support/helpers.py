@@ -68,3 +68,30 @@ def dense_weights(matrix, values, smoothing=0.0):
 def relative(result, exact):
     assert np.shape(result) == np.shape(exact)
     return np.linalg.norm(result - exact) / np.linalg.norm(exact)
+
+
+def tracks(n, seed=0):
+    """Twelve wavering lines, sampled a hundred times more densely than they lie apart."""
+    rng = np.random.default_rng(seed)
+    line, along = rng.integers(0, 12, n), rng.random((n, 1))
+    start, end = rng.random((2, 12, 2))
+    return start[line] + along * (end - start)[line] + 0.004 * np.sin(40 * along + line[:, None])
+
+
+def drill_holes(n, seed=0):
+    rng = np.random.default_rng(seed)
+    hole, depth = np.arange(n) % 40, np.arange(n)[:, None] // 40 / (n / 40)
+    collar, dip = np.c_[rng.random((40, 2)), np.ones(40)], 0.15 * rng.standard_normal((40, 3))
+    return collar[hole] + depth * (dip[hole] - [0, 0, 1])
+
+
+def stations(n, seed=0, count=50):
+    """Stations that are read daily; a hundred days are one unit of the third axis."""
+    return np.c_[uniform(count, 2, seed)[np.arange(n) % count], np.arange(n) // count / 100]
+
+
+def repeated(n, seed=0, count=300, jitter=0.0):
+    """Sites that are read from once to some hundred times."""
+    rng = np.random.default_rng(seed)
+    sites = rng.random((count, 2))[(count * rng.random(n) ** 3).astype(int)]
+    return sites + jitter * rng.standard_normal((n, 2))

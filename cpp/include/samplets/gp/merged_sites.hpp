@@ -1,0 +1,96 @@
+#pragma once
+
+#include "samplets/geometry/repeats.hpp"
+#include "samplets/kernels/kernel_system.hpp"
+#include "samplets/multipole/multipole_product.hpp"
+#include "samplets/vecchia/feature_space.hpp"
+
+namespace samplets::detail {
+
+/// The observations of a system, with those that the kernel cannot tell apart as one.
+///
+/// Their mean, weighted by precision, says all that they know of the field, and what is left of
+/// them is independent noise. So this is exact, and spares each approximation the crowd at one
+/// site.
+class MergedSites {
+ public:
+  explicit MergedSites(const KernelSystem& all) : system_(all), noise_(all.smoothing) {
+    const Vector metric = all.kernel->metric(all.tree->dimension());
+    const FeatureSpace space(*all.kernel, metric.size());
+    std::vector<Index> first =
+        first_equal(space.folded(all.points(), true), metric, [](Index) { return true; });
+    std::vector<Index> kept;
+    std::vector<bool> has_exact(all.size(), false);
+    for (Index i = 0; i < all.size(); ++i) {
+      if (noise_[i] == 0 && has_exact[first[i]]) first[i] = i;  // two of them have no weighted mean
+      if (noise_[i] == 0) has_exact[first[i]] = true;
+      if (first[i] == i) kept.push_back(i);
+    }
+    if (length(kept) == all.size()) return;
+
+    system_.tree = multipole_tree(select_rows(all.points(), kept), metric);
+    site_of_.resize(all.size());
+    for (Index s = 0; s < length(kept); ++s) site_of_[kept[system_.tree->order()[s]]] = s;
+    Vector precision = Vector::Zero(length(kept));
+    for (Index i = 0; i < all.size(); ++i) {
+      site_of_[i] = site_of_[first[i]];
+      precision[site_of_[i]] += noise_[i] > 0 ? 1 / noise_[i] : infinity;
+    }
+    system_.smoothing = precision.cwiseInverse();
+  }
+
+  const KernelSystem& system() const { return system_; }
+  Index n_repeats() const { return noise_.size() - system_.size(); }
+
+  /// The weighted means, for a row per observation.
+  Matrix means(const Matrix& values) const {
+    if (n_repeats() == 0) return values;
+    Matrix sums = Matrix::Zero(system_.size(), values.cols());
+    for (Index i = 0; i < values.rows(); ++i) sums.row(site_of_[i]) += share(i) * values.row(i);
+    return sums;
+  }
+
+  /// What the means leave of the values, whitened; no rows without repeats.
+  Matrix scatter(const Matrix& values) const {
+    if (n_repeats() == 0) return Matrix::Zero(0, values.cols());
+    const Vector scale = (noise_.array() > 0).select(noise_.cwiseSqrt().cwiseInverse(), 0.0);
+    return scale.asDiagonal() * (values - select_rows(means(values), site_of_));
+  }
+
+  /// What the repeats add to the log-determinant of the merged system.
+  double log_determinant() const {
+    const auto logs = [](const Vector& x) {
+      return (x.array() > 0).select(x.array().log(), 0.0).sum();
+    };
+    return n_repeats() == 0 ? 0 : logs(noise_) - logs(system_.smoothing);
+  }
+
+  /// The diagonal of the inverse of the whole system, from that of the merged one.
+  Vector inverse_diagonal(const Vector& merged) const {
+    if (n_repeats() == 0) return merged;
+    Vector noisy = Vector::Zero(system_.size());  // precision, of all but an exact observation
+    for (Index i = 0; i < noise_.size(); ++i)
+      noisy[site_of_[i]] += noise_[i] > 0 ? 1 / noise_[i] : 0;
+    Vector diagonal(noise_.size());
+    for (Index i = 0; i < noise_.size(); ++i) {
+      const Index s = site_of_[i];
+      const double rest =
+          noise_[i] == 0
+              ? noisy[s]
+              : (system_.smoothing[s] == 0 ? 1 : 1 - 1 / noise_[i] / noisy[s]) / noise_[i];
+      diagonal[i] = rest + square(share(i)) * merged[s];
+    }
+    return diagonal;
+  }
+
+ private:
+  double share(Index i) const {
+    return noise_[i] > 0 ? system_.smoothing[site_of_[i]] / noise_[i] : 1;
+  }
+
+  KernelSystem system_;
+  Vector noise_;                ///< of each observation
+  std::vector<Index> site_of_;  ///< empty without repeats
+};
+
+}  // namespace samplets::detail

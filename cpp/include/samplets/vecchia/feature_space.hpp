@@ -1,0 +1,83 @@
+#pragma once
+
+#include "samplets/kernels/kernel_function.hpp"
+
+namespace samplets::detail {
+
+/// Places for points at which nearness means correlation. A periodic axis winds round a circle, so
+/// that the same hour of other days is near. Other kernels keep the points, in their own metric.
+class FeatureSpace {
+ public:
+  FeatureSpace(const KernelFunction& kernel, Index dimension)
+      : metric_(kernel.metric(dimension)),
+        features_(kernel.features(dimension)),
+        dimension_(std::max(dimension, length(features_))),
+        // Folding would change the polynomials that a spline's weights annihilate.
+        may_fold_(kernel.min_degree() <= 0) {
+    if (std::none_of(features_.begin(), features_.end(),
+                     [](const Feature& f) { return f.period > 0; })) {
+      features_.clear();
+      return;
+    }
+    std::vector<double> scales;
+    for (const Feature& f : features_) {
+      scales.insert(scales.end(), f.period > 0 ? 2 : 1,
+                    f.scale * (f.period > 0 ? f.period / (2 * pi) : 1));
+    }
+    metric_ = Vector::Map(scales.data(), length(scales));
+  }
+
+  /// Whether places differ from points.
+  bool winds() const { return !features_.empty(); }
+  /// Of the manifold that the places fill.
+  Index dimension() const { return dimension_; }
+  const Vector& metric() const { return metric_; }
+
+  Matrix places(const MatrixRef& points) const {
+    if (!winds()) return points;
+    Matrix places(points.rows(), metric_.size());
+    Index column = 0;
+    for (const Feature& f : features_) {
+      if (f.period == 0) {
+        places.col(column++) = points.col(f.axis);
+        continue;
+      }
+      const Vector angle = phases(points, f) * (2 * pi / f.period);
+      places.col(column++) = angle.array().cos();
+      places.col(column++) = angle.array().sin();
+    }
+    return places;
+  }
+
+  /// Points that the kernel takes for the same, within the first period where it sees only a phase.
+  /// With `rounded`, phases that differ by the rounding of their times come out equal.
+  Matrix folded(Matrix points, bool rounded = false) const {
+    for (const Feature& f : features_) {
+      const auto same_axis = [&](const Feature& other) { return other.axis == f.axis; };
+      if (!may_fold_ || f.period == 0 ||
+          std::count_if(features_.begin(), features_.end(), same_axis) > 1)
+        continue;
+      points.col(f.axis) = phases(points, f);
+      if (!rounded) continue;
+      const double step = 0x1p-34 * f.period;
+      for (double& phase : points.col(f.axis))
+        phase = std::fmod(std::round(phase / step), 0x1p34) * step;
+    }
+    return points;
+  }
+
+ private:
+  static Vector phases(const MatrixRef& points, const Feature& f) {
+    return points.col(f.axis).unaryExpr([period = f.period](double t) {
+      const double phase = std::fmod(t, period);
+      return phase < 0 ? phase + period : phase;
+    });
+  }
+
+  Vector metric_;
+  std::vector<Feature> features_;  ///< none unless one is periodic
+  Index dimension_;
+  bool may_fold_;
+};
+
+}  // namespace samplets::detail

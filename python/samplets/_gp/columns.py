@@ -1,0 +1,110 @@
+"""The columns of a Gaussian process, which may have gaps and scales of their own."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from samplets import _core
+from samplets._errors import heeded
+from samplets._inputs import Array, Seed, as_one_or_each, as_seed
+from samplets._interpolation.data import Part, joined
+from samplets._object import State
+from samplets._outputs import frozen
+from samplets._progress import run
+from samplets.kernels import Kernel
+
+
+def as_scales(given: ArrayLike, k: int) -> Array:
+    scales = as_one_or_each(given, "column_scales")
+    if len(scales) not in (1, k) or not np.all((scales > 0) & np.isfinite(scales)):
+        raise ValueError(f"column_scales must be 1 or {k} positive, finite numbers, got {given!r}")
+    return frozen(np.broadcast_to(scales, k).copy())
+
+
+@dataclass(frozen=True)
+class Columns:
+    """A native process for each part. Results have an axis of columns after those of the points."""
+
+    parts: list[Part]
+    natives: list[Any]
+    scales: Array
+
+    @property
+    def n_rows(self) -> int:
+        return max(int(part.rows[-1]) for part in self.parts) + 1
+
+    def _each(self) -> list[tuple[Part, Any]]:
+        return list(zip(self.parts, self.natives, strict=True))
+
+    def mean(self) -> Any:
+        return joined(self.parts, [native.mean() for native in self.natives])
+
+    def std(self, x: Array, noise: Array, progress: bool) -> Array:
+        std = np.empty((len(x), len(self.scales)))
+        for part, native in self._each():
+            std[:, part.columns] = np.sqrt(heeded(run(progress, native.variance, x)) + noise)[
+                :, None
+            ]
+        return std * self.scales
+
+    def covariance(self, x: Array, noise: Array, progress: bool, by_column: bool) -> Array:
+        """Unless it is `by_column`, the one matrix that all share."""
+        each = [heeded(run(progress, n.covariance, x)) + np.diag(noise) for n in self.natives]
+        if not by_column:
+            return each[0] * self.scales[0] ** 2
+        whole = np.empty((len(x), len(x), len(self.scales)))
+        for part, own in zip(self.parts, each, strict=True):
+            whole[..., part.columns] = own[..., None] * self.scales[part.columns] ** 2
+        return whole
+
+    def log_likelihood(self) -> tuple[float, float, str]:
+        """Also its error, and the solver of the determinant."""
+        found = [heeded(n.log_likelihood(self.scales[part.columns])) for part, n in self._each()]
+        return sum(f.value for f in found), sum(f.error for f in found), found[0].solver.name
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        residuals, std = np.full((2, self.n_rows, len(self.scales)), np.nan)
+        for part, native in self._each():
+            found, cells = heeded(native.leave_one_out()), np.ix_(part.rows, part.columns)
+            residuals[cells], std[cells] = found.residuals, np.sqrt(found.variance)[:, None]
+        return residuals, std * self.scales
+
+    def sample(self, x: Array, size: int, rng: Seed, prior: bool) -> Array:
+        generator, each = np.random.default_rng(rng), []
+        for part, native in self._each():
+            arguments = x, size, as_seed(generator)
+            own = native.sample_prior(*arguments) if prior else heeded(native.sample(*arguments))
+            own = own.reshape(len(x), len(part.columns), size)
+            if (self.scales != 1).any():
+                centre = 0.0 if prior else heeded(native.mean()(x))[..., None]
+                own = centre + (own - centre) * self.scales[part.columns, None]
+            each.append(own)
+        if len(each) == 1:
+            return each[0]
+        return np.concatenate(each, axis=1)[
+            :, np.argsort(np.concatenate([p.columns for p in self.parts]))
+        ]
+
+    def state(self) -> list[State]:
+        """A single part has all rows and columns, and so does not list them."""
+        return [
+            {"record": _core.to_record(native), **(vars(part) if len(self.parts) > 1 else {})}
+            for part, native in self._each()
+        ]
+
+    @classmethod
+    def restore(cls, states: list[State], kernel: Kernel, scales: ArrayLike) -> "Columns":
+        records = [state["record"] for state in states]
+        natives = [_core.restore_gaussian_process(record, kernel._native) for record in records]
+        shapes = [(len(record["site_of"]), len(record["weights"])) for record in records]
+        if len(states) == 1:
+            return cls([Part(*map(np.arange, shapes[0]))], natives, as_scales(scales, shapes[0][1]))
+        parts = [Part(state["rows"], state["columns"]) for state in states]
+        columns = np.sort(np.concatenate([part.columns for part in parts]))
+        rows = np.unique(np.concatenate([part.rows for part in parts]))
+        whole = all(np.array_equal(found, np.arange(len(found))) for found in (columns, rows))
+        if not whole or shapes != [(len(part.rows), len(part.columns)) for part in parts]:
+            raise ValueError('the entry "parts" is invalid')
+        return cls(parts, natives, as_scales(scales, len(columns)))

@@ -1,0 +1,215 @@
+"""Maximum likelihood against dense and recursive oracles, and what it says when it cannot."""
+
+import math
+
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.optimize
+from numpy.testing import assert_allclose
+from scipy.signal import lfilter
+
+import samplets
+from helpers import field, repeated, tracks, uniform
+from samplets import GaussianProcess
+from samplets._gp import estimation, likelihood
+from samplets._gp.search import FAILED, polish
+from samplets.kernels import Exponential, Gaussian, Matern, Periodic
+
+
+def dense_likelihood(x, y, kernel, noise):
+    """With a constant trend at its best estimate."""
+    lower = scipy.linalg.cholesky(kernel(x) + noise * np.eye(len(x)), lower=True)
+    ones, white = scipy.linalg.solve_triangular(lower, np.c_[np.ones(len(x)), y], lower=True).T
+    white = white - ones * (ones @ white) / (ones @ ones)
+    return -0.5 * white @ white - np.log(np.diag(lower) * math.sqrt(2 * math.pi)).sum()
+
+
+def noise(n, seed=0):
+    return np.random.default_rng(seed).standard_normal(n)
+
+
+def test_daily_cycle():
+    t = np.arange(2400.0)
+    y = 3 * np.sin(2 * np.pi * t / 24) + lfilter([0.2], [1, -0.98], noise(2400))
+    gp = GaussianProcess.fit(t / 24, y, Periodic(1.0), degree=0)
+    assert gp.noise == pytest.approx(y.reshape(-1, 24).var(axis=0).mean(), rel=0.02)
+    assert gp.estimation.likelihood == "exact"
+
+
+@pytest.mark.parametrize("jitter", [0, 1e-4])
+def test_many_readings_a_site(jitter):
+    x = repeated(3000, count=60, jitter=jitter)
+    y = field(x) + noise(3000)
+    gp = GaussianProcess.fit(x, y, Exponential(), degree=0)
+    assert gp.estimation.likelihood == ("vecchia" if jitter else "exact")
+    exact = dense_likelihood(x, y, gp.kernel, gp.noise)
+    assert gp.estimation.log_likelihood == pytest.approx(exact, abs=1 if jitter else 1e-6)
+
+
+@pytest.mark.parametrize("kernel", [Gaussian(), Matern(1.5)], ids=repr)
+def test_estimates_maximise_the_true_likelihood_where_neighbours_do_not_screen(kernel, monkeypatch):
+    monkeypatch.setattr(estimation, "_EXACT_AT_NEED", 0)
+    x = tracks(2200)
+    y = field(3 * x) + noise(2200)
+    gp = GaussianProcess.fit(x, y, kernel, degree=0)
+    assert gp.estimation.converged
+    assert gp.estimation.likelihood == "vecchia"
+
+    def loss(theta):
+        length, variance, nugget = np.exp(theta)
+        return -dense_likelihood(x, y, kernel._with(length_scale=length, variance=variance), nugget)
+
+    theta = np.log([gp.kernel.length_scale, gp.kernel.variance, gp.noise])
+    assert gp.estimation.log_likelihood == pytest.approx(-loss(theta), abs=1.5)
+    for step in np.r_[np.diag([0.15, 0.5, 0.03]), np.diag([-0.15, -0.5, -0.03])]:
+        assert loss(theta + step) > loss(theta) - 0.5
+
+
+def hidden_cycle(n):
+    """A callable does not tell its period, so no neighbour has the same phase."""
+    t = np.arange(float(n))
+    y = np.tile(noise(500), 9)[:n] + 0.3 * noise(n, 1)
+    return t, y, lambda a, b: Periodic(500.0, 0.005)(a, b)
+
+
+def test_a_likelihood_that_fails_its_validation_becomes_exact():
+    t, y, kernel = hidden_cycle(2050)
+    gp = GaussianProcess.fit(t, y, kernel, degree=0, solver="dense")
+    assert gp.estimation.likelihood == "exact"
+    exact = dense_likelihood(t, y, gp.kernel, gp.noise)
+    assert gp.estimation.log_likelihood == pytest.approx(exact, abs=1e-5)
+    assert gp.noise == pytest.approx(0.09, rel=0.15)
+
+
+def test_or_it_warns_where_that_is_out_of_reach(monkeypatch):
+    monkeypatch.setattr(estimation, "_EXACT_AT_NEED", 0)
+    monkeypatch.setattr(estimation, "_EXACT_UP_TO", 0)
+    monkeypatch.setattr(estimation, "_NEIGHBOURS", (16, 16))
+    t, y, kernel = hidden_cycle(1500)
+    with pytest.warns(samplets.AccuracyWarning, match="estimates may be off"):
+        assert not GaussianProcess.fit(t, y, kernel, degree=0, solver="dense").estimation.converged
+
+
+def filtered_likelihood(t, y, length, variance, nugget):
+    """The exponential kernel on a line, by Kalman's filter."""
+    mean, spread, total = 0.0, variance, 0.0
+    for decay, value in zip(np.exp(-np.diff(t, prepend=t[0]) / length), y, strict=True):
+        mean, spread = decay * mean, decay**2 * (spread - variance) + variance
+        total += math.log(2 * math.pi * (spread + nugget)) + (value - mean) ** 2 / (spread + nugget)
+        gain = spread / (spread + nugget)
+        mean, spread = mean + gain * (value - mean), (1 - gain) * spread
+    return -0.5 * total
+
+
+def test_thinning_reaches_the_true_maximum(monkeypatch):
+    strides, build = [], likelihood.Likelihood.__init__
+
+    def spy(self, problem, near, neighbours, stride=1):
+        build(self, problem, near, neighbours, stride)
+        strides.append(stride)
+        if stride > 1:  # it stands for the whole
+            whole = likelihood.Likelihood(problem, near, neighbours)
+            assert self(near) == pytest.approx(whole(near), abs=0.02 * 32_000)
+            assert self(near) != whole(near)
+
+    monkeypatch.setattr(likelihood.Likelihood, "__init__", spy)
+    t = np.sort(np.random.default_rng(1).choice(100_000, 32_000, replace=False))
+    y = lfilter([0.3], [1, -0.98], noise(100_000))[t] + 0.5 * noise(32_000, 2)
+    gp = GaussianProcess.fit(t, y, Exponential())
+    assert max(strides) == 4
+
+    def loss(theta):
+        return -filtered_likelihood(t, y, *np.exp(theta))
+
+    theta = np.log([gp.kernel.length_scale, gp.kernel.variance, gp.noise])
+    best = scipy.optimize.minimize(loss, theta, method="L-BFGS-B", options={"maxiter": 6})
+    assert loss(theta) < best.fun + 0.1
+    assert gp.estimation.log_likelihood == pytest.approx(-loss(theta), abs=0.1)
+
+
+def test_a_failed_line_search_is_not_convergence():
+    bounds = np.full(1, -9.0), np.full(1, 9.0)
+
+    def rippled(theta):  # its slope at the start points away from the minimum
+        return (theta[0] - 2) ** 2 + 0.01 * math.sin(1000 * theta[0])
+
+    theta, converged = polish(rippled, np.zeros(1), np.full((1, 1), 2.0), *bounds)
+    assert converged
+    assert theta[0] == pytest.approx(2, abs=0.2)
+
+    def cliff(theta):
+        return FAILED if theta[0] > 1e-3 else -5 * theta[0]
+
+    assert not polish(cliff, np.zeros(1), np.ones((1, 1)), *bounds)[1]
+
+
+def test_a_bound_that_matters_is_named():
+    t = uniform(600, 1)[:, 0]
+    y = np.linalg.cholesky(Periodic(1.0, 0.008)(t) + 1e-4 * np.eye(600)) @ noise(600)
+    with pytest.warns(samplets.AccuracyWarning, match="length_scale ended on its lower bound"):
+        assert not GaussianProcess.fit(t, y, Periodic(1.0), degree=0).estimation.converged
+
+
+@pytest.mark.parametrize("case", ["exact", "only noise", "idle axis"])
+def test_bounds_that_do_not_matter_pass_in_silence(case):
+    x = uniform(300, 2)
+    y = {"exact": field(x), "only noise": noise(300), "idle axis": field(x[:, 0]) + noise(300) / 9}
+    assert GaussianProcess.fit(x, y[case], Matern(2.5, [1, 1]), degree=0).estimation.converged
+
+
+def blind_process(period):
+    t = np.arange(700.0)
+    return GaussianProcess(t, 0 * t, lambda a, b: Periodic(period, 0.06)(a, b), 1e-9, solver="cg")
+
+
+def test_lanczos_on_its_cap_is_named():
+    with pytest.warns(samplets.AccuracyWarning, match="Lanczos stopped at its cap"):
+        blind_process(150.3).log_likelihood(return_error=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*Lanczos stopped")
+def test_eigenvalues_below_the_products_accuracy_leave_no_small_error_estimate():
+    gp = blind_process(150.0)
+    exact = (
+        -np.linalg.slogdet(2 * np.pi * (gp.kernel(np.arange(700.0)) + 1e-9 * np.eye(700)))[1] / 2
+    )
+    value, error = gp.log_likelihood(return_error=True)
+    assert abs(value - exact) < 4 * error
+    with pytest.warns(samplets.AccuracyWarning, match="uncertain"):
+        gp.log_likelihood()
+
+
+@pytest.mark.parametrize("fill", [1e30, -9.97e36, 1e13])
+@pytest.mark.parametrize("kernel", [Matern(1.5, 500.0), Matern(1.5, [1, 1])], ids=repr)
+def test_sites_at_a_fill_value_leave_the_estimates_alone(kernel, fill):
+    x = 2000 * uniform(400, 2)
+    y = field(x / 1000) + 0.1 * noise(400)
+    clean = GaussianProcess.fit(x[3:], y[3:], kernel, degree=0)
+    x[0], x[1, 0], x[2, 1] = fill, fill, fill
+    found = GaussianProcess.fit(x, y, kernel, degree=0)
+    assert found.noise == pytest.approx(clean.noise, rel=0.05)
+    assert_allclose(found.predict(x[3:]), clean.predict(x[3:]), atol=0.02)
+    with pytest.warns(UserWarning, match=r"row [01] has the coordinate .* fill value"):
+        samplets.Interpolator(x, y, clean.kernel, clean.noise, degree=1)
+
+
+@pytest.mark.parametrize(
+    ("values", "degree", "known"),
+    [
+        ([5.0], 0, None),
+        (50 * [3.0], 0, None),
+        (50 * [3.0], None, None),
+        (50 * [0.0], 0, 0.1),
+        ("plane", 1, None),
+    ],
+)
+def test_values_that_do_not_vary_keep_the_kernel(values, degree, known):
+    x = uniform(50 if values == "plane" else len(values), 2)
+    y, kernel = 3 + x @ [1, 2] if values == "plane" else np.array(values), Matern(1.5, 0.2, 4.0)
+    with pytest.warns(UserWarning, match="do not vary"):
+        gp = GaussianProcess.fit(x, y, kernel, known, degree)
+    assert gp.kernel == kernel
+    assert gp.estimation.likelihood == "none"
+    assert_allclose(gp.predict(x), y, atol=1e-6)
+    assert gp.predict([[9, 9]], return_std=True)[1] > 1.99
