@@ -12,7 +12,7 @@ void compression_meets_rtol() {
   const SampletBasis basis(x, 3);
   const SampletMatrix a = compress_kernel(kernels::Exponential(length_scale), basis, 1e-4);
   check_close(Matrix(a.to_sparse()), conjugated(basis, exponential(x, x)), 1e-4, "the matrix");
-  check(a.nnz() < 1300 * 1300 / 2, "the matrix is sparse");
+  check(a.nnz() < 1300 * 1300 / 4, "the matrix is sparse");
 }
 
 void operator_takes_a_functor() {
@@ -25,6 +25,31 @@ void operator_takes_a_functor() {
   check_close(KernelOperator(own, x, y, 1e-6) * weights, exact, 1e-6, "a custom operator");
   const KernelOperator op(kernels::Exponential(length_scale), x, y, 1e-6);
   check_close(op * weights.col(0), exact.col(0), 1e-6, "the operator");
+}
+
+/// An even sample of 256 would find each of these errors once in two hundred checks.
+void samples_find_the_rows_at_risk() {
+  constexpr Index n = 50000;
+  Matrix x = uniform(n, 2);
+  x.row(777) = Eigen::RowVector2d(0.5, 1.5);
+  x.col(1).tail(n / 2).array() += 2;  // so that it is isolated, but not extreme
+  const detail::Tree tree(x, 64, Vector::Ones(2));
+  const auto isolated =
+      std::find(tree.order().begin(), tree.order().end(), 777) - tree.order().begin();
+  Matrix weights = Matrix::Ones(1, n);
+  weights(4321) = 1e3;
+  const kernels::Exponential kernel;
+  double total = 0;
+  for (std::uint64_t seed = 0; seed < 4; ++seed) {
+    const detail::RowSample sample(detail::Access::state(kernel), tree.points(), tree.points(),
+                                   weights, 256, seed);
+    const auto& rows = sample.rows();
+    check(std::count(rows.begin(), rows.end(), 4321) == 1, "the largest weight is drawn");
+    check(std::count(rows.begin(), rows.end(), isolated) == 1, "the isolated row is drawn");
+    check(rows.size() < 270, "the sample stays small");
+    total += sample.norms(Matrix::Ones(1, detail::length(rows))).squaredNorm();
+  }
+  check(std::abs(total / (4 * n) - 1) < 0.02, "even errors add up without bias");
 }
 
 void factor_and_functions_match_dense() {
@@ -50,6 +75,7 @@ void factor_and_functions_match_dense() {
 void test_matrices() {
   compression_meets_rtol();
   operator_takes_a_functor();
+  samples_find_the_rows_at_risk();
   factor_and_functions_match_dense();
 }
 

@@ -98,7 +98,12 @@ def test_short_axes_shrink_the_far_field():
         return sum(counts)
 
     x = uniform(10000, 12)
-    assert entries(x * np.r_[1, 1, 0.03 * 0.3 ** np.arange(10)]) < 0.2 * entries(x)
+    short = entries(x * np.r_[1, 1, 0.03 * 0.3 ** np.arange(10)])
+    assert short < 0.2 * entries(x)
+    # It takes 15.5 % of the dense matrix, where two axes alone take 4.3 %. A tenth is not the aim:
+    # beyond two axes, blocks of up to 640 points are summed directly, since that is faster than
+    # interpolating them, and each such block is 6 % of a row here. See tuning::direct_block.
+    assert short < 0.17 * 10000**2
 
 
 def test_serves_scipys_solvers_and_complex_vectors():

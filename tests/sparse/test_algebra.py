@@ -88,7 +88,8 @@ def test_products_are_exact_on_the_pattern_and_not_symmetric():
         kept = near(a) | (dense(result) != 0)
         assert kept.mean() < 0.8
         assert_allclose(dense(result)[kept], exact[kept], atol=1e-13 * np.abs(exact).max())
-        assert relative(dense(result), exact) < result.error_estimate
+        assert relative(dense(result), exact) < 1e-3  # that of the factors
+        assert relative(dense(result), exact) < result.error_estimate  # which is honest
     assert not product.symmetric
     assert (a @ a).symmetric
     assert relative(dense(product), dense(product).T) > 0.01
