@@ -139,7 +139,8 @@ class GaussianProcessRegressor(_Regressor):
         more: dict[str, Any] = {"copies": self.copies} if self.optimize else {}
         if self.normalize_y:
             spread = np.std(y, axis=0)
-            more["column_scales"] = "auto" if noise is None else np.where(spread > 0, spread, 1.0)
+            varies = spread > 1e-14 * np.abs(y).max(axis=0)
+            more["column_scales"] = "auto" if noise is None else np.where(varies, spread, 1.0)
         self.model_ = make(X, y, kernel, noise, self.degree, self.solver, rtol=self.rtol, **more)
         self.kernel_, self.noise_ = self.model_.kernel, self.model_.noise
         return self

@@ -5,8 +5,11 @@ import pytest
 import sklearn.gaussian_process
 from numpy.testing import assert_allclose, assert_array_equal
 
+import samplets
 from helpers import field, repeated, uniform
 from samplets import GaussianProcess, Interpolator
+from samplets._gp.copies import copied_rows
+from samplets._interpolation.data import as_data
 from samplets.kernels import Matern, ThinPlate
 from samplets.sklearn import GaussianProcessRegressor
 
@@ -51,6 +54,36 @@ def test_readings_that_tie_by_chance_are_no_copies(reading):
         GaussianProcess.fit(x, y, Matern(), degree=0, copies=c) for c in ("auto", "keep")
     )
     assert found.noise == kept.noise
+
+
+def close_readings(case):
+    """Distinct ones, which lie as near each other as rounded copies would."""
+    noise, rows = NOISE[:200, 0], np.arange(200)
+    if case == "bursts":
+        t = 1.7e9 + 86400 * (rows // 5) + rows % 5
+        return t, 101325 + 10 * np.sin(t / 5e5) + 0.003 * noise
+    if case == "plot":
+        x = np.r_[X[:160], 1e5 * X[160:200]]
+        return x, field(x / 1e5) + 0.05 * noise
+    t = rows % 100 / 99  # each column in rows of its own
+    return t, np.where((rows < 100)[:, None] == [True, False], np.c_[t, t], np.nan)
+
+
+@pytest.mark.parametrize("case", ["bursts", "plot", "gaps"])
+def test_close_readings_are_no_copies(case):
+    assert copied_rows(as_data(*close_readings(case), "omit_cells"), tell=False) is None
+
+
+def test_a_trend_that_joining_would_spoil_is_named():
+    x = np.r_[0.5 + 1e-5 * X[:50], X[50:]]
+    y = np.c_[np.where(np.arange(300) < 50, Y[:, 0], np.nan), Y[:, 1]]
+    with pytest.warns(samplets.AccuracyWarning, match="column 0 covers so little"):
+        Interpolator(x, y, Matern(), 0.1, 3, nan_policy="omit_cells")
+
+
+def test_a_constant_target_keeps_a_unit_scale():
+    model = GaussianProcessRegressor(noise=0.01, optimize=False, normalize_y=True)
+    assert model.fit(X, np.full(300, 0.1)).predict([[50, 50]], return_std=True)[1] > 1
 
 
 def test_omitting_rows_says_what_it_costs():

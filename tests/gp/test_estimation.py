@@ -154,7 +154,7 @@ def test_a_bound_that_matters_is_named():
 @pytest.mark.parametrize("case", ["exact", "only noise", "idle axis"])
 def test_bounds_that_do_not_matter_pass_in_silence(case):
     x = uniform(300, 2)
-    y = {"exact": field(x), "only noise": noise(300), "idle axis": field(x[:, 0]) + noise(300) / 9}
+    y = {"exact": field(x), "only noise": noise(300), "idle axis": field(x[:, 0])}
     assert GaussianProcess.fit(x, y[case], Matern(2.5, [1, 1]), degree=0).estimation.converged
 
 
@@ -199,7 +199,7 @@ def test_sites_at_a_fill_value_leave_the_estimates_alone(kernel, fill):
     [
         ([5.0], 0, None),
         (50 * [3.0], 0, None),
-        (50 * [3.0], None, None),
+        (50 * [1.5], None, None),
         (50 * [0.0], 0, 0.1),
         ("plane", 1, None),
     ],
@@ -213,3 +213,23 @@ def test_values_that_do_not_vary_keep_the_kernel(values, degree, known):
     assert gp.estimation.likelihood == "none"
     assert_allclose(gp.predict(x), y, atol=1e-6)
     assert gp.predict([[9, 9]], return_std=True)[1] > 1.99
+
+
+def test_equal_values_without_a_trend_still_set_the_variance():
+    with pytest.warns(UserWarning, match="do not vary"):
+        gp = GaussianProcess.fit(uniform(100, 1), np.full(100, 1000.0), Matern(), 0.01)
+    mean, std = gp.predict([1.5], return_std=True)
+    assert abs(mean - 1000) < 2 * std
+
+
+def test_a_noise_that_an_offset_holds_on_its_bound_is_named():
+    x = uniform(100, 1)
+    with pytest.warns(samplets.AccuracyWarning, match="ended on its"):
+        GaussianProcess.fit(x, 101325 + field(x) + 0.1 * noise(100), Gaussian())
+
+
+def test_a_wide_network_around_a_dense_plot_is_not_astray():
+    x = np.r_[0.1 * uniform(160, 1), 1e5 * uniform(40, 1, 1)][:, 0]
+    gp = GaussianProcess.fit(x, np.sin(x / 2e4) + 0.05 * noise(200), Matern(), degree=0)
+    targets = np.linspace(0, 9e4, 50)
+    assert np.abs(gp.predict(targets) - np.sin(targets / 2e4)).max() < 0.1

@@ -6,23 +6,36 @@ explain them.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from samplets import _core
 from samplets._errors import warn
 from samplets._inputs import Array, Indices
 from samplets._interpolation.data import Data
 
-_SINGLE = 2e-7  # what a trip through single precision can change, relative to a number
-_PRINTED = 1e-5  # and printing it, relative to the spread of its column
+_ARITHMETIC = 1e-6  # what computing a copy anew may change, relative to the spread of its column
+_PRINTED = 1e-5  # the same for printing it
+_SINGLE = 2e-7  # and for a trip through single precision, relative to the number
 _BEYOND_CHANCE = 8
 
 
-def _rounding(columns: Array, most: float) -> Array:
-    """By how much a copy may be off in each column; at most this share of its spread."""
+def _tolerances(columns: Array, most: float) -> tuple[Array, Array]:
+    """By how much any copy may be off in each column, and one that was cut to fewer digits; but at
+    most this share of the spread."""
     lower, upper = np.quantile(columns[:: max(1, len(columns) // 4096)], [0.05, 0.95], axis=0)
     size, spread = np.maximum(np.abs(lower), np.abs(upper)), upper - lower
-    off = np.minimum(np.maximum(_SINGLE * size, _PRINTED * spread), most * spread)
-    return np.maximum(off, np.maximum(1e-15 * size, 1e-140))
+    least = np.maximum(1e-15 * size, np.maximum(1e-290 * np.abs(columns).max(axis=0), 1e-290))
+    cut = np.minimum(np.maximum(_SINGLE * size, _PRINTED * spread), most * spread)
+    return np.maximum(min(_ARITHMETIC, most) * spread, least), np.maximum(cut, least)
+
+
+def _cut_from(a: Array, b: Array) -> NDArray[np.bool_]:
+    """Where one of the two is the other in single precision, or with fewer decimals."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        found = (a.astype(np.float32) == b) | (b.astype(np.float32) == a)
+        for decimals in range(-6, 16):
+            found |= (a.round(decimals) == b) | (b.round(decimals) == a)
+    return found
 
 
 def _pairs(counts: Indices) -> float:
@@ -51,20 +64,38 @@ def _originals(points: Array, values: Array) -> Indices:
     """For each row, the row that it is a copy of, or itself. The values may have gaps of NaN."""
     n, dimension = points.shape
     rows = np.arange(n)
-    sites = _core.first_nearby(points / _rounding(points, 1e-2 / n ** (1 / dimension)))
+    near, cut = _tolerances(points, 1e-2 / n ** (1 / dimension))
+    sites, gaps = _core.first_nearby(points / cut), np.isnan(values)
+    if gaps.any():  # rows with different gaps are different readings
+        first, inverse = np.unique(np.c_[sites, gaps], True, True, axis=0)[1:]
+        sites = first[inverse.ravel()]
     shared = np.flatnonzero(np.bincount(sites)[sites] > 1)
     if len(shared) == 0:
         return rows
-    filled = np.where(np.isnan(values), np.nanmedian(values, axis=0), values)
-    steps = filled / _rounding(filled, 1e-3)
-    first = _core.first_nearby(np.c_[2.0 * sites[shared], steps[shared]])
-    distinct, counts = np.unique(first, return_counts=True)
-    if _pairs(counts) > _BEYOND_CHANCE * _chance_ties(sites, steps, shared[distinct], counts):
-        rows[shared] = shared[first]
-    return rows
+    values = np.where(gaps, np.nanmedian(values, axis=0), values)
+    near, cut = map(np.concatenate, zip((near, cut), _tolerances(values, 1e-3), strict=True))
+    both = np.c_[points, values]
+
+    def ties(among: Indices, tolerances: Array) -> Indices:
+        return among[_core.first_nearby(np.c_[2.0 * sites[among], both[among] / tolerances])]
+
+    rows[shared] = ties(shared, near)
+    # Readings that merely lie close tie ever more often as the tolerance widens.
+    wider = ties(shared, near * np.where(np.arange(len(near)) < dimension, 1, 17))
+    close = (_pairs(np.bincount(wider)) - _pairs(np.bincount(rows[shared]))) / 16
+    left = shared[rows[shared] == shared]
+    others = ties(left, cut)
+    a, b = both[left], both[others]
+    rounded = ((np.abs(a - b) <= near) | _cut_from(a, b)).all(axis=1)
+    rows[left[rounded]] = others[rounded]
+    rows = rows[rows]
+
+    distinct, counts = np.unique(rows[shared], return_counts=True)
+    chance = max(close, _rounded_ties(sites, values / cut[dimension:], distinct, counts))
+    return rows if _pairs(counts) > _BEYOND_CHANCE * chance else np.arange(n)
 
 
-def _chance_ties(sites: Indices, steps: Array, distinct: Indices, counts: Indices) -> float:
+def _rounded_ties(sites: Indices, steps: Array, distinct: Indices, counts: Indices) -> float:
     """How many pairs of real readings of one site would be equal, for these `distinct` ones."""
     # Values that are common everywhere, such as no rain, are so at one site too.
     once = steps[sites == np.arange(len(sites))]

@@ -110,12 +110,16 @@ def _as_given(problem: Problem) -> Estimates:
     """Without variation, the likelihood grows without bound as the variance shrinks."""
     warn(
         "the values do not vary, beyond their trend, so nothing can be estimated: the kernel is "
-        "kept as given, and so are the deviations that it implies",
+        "kept as given, with its variance raised to their square if there is no trend",
         UserWarning,
     )
     scales = np.ones(len(problem.units)) if problem.scales is None else problem.scales
     found = Estimation("none", 0, math.nan, problem.evaluations, False)
-    return Estimates(problem.given, math.exp(problem.lower[-1]) * problem.size, scales, found)
+    factor = float(np.max(problem.levels / scales)) ** 2 / problem.size
+    kernel = problem.given._times(factor) if factor > 1 else problem.given
+    return Estimates(
+        kernel, math.exp(problem.lower[-1]) * problem.size * max(factor, 1), scales, found
+    )
 
 
 def _check_bounds(problem: Problem, cheap: Likelihood, theta: Array, score: Score) -> bool:
@@ -123,8 +127,13 @@ def _check_bounds(problem: Problem, cheap: Likelihood, theta: Array, score: Scor
     free = problem.lower < problem.upper
     low, high = free & (theta < problem.lower + 0.01), free & (theta > problem.upper - 0.01)
     # Exact data rightly end on the least noise, which is harmless far below their range.
-    if problem.noise is None and problem.noise_factor(theta) * score.variances.max() < 1e-4:
+    deviations = np.sqrt(problem.noise_factor(theta) * score.variances) * problem.units
+    if problem.noise is None and np.all((deviations < 0.01 * problem.ranges)[problem.varies]):
         low[-1] = False
+    # So does the length of an idle axis end on the largest, while another axis varies.
+    is_axis = np.array([p.name.endswith("]") for p in problem.parameters])
+    if np.any(is_axis & free & ~high):
+        high &= ~is_axis
     if not (low | high).any():
         return True
     n = problem.n_sites
@@ -145,10 +154,11 @@ def _estimates(problem: Problem, theta: Array, score: Score, found: Estimation) 
     variances = score.variances * problem.units**2
     if problem.scales is None:
         variance = math.exp(np.log(variances[problem.varies]).mean())
-        scales = np.where(problem.varies, np.sqrt(variances / variance), 1.0)
+        others = np.maximum(problem.levels**2, variance)
+        scales = np.sqrt(np.where(problem.varies, variances, others) / variance)
         if not problem.varies.all():
             warn(
-                f"column {problem.varies.argmin()} does not vary, so its scale is left at 1",
+                f"column {problem.varies.argmin()} does not vary, so its scale is a guess",
                 UserWarning,
             )
     else:

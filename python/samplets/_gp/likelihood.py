@@ -54,7 +54,10 @@ class Problem:
 
         least, most = np.nanmin(data.values, axis=0), np.nanmax(data.values, axis=0)
         magnitude = np.maximum(np.abs(least), np.abs(most))
-        self.varies = most - least > 1e-15 * magnitude
+        self.ranges = most - least
+        self.varies = self.ranges > 1e-15 * magnitude
+        # What a kernel must still account for in values that do not vary.
+        self.levels = magnitude if degree is None or degree < 0 else 0 * magnitude
         offset = 0 * least if degree is None or degree < 0 else np.clip(0, least, most)
         units = np.maximum(
             np.maximum(most - offset, offset - least), np.maximum(1e-16 * magnitude, 1e-40)
@@ -104,12 +107,12 @@ class Problem:
         """Families of starts: a range of lengths in the caller's or the data's proportions, and for
         a sum with its later terms shorter or longer."""
         given = np.log([p.value for p in self.parameters])
-        is_length = np.array([p.extent is not None for p in self.parameters])
-        extents = np.log([p.extent or 1.0 for p in self.parameters])
+        is_length = np.array([p.extents is not None for p in self.parameters])
+        extents, whole = np.log([p.extents or (1.0, 1.0) for p in self.parameters]).T
         terms = np.array([p.term for p in self.parameters])
         # The width of a periodic kernel's peaks has no extent to start from.
         is_width = np.array(
-            [p.name == "length_scale" and p.extent is None for p in self.parameters]
+            [p.name == "length_scale" and p.extents is None for p in self.parameters]
         )
         lasts = np.log([1e-3, 0.3] if self.noise is None else [1e-3, 0.1])
 
@@ -123,6 +126,7 @@ class Problem:
             return list(np.unique(np.round(starts, 9), axis=0))
 
         spreads = [extents - 2.5 * terms, extents + 2.5 * terms] if terms.any() else []
+        spreads += [whole] if np.any(whole > extents) else []
         return [family(given, extents), *map(family, spreads if is_length.any() else [])]
 
 

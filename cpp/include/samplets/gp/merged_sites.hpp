@@ -68,17 +68,20 @@ class MergedSites {
   /// The diagonal of the inverse of the whole system, from that of the merged one.
   Vector inverse_diagonal(const Vector& merged) const {
     if (n_repeats() == 0) return merged;
-    Vector noisy = Vector::Zero(system_.size());  // precision, of all but an exact observation
-    for (Index i = 0; i < noise_.size(); ++i)
-      noisy[site_of_[i]] += noise_[i] > 0 ? 1 / noise_[i] : 0;
-    Vector diagonal(noise_.size());
+    // One less the share of a site's most precise observation would cancel, so the others are
+    // summed.
+    std::vector<Index> best(system_.size(), -1);
     for (Index i = 0; i < noise_.size(); ++i) {
-      const Index s = site_of_[i];
-      const double rest =
-          noise_[i] == 0
-              ? noisy[s]
-              : (system_.smoothing[s] == 0 ? 1 : 1 - 1 / noise_[i] / noisy[s]) / noise_[i];
-      diagonal[i] = rest + square(share(i)) * merged[s];
+      Index& own = best[site_of_[i]];
+      if (own < 0 || noise_[i] < noise_[own]) own = i;
+    }
+    Vector diagonal(noise_.size());
+    for (Index i = 0; i < noise_.size(); ++i) diagonal[i] = square(share(i)) * merged[site_of_[i]];
+    for (Index i = 0; i < noise_.size(); ++i) {
+      const Index leader = best[site_of_[i]];
+      if (i == leader) continue;
+      diagonal[i] += (1 - share(i)) / noise_[i];
+      diagonal[leader] += share(leader) / noise_[i];
     }
     return diagonal;
   }

@@ -53,6 +53,14 @@ inline Fit join_fits(const std::vector<PartialFit>& parts) {
         all.weights(columns[j], joined.site_of[rows[i]]) = weights(i, j);
       all.trend.row(columns[j]) = trend.row(j);
       all.scale[columns[j]] = own.scale[j];
+      const double rounding =
+          epsilon * (trend.row(j).lpNorm<1>() - 100 * own.trend.row(j).lpNorm<1>());
+      if (rounding > own.accuracy * own.scale[j] && info.warning.empty()) {
+        info.warning =
+            message("column ", columns[j],
+                    " covers so little of the others' region that its trend errs there by about ",
+                    rounding, "; fit it by itself, or lower degree");
+      }
     }
     all.accuracy = std::max(all.accuracy, own.accuracy);
     info.steps = std::max(info.steps, fit->info.steps);
