@@ -46,7 +46,7 @@ void samples_find_the_rows_at_risk() {
     const auto& rows = sample.rows();
     check(std::count(rows.begin(), rows.end(), 4321) == 1, "the largest weight is drawn");
     check(std::count(rows.begin(), rows.end(), isolated) == 1, "the isolated row is drawn");
-    check(rows.size() < 270, "the sample stays small");
+    check(rows.size() <= 256 + 2 * 4 + 4 + 1, "the sample stays small");
     total += sample.norms(Matrix::Ones(1, detail::length(rows))).squaredNorm();
   }
   check(std::abs(total / (4 * n) - 1) < 0.02, "even errors add up without bias");

@@ -31,7 +31,8 @@ class RowSample {
     double next = random.uniform();
     for (Index i = 0; i < x.rows(); ++i) {
       if (chance[i] < 1) {
-        if ((next -= chance[i]) >= 0) continue;
+        next -= chance[i];
+        if (next >= 0) continue;
         next += 1;
       }
       rows_.push_back(i);
@@ -66,8 +67,14 @@ class RowSample {
     return product(Matrix(sizes.cwiseAbs2()).transpose(), totals);
   }
 
-  /// Shares out `count` draws. What a certain row does not need goes to the others.
+  /// Makes the riskiest rows certain, and shares out `count` draws among the rest. What a row that
+  /// becomes certain does not need goes to the others.
   static void add_in_proportion(Vector& chance, Vector risk, double count) {
+    for (Index i = 0, row = 0; i < tuning::riskiest_rows; ++i) {
+      risk.maxCoeff(&row);
+      chance[row] = 1;
+      risk[row] = 0;
+    }
     for (int pass = 0; pass < 8; ++pass) {
       const double certain = risk.sum() / count;
       if (!(certain > 0 && certain < infinity)) return;

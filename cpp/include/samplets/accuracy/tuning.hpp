@@ -27,9 +27,11 @@ inline constexpr Index checked_rows = 256;
 /// Vectors of random signs for a Frobenius norm; eight fill a vector register. [matrix; accuracy]
 inline constexpr Index frobenius_probes = 8;
 
-/// The share of those rows that is drawn by risk, and the sources from which ridges are sought. The
-/// even rest still fixes a mean square to about 12 %. [tests/accuracy; accuracy]
+/// The share of those rows that is drawn by risk, the rows that are certain for each kind of risk,
+/// and the sources from which ridges are sought. The even rest still fixes a mean square to about
+/// 12 %. [tests/accuracy; accuracy]
 inline constexpr double risky_share = 0.375;
+inline constexpr Index riskiest_rows = 4;
 inline constexpr Index ridge_sources = 8;
 
 /// A call with few targets checks this many rows or more, and one in so many: about the cost of its

@@ -90,7 +90,8 @@ class LocalKriging {
   /// What the variance gains if each mean is taken at the centroids of its parts, not at its own.
   /// Each misfit is small, but they share their sign, and many would add up to several percent.
   Vector misfit_of_means(const Predictors& predictors) const {
-    const auto& [own, weights, unused] = predictors;
+    const std::vector<int>& own = predictors.variables;
+    const Matrix& weights = predictors.weights;
     std::vector<int> parts;
     std::vector<double> shares;
     std::vector<Index> starts{0};

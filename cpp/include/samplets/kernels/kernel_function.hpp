@@ -54,8 +54,8 @@ class KernelFunction {
   /// Points that are near in all these are the most correlated.
   virtual std::vector<Feature> features(Index dimension) const {
     const Vector scales = metric(dimension);
-    std::vector<Feature> found;
-    for (Index a = 0; a < dimension; ++a) found.push_back({a, 0, scales[a]});
+    std::vector<Feature> found(dimension);
+    for (Index a = 0; a < dimension; ++a) found[a] = {a, 0, scales[a]};
     return found;
   }
 
