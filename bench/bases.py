@@ -11,10 +11,10 @@ from harness import ROUNDS, Array, Bench, Row, peak_gb, timed, uniform
 ERRORS = 1e-1, 3e-2, 1e-2, 1e-3
 
 
-def fmca_tree(points: Array) -> Any:
+def fmca_tree(points: Array, moments: int = 4) -> Any:
     import FMCA
 
-    return FMCA.SampletTree(np.asfortranarray(points.T), 4)
+    return FMCA.SampletTree(np.asfortranarray(points.T), moments)
 
 
 def fmca_transform(tree: Any, values: Array) -> Array:

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Row = dict[str, Any]
-ROUNDS = 3  # for the short comparisons, in turns, since the machine's speed drifts
+# For the short comparisons, in turns, since the machine's speed drifts.
+ROUNDS = int(os.environ.get("BENCH_ROUNDS", 3))
 
 
 def uniform(n: int, d: int, seed: int = 0) -> Array:

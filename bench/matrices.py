@@ -16,6 +16,22 @@ N = 10**5
 SHIFT = 0.1
 FMCA_ERRORS = {2: 2.9e-5, 3: 1.7e-4}  # aimed at when the peer is not run
 
+# FMCA's vanishing moments, eta and threshold. The first of each dimension is the fastest within a
+# quarter of those errors; job fmca-settings measures them all.
+FMCA_SETTINGS = {
+    2: [
+        (4, 0.5, 1e-4),
+        (4, 0.8, 1e-4),
+        (4, 0.6, 3e-5),
+        (3, 0.3, 1e-4),
+        (3, 0.35, 3e-5),
+        (3, 0.5, 1e-4),
+        (5, 0.8, 1e-4),
+        (5, 1.2, 1e-4),
+    ],
+    3: [(4, 0.7, 1e-4), (3, 0.3, 1e-4), (3, 0.4, 1e-4)],
+}
+
 
 def true_error(points: Array, apply: Callable[[Array], Array]) -> float:
     """The relative Frobenius error, from random signs and 1,000 exact rows."""
@@ -40,14 +56,14 @@ def our_matrix(n: int, d: int, rtol: float) -> Row:
     return {**row, "error": true_error(points, a.as_point_operator().matvec)}
 
 
-def fmca_matrix(n: int, d: int) -> Row:
+def fmca_matrix(n: int, d: int, moments: int, eta: float, threshold: float) -> Row:
     import FMCA
 
     points = uniform(n, d)
-    tree, building = timed(lambda: fmca_tree(points))
+    tree, building = timed(lambda: fmca_tree(points, moments))
     kernel, columns = FMCA.CovarianceKernel("EXPONENTIAL", 0.1), np.asfortranarray(points.T)
     made, seconds = timed(
-        lambda: FMCA.SampletKernelCompressor(tree, kernel, columns, eta=0.5, thres=1e-4)
+        lambda: FMCA.SampletKernelCompressor(tree, kernel, columns, eta=eta, thres=threshold)
     )
     row = {"s": building + seconds, "GB": peak_gb()}
     upper = made.matrix()
@@ -64,9 +80,15 @@ def fmca_matrix(n: int, d: int) -> Row:
 def matrix(bench: Bench) -> None:
     for d in ROUNDS * [2] + [3]:
         job = f"basis + matrix, 1e5, d = {d}"
-        theirs = bench.peer(f"{job}: FMCA", fmca_matrix, N, d)
+        theirs = bench.peer(f"{job}: FMCA", fmca_matrix, N, d, *FMCA_SETTINGS[d][0])
         ours = bench.measure(job, our_matrix, N, d, theirs["error"] if theirs else FMCA_ERRORS[d])
         bench.compare(job, ours, theirs, "s", "GB", "entries a row")
+
+
+def fmca_settings(bench: Bench) -> None:
+    for d, settings in FMCA_SETTINGS.items():
+        for setting in settings:
+            bench.peer(f"FMCA, d = {d}, settings {setting}", fmca_matrix, N, d, *setting)
 
 
 def our_factor(n: int, whole: bool) -> Row:
@@ -112,4 +134,4 @@ def cholesky(bench: Bench) -> None:
     for _ in range(ROUNDS):
         ours = bench.measure(job, our_factor, N, True)
         theirs = bench.peer(f"{job}: CHOLMOD", cholmod_factor, N)
-        bench.compare(job, ours, theirs, "s", "fill a row")
+        bench.compare(job, ours, theirs, "s", "numeric s", "fill a row")

@@ -7,7 +7,7 @@ from scipy.spatial import KDTree
 from scipy.stats import norm
 
 import samplets
-from harness import Array, Bench, Row, timed
+from harness import ROUNDS, Array, Bench, Row, timed
 from samplets.kernels import Exponential, Matern
 
 MODELS = {
@@ -24,7 +24,12 @@ def load(path: Path) -> tuple[Array, Array, Array]:
         return data["points"], data["values"], data["targets"]
 
 
-def krige(model: str, points: Array, values: Array, targets: Array) -> tuple[Array, Array, Row]:
+Kriged = tuple[Array, Array, Row]  # the mean, the deviation of a new observation, and the times
+
+
+def krige(model: str, points: Array, values: Array, targets: Array) -> Kriged:
+    if model == "GPBoost":
+        return gpboost(points, values, targets)
     gp, fitting = timed(
         lambda: samplets.GaussianProcess.fit(points, values, MODELS[model], None, 1)
     )
@@ -32,36 +37,37 @@ def krige(model: str, points: Array, values: Array, targets: Array) -> tuple[Arr
     return mean, std, {"s": fitting + predicting, "fit s": fitting}
 
 
-def ours(path: Path) -> Row:
-    mean, std, row = krige("exponential", *load(path))
-    return {**row, "mean prediction": mean.mean(), "mean std": std.mean()}
-
-
-def gpboost(path: Path) -> Row:
+def gpboost(points: Array, values: Array, targets: Array) -> Kriged:
+    """The exponential kernel, with the settings that its manual gives for speed."""
     from gpboost import GPModel
 
-    points, values, targets = load(path)
     trend, at_targets = (np.c_[np.ones(len(x)), x] for x in (points, targets))
     model, building = timed(
         lambda: GPModel(
-            gp_coords=points, cov_function="exponential", gp_approx="vecchia", num_neighbors=30
+            gp_coords=points, cov_function="exponential", gp_approx="vecchia", num_neighbors=10
         )
     )
-    fitting = building + timed(lambda: model.fit(values, X=trend))[1]
+    fitting = (
+        building + timed(lambda: model.fit(values, X=trend, params={"delta_rel_conv": 1e-3}))[1]
+    )
+    model.set_prediction_data(num_neighbors_pred=30)
     found, predicting = timed(
         lambda: model.predict(gp_coords_pred=targets, X_pred=at_targets, predict_var=True)
     )
-    return {
-        "s": fitting + predicting,
-        "fit s": fitting,
-        "mean prediction": found["mu"].mean(),
-        "mean std": np.sqrt(found["var"]).mean(),
-    }
+    return found["mu"], np.sqrt(found["var"]), {"s": fitting + predicting, "fit s": fitting}
+
+
+def under_clouds(path: Path, model: str) -> Row:
+    mean, std, row = krige(model, *load(path))
+    return {**row, "mean prediction": mean.mean(), "mean std": std.mean()}
 
 
 def beside_gpboost(bench: Bench) -> None:
-    row = bench.measure("MODIS", ours, bench.modis)
-    bench.compare("MODIS", row, bench.peer("MODIS: GPBoost", gpboost, bench.modis), "s")
+    for _ in range(ROUNDS):
+        ours = bench.measure("MODIS", under_clouds, bench.modis, "exponential")
+        bench.compare(
+            "MODIS", ours, bench.peer("MODIS: GPBoost", under_clouds, bench.modis, "GPBoost"), "s"
+        )
 
 
 def validate(path: Path, model: str) -> Row:
@@ -84,3 +90,4 @@ def validate(path: Path, model: str) -> Row:
 def holes(bench: Bench) -> None:
     for model in MODELS:
         bench.measure(f"holes, {model}", validate, bench.modis, model)
+    bench.peer("holes, exponential: GPBoost", validate, bench.modis, "GPBoost")

@@ -22,6 +22,7 @@ JOBS = {
     "basis": bases.basis,
     "compression": bases.compression,
     "matrix": matrices.matrix,
+    "fmca-settings": matrices.fmca_settings,
     "cholesky": matrices.cholesky,
     "fits": fits.cases,
     "growth": machine.growth,
