@@ -78,7 +78,9 @@ def polish(
         around = [size * d for size in (0.3, -0.3, 0.02, -0.02) for d in directions]
         for number, move in enumerate(along + around):
             trial = np.clip(theta + move, lower, upper)
-            if function(trial) < value - negligible:
+            # A step that keeps a share of its promise has not failed, however little it gains.
+            promise = -0.1 * gradient @ move if number < len(along) else negligible
+            if function(trial) < value - min(promise, negligible):
                 theta, value = trial, function(trial)
                 previous = previous if number < len(along) else None
                 break

@@ -19,7 +19,8 @@ def validated(
     problem: Problem, likelihood: Likelihood, theta: Array, hessian: Array
 ) -> tuple[Array, Score, bool]:
     """The true maximum near `theta`, its score, and whether it is sure."""
-    close = (0.5 + 1e-4 * problem.n_sites) * len(problem.units)
+    # On MODIS the estimates stand at 1.2e-4 a site; on tracks and drill holes, 1e-3 moves them.
+    close = (0.5 + 2e-4 * problem.n_sites) * len(problem.units)
     score, distance, error = likelihood.validate(theta, close / 2)
     if distance + error <= close or error > 2 * close:
         return theta, score, error <= 2 * close
