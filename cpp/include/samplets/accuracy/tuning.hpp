@@ -2,12 +2,11 @@
 
 #include "samplets/core/types.hpp"
 
-// The constants that were found by trial. Each has its reason, and in brackets what it was set on,
-// which is where to measure it again: a job of bench/run.py, or a folder of tests. Those marked
-// "speed" decide only what a result costs, since it is checked afterwards; any value within a
-// factor of two is safe. Those marked "accuracy" decide what a check lets through; after changing
-// one, run scripts/sweep. Sizes of tiles and batches, which follow from caches, stay beside their
-// loops.
+// The constants that were found by trial. Each has its reason, and in brackets what to measure it
+// on: a job of bench/run.py, or a folder of tests. Those marked "speed" decide only what a result
+// costs, since it is checked afterwards. Those marked "accuracy" decide what a check lets through;
+// after changing one, run scripts/sweep and the tests. Sizes of tiles and batches, which follow
+// from caches, stay beside their loops; those of the likelihood search are in python/samplets/_gp.
 namespace samplets::detail::tuning {
 
 /// A constant that differs between one or two dimensions, and more.
