@@ -34,6 +34,11 @@ def data(n: int, d: int) -> tuple[Array, Array]:
     return np.c_[east[columns], north[rows]] / 360, relief[rows, columns]
 
 
+def relief(n: int) -> tuple[Array, Array]:
+    x, y = data(n, 2)
+    return x[:n], y[:n]
+
+
 def scores(predict: Callable[[Array], Array], x: Array, y: Array, n: int, fitting: float) -> Row:
     predictions, evaluating = timed(lambda: predict(x[n:]))
     seen = slice(min(n, 20_000))

@@ -60,6 +60,7 @@ def _child(function: Callable[..., Row], arguments: tuple[Any, ...]) -> Row:
 class Bench:
     peers: bool
     modis: Path | None
+    tracks: Path | None
     threads: int
     rows: list[Row] = field(default_factory=list)
 
@@ -83,5 +84,9 @@ class Bench:
 
     def report(self, job: str, row: Row) -> None:
         self.rows.append({"job": job, **row})
-        shown = (f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}" for k, v in row.items())
+        shown = (
+            f"{k} {v:.4g}" if isinstance(v, float) else f"{k} {v}"
+            for k, v in row.items()
+            if not isinstance(v, list)
+        )
         print(f"{job:<44}", ", ".join(shown), flush=True)

@@ -9,12 +9,14 @@ sys.path.append(str(Path(__file__).parents[1] / "examples"))  # for their data
 
 import bases
 import fits
+import grids
 import machine
 import matrices
 import modis
 import preconditioners
 import pursuit
 import samplets
+import surveys
 from harness import Bench
 
 JOBS = {
@@ -25,6 +27,11 @@ JOBS = {
     "fmca-settings": matrices.fmca_settings,
     "cholesky": matrices.cholesky,
     "fits": fits.cases,
+    "grids": grids.beside_ferreus,
+    "gradients": grids.gradients,
+    "surveys": surveys.cliffs,
+    "etopo5": surveys.all_relief,
+    "serial": surveys.serial_share,
     "growth": machine.growth,
     "threads": machine.threads,
     "preconditioners": preconditioners.candidates,
@@ -40,13 +47,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", help=f"by default all of: {', '.join(JOBS)}")
     parser.add_argument("--modis", type=Path, help="an .npz file with points, values and targets")
+    parser.add_argument("--tracks", type=Path, help="an .npz file with points and values")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--json", type=Path, help="where to write the rows, for plot.py")
     arguments = parser.parse_args()
     if unknown := set(arguments.jobs) - set(JOBS):
         parser.error(f"unknown jobs: {', '.join(unknown)}")
 
-    bench = Bench(not arguments.no_peers, arguments.modis, samplets.get_num_threads())
+    bench = Bench(
+        not arguments.no_peers, arguments.modis, arguments.tracks, samplets.get_num_threads()
+    )
     print(f"samplets {samplets.__version__}, {bench.threads} threads, {samplets.instruction_set()}")
     for name in arguments.jobs or JOBS:
         if name in ("modis", "holes") and bench.modis is None:

@@ -31,7 +31,8 @@ void bind_interpolation(py::module_& module) {
                      const InterpolatorOptions&>())
       .def("dimension", &Interpolator::dimension)
       .def("__call__", &Interpolator::checked_values, long_call)
-      .def("gradient", &Interpolator::checked_gradient, long_call)
+      .def("with_gradient", &Interpolator::checked_values_and_gradient, long_call)
+      .def("on_grid_with_gradient", &Interpolator::checked_grid_and_gradient, long_call)
       .def("on_grid", &Interpolator::checked_grid, long_call)
       .def("coefficients", &Interpolator::coefficients)
       .def("info", &Interpolator::info);

@@ -7,6 +7,13 @@ PYBIND11_MODULE(_core, module) {
   using namespace samplets::bindings;
 
   module.attr("version") = SAMPLETS_VERSION;
+  module.def("shareable_seconds", [](const py::function& work) {  // for the benchmarks
+    static thread_local double seconds = 0;
+    samplets::detail::shareable_seconds = &(seconds = 0);
+    work();
+    samplets::detail::shareable_seconds = nullptr;
+    return seconds;
+  });
   module.def("get_num_threads", get_num_threads);
   module.def("set_num_threads", set_num_threads);
   module.def("instruction_set", instruction_set);

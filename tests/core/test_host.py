@@ -171,7 +171,8 @@ def test_narrower_instruction_sets(instructions):
     here = Path(__file__).parents[1]
     selected = (
         "test_kernels or (gives_scipys and 0.01-cg) or (test_cholesky and 3000-2) "
-        "or (fast_transform and shape3)"
+        "or (fast_transform and shape3) or (in_one_pass and (tabulated or matern-2)) "
+        "or (products_meet and exponential) or very_many_scales"
     )
     arguments = [str(here), "-q", "-p", "no:cacheprovider", "-k", selected]
     printed = python(

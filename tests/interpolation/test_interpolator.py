@@ -165,7 +165,7 @@ def test_nearly_repeated_site_spoils_only_itself(solver):
     assert relative(f(targets), matern(targets, x, 1.5) @ weights) < 1e-5
 
 
-def test_periodic_products_stay_dense_longer():
+def test_products_with_narrow_periodic_peaks_stay_dense_longer():
     x, space = uniform(5000, 3), Exponential(0.2).on(0, 1)
-    for time, solver in (Periodic(0.2), "dense"), (Exponential(0.2), "cg"):
+    for time, solver in (Periodic(0.2, 0.2), "dense"), (Exponential(0.2), "cg"):
         assert samplets.Interpolator(x, field(x), space * time.on(2), 0.01).info.solver == solver

@@ -1,7 +1,7 @@
 """Kernel interpolation."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -121,29 +121,68 @@ class Interpolator(Immutable, tag="Interpolator"):
         rows = like_input(self._native.coefficients(), self._flat)
         return frozen(by_row(rows, self._kept, 0.0))
 
-    def __call__(self, x: ArrayLike, *, progress: bool = False) -> Array:
-        """The values at the points x: shape (m,) or (m, k)."""
-        columns = heeded(run(progress, self._native, as_targets(x, self.dimension)))
-        return like_input(columns, self._flat)
+    @overload
+    def __call__(
+        self, x: ArrayLike, *, return_gradient: Literal[False] = ..., progress: bool = ...
+    ) -> Array: ...
+    @overload
+    def __call__(
+        self, x: ArrayLike, *, return_gradient: Literal[True], progress: bool = ...
+    ) -> tuple[Array, Array]: ...
+    def __call__(
+        self, x: ArrayLike, *, return_gradient: bool = False, progress: bool = False
+    ) -> Array | tuple[Array, Array]:
+        """The values at the points x: shape (m,) or (m, k).
+
+        With `return_gradient`, also the `gradient`, from the same pass.
+        """
+        native = self._native.with_gradient if return_gradient else self._native
+        columns = heeded(run(progress, native, as_targets(x, self.dimension)))
+        return self._parted(columns) if return_gradient else like_input(columns, self._flat)
 
     def gradient(self, x: ArrayLike, *, progress: bool = False) -> Array:
         """The gradients at the points x: shape (m, d) or (m, k, d).
 
         Where the kernel has a kink, its own term counts as flat.
         """
-        columns = heeded(run(progress, self._native.gradient, as_targets(x, self.dimension)))
-        if self._flat:
-            return columns
-        return columns.reshape(len(columns), columns.shape[1] // self.dimension, self.dimension)
+        return self(x, return_gradient=True, progress=progress)[1]
 
-    def on_grid(self, *axes: ArrayLike, progress: bool = False) -> Array:
+    @overload
+    def on_grid(
+        self, *axes: ArrayLike, return_gradient: Literal[False] = ..., progress: bool = ...
+    ) -> Array: ...
+    @overload
+    def on_grid(
+        self, *axes: ArrayLike, return_gradient: Literal[True], progress: bool = ...
+    ) -> tuple[Array, Array]: ...
+    def on_grid(
+        self, *axes: ArrayLike, return_gradient: bool = False, progress: bool = False
+    ) -> Array | tuple[Array, Array]:
         """The values on a tensor grid, whose list of points is never built.
 
-        ``f.on_grid(xs, ys)[i, j]`` is the value at ``(xs[i], ys[j])``.
+        ``f.on_grid(xs, ys)[i, j]`` is the value at ``(xs[i], ys[j])``. Axes may be uneven and in
+        any order. With `return_gradient`, also the gradients, with one more axis of length d.
+
+        Examples
+        --------
+        >>> from samplets.kernels import ThinPlate
+        >>> plane = Interpolator([[0, 0], [1, 0], [0, 1]], [0.0, 2.0, 3.0], ThinPlate())
+        >>> heights, slopes = plane.on_grid([0, 1, 2], [1, 0], return_gradient=True)
+        >>> heights.shape, slopes[2, 0].round(6)
+        ((3, 2), array([2., 3.]))
         """
         lines = [as_one_or_each(axis, "each axis (not a meshgrid)") for axis in axes]
-        values = heeded(run(progress, self._native.on_grid, lines)).T
-        return like_input(values.reshape(*map(len, lines), values.shape[1]), self._flat)
+        native = self._native.on_grid_with_gradient if return_gradient else self._native.on_grid
+        columns = heeded(run(progress, native, lines)).T
+        columns = columns.reshape(*map(len, lines), columns.shape[1])
+        return self._parted(columns) if return_gradient else like_input(columns, self._flat)
+
+    def _parted(self, columns: Array) -> tuple[Array, Array]:
+        """Values and gradients, which follow each other along the last axis."""
+        k = columns.shape[-1] // (1 + self.dimension)
+        shape = (self.dimension,) if self._flat else (k, self.dimension)
+        slopes = columns[..., k:].reshape(*columns.shape[:-1], *shape)
+        return like_input(columns[..., :k], self._flat), slopes
 
     def __repr__(self) -> str:
         return f"<Interpolator in {self.dimension}-D with {self._kernel!r}>"

@@ -4,18 +4,20 @@
 #include "samplets/accuracy/row_sample.hpp"
 #include "samplets/accuracy/tighten.hpp"
 #include "samplets/accuracy/tuning.hpp"
+#include "samplets/kernels/radial_sums.hpp"
 
 namespace samplets::detail {
 
 /// Estimates ‖K(x, y) w - product‖₂ for each row w of weights, from exact sums at a sample of x.
-/// Each `seed` draws rows of its own.
+/// Further rows of the product are slopes, as in `direct_sums`. Each `seed` draws rows of its own.
 inline Vector sampled_error(const KernelFunction& kernel, const Points& x, const Points& y,
                             const Matrix& weights, const Matrix& product, std::uint64_t seed,
                             Index count = tuning::checked_rows) {
   // Large weights cancel, and leave their errors nearby.
   const bool square = x.data() == y.data() && x.rows() == y.rows();
   const RowSample sample(kernel, x, y, square ? weights : product, count, seed);
-  Matrix error = direct_product(kernel, select_rows(x, sample.rows()), y, weights);
+  Matrix error = direct_sums(kernel, select_rows(x, sample.rows()), y, weights,
+                             product.rows() > weights.rows());
   for (Index i = 0; i < error.cols(); ++i) error.col(i) -= product.col(sample.rows()[i]);
   require_finite_kernel(error);
   return sample.norms(std::move(error));

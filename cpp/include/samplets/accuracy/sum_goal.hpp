@@ -9,6 +9,12 @@ struct SumGoal {
   Vector allowed;          ///< it aims at this, and passes with `tuning::sum_leeway` times as much
   double relative = 0;     ///< it also passes with this share of its own norm
   std::uint64_t seed = 0;  ///< of the rows that are checked
+
+  /// At most 1 if a sum with these errors and norms passes.
+  double excess(const Vector& error, const Vector& norms) const {
+    return error.cwiseQuotient((tuning::sum_leeway * allowed).cwiseMax(relative * norms))
+        .maxCoeff();
+  }
 };
 
 struct CheckedSum {
@@ -29,14 +35,14 @@ CheckedSum sum_to_goal(const KernelFunction& kernel, const Points& x, const Poin
       [&](const Attempt& attempt) {
         sum = {};
         sum = fast(attempt.factor, goal.seed * tuning::attempts + attempt.number);
-        const Vector passes =
-            (tuning::sum_leeway * goal.allowed).cwiseMax(goal.relative * row_norms(sum.values));
-        return sum.error.cwiseQuotient(passes).maxCoeff();
+        return goal.excess(sum.error, row_norms(sum.values));
       },
       affordable ? 1 : 2);
   if (excess <= 1) return sum;
   // It also rounds less than interpolation does.
-  if (affordable) return {direct_product(kernel, x, y, weights), Vector::Zero(weights.rows()), {}};
+  const Index rows = goal.allowed.size();
+  if (affordable)
+    return {direct_sums(kernel, x, y, weights, rows > weights.rows()), Vector::Zero(rows), {}};
   sum.warning =
       message("a kernel sum errs by about ", excess,
               " times what rtol allows: its terms cancel beyond double precision, or the kernel is "

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <array>
+
 #include "samplets/core/types.hpp"
 
 // The constants that were found by trial. Each has its reason, and in brackets what to measure it
@@ -38,6 +40,9 @@ inline constexpr Index ridge_sources = 8;
 inline constexpr Index least_checked_rows = 16;
 inline constexpr Index targets_per_checked_row = 16;
 
+/// The points of a grid from which its checked rows are drawn. [tests/lattice; accuracy]
+inline constexpr Index grid_sample = 1 << 15;
+
 /// A sum passes with this multiple of the error that it aims at, so that few are made twice. An
 /// operator aims at the second share of rtol, and passes at the third, which leaves room for the
 /// scatter of the check. [fits, tests/accuracy; accuracy]
@@ -51,7 +56,7 @@ inline constexpr int attempts = 4;
 inline constexpr double tightening = 0.2;
 inline constexpr double progress = 0.7;
 
-// ---- The far field
+// ---- The far field of irregular clusters
 
 /// The least distance of a partner, in diameters of the cluster, at which its interpolation is
 /// worth measuring. Nearer ones need ranks that cost more than a split. A matrix is applied more
@@ -79,10 +84,60 @@ inline constexpr double halving_rank_share = 0.4;
 /// Up to this size, taking moments from the points is cheaper than a change of box. [fits; speed]
 inline constexpr ByDimension<Index> direct_moments{256, 512};
 
-/// What entries of eight and of seven digits cost a block, relative to its largest: interpolation
-/// weights amplify their rounding several times. [tests/interpolation; speed]
+/// What entries of eight digits cost a block, relative to its largest: interpolation weights
+/// amplify their rounding several times. [tests/interpolation; speed]
 inline constexpr double eight_digit_error = 3e-8;
-inline constexpr double seven_digit_error = 5e-8;
+
+// ---- The lattice; arrays are by dimension
+
+/// In direct entries of the exponential kernel: a translation at the usual accuracy, a multiply-add
+/// of any, and making the translations at all. [fits; speed]
+inline constexpr std::array<double, 3> usual_translation{20, 120, 700};
+inline constexpr std::array<double, 3> translation_flop{0.1, 0.1, 0.2};
+inline constexpr std::array<double, 3> operator_entries{1e5, 1e6, 2e7};
+
+/// Splitting a pair that touches costs so many entries, and so many translations. [fits; speed]
+inline constexpr double split_entries = 500;
+inline constexpr std::array<double, 3> split_translations{4, 18, 64};
+
+/// What an entry costs more with each further column, and with slopes. [fits, grids; speed]
+inline constexpr double column_cost = 0.15;
+inline constexpr double slope_cost = 1.6;
+
+/// A plan is made anew if translations are this much dearer or cheaper than it expected. [fits;
+/// speed]
+inline constexpr double replanning = 2;
+
+/// Direct entries per site in the finest cells, beyond which irregular clusters do better. [speed]
+inline constexpr double crowded_entries = 2000;
+
+/// Making the translations of a level costs about as much as applying so many, which earns a coarse
+/// level its share of the error. [fits; speed]
+inline constexpr std::array<double, 3> level_translations{300, 3000, 20000};
+
+/// The error in one cell may be this many times the root mean square that is allowed, so that it
+/// cannot gather in a few rows. [tests/accuracy; accuracy]
+inline constexpr double worst_cell = 4;
+
+/// The slope of a translation's error, in units of that error per radius; and how much larger its
+/// terms are on the worst part of a cell than on the whole. [tests/lattice; speed]
+inline constexpr double slope_gain = 6;
+inline constexpr double passing_gain = 3;
+
+/// What a direct entry of eight and of seven digits errs by, relative to the largest.
+/// [tests/lattice; speed]
+inline constexpr double near_eight_digits = 5e-9;
+inline constexpr double near_seven_digits = 8e-8;
+
+/// What the lattice is asked for, given the tolerance of an entry or the error of a sum. It errs by
+/// about half of that, and more in three dimensions, where more cells err alike. [fits; speed]
+inline constexpr ByDimension<double> lattice_slack{1.3, 0.85};
+inline constexpr double lattice_aim = 0.8;
+
+/// A factor of a product counts as of low rank up to this many weights per point, and this rank.
+/// [surveys; speed]
+inline constexpr Index expanded_weights = 64;
+inline constexpr Index largest_rank = 1024;
 
 // ---- Sums with given weights
 
@@ -103,6 +158,7 @@ inline constexpr double affordable_entries = 1e10;
 /// With more sources per target than this, the treecode beats a multipole product, whose pass over
 /// the sources is not reused; with few sources, direct sums beat both. [fits; speed]
 inline constexpr ByDimension<Index> sources_per_target{10, 50};
+inline constexpr ByDimension<Index> lattice_sources_per_target{100, 300};
 inline constexpr ByDimension<Index> treecode_sources{20000, 100000};
 
 /// The share of a target's error that one cluster may take. Dozens add up, but their estimates
@@ -161,6 +217,20 @@ inline constexpr ByDimension<Index> block_percent{60, 42};
 /// neighbours. [fits; speed]
 inline constexpr ByDimension<Index> blocks_per_coarse_block{10, 40};
 
+/// Each round of blocks leaves one site in so many to the next; a cluster with less than that share
+/// of a block waits. [preconditioners, surveys; speed]
+inline constexpr Index coarsening = 4;
+
+/// The factors of a product are balanced by kriging so many observations from so many neighbours
+/// each. Another ratio must lower the logarithm of the variance by this much. [surveys; speed]
+inline constexpr Index balance_sample = 32;
+inline constexpr Index balance_neighbours = 96;
+inline constexpr double balance_gain = 0.002;
+
+/// The square of what rounding the preconditioner to floats may add to its whitened matrix.
+/// [fits; speed]
+inline constexpr double rounding_share = 0.1;
+
 /// Detail finer than this share of a block's spacing tells it nothing; and spacings within this
 /// ratio count as one. [preconditioners, clustered; speed]
 inline constexpr double relevant_detail = 0.1;
@@ -188,9 +258,11 @@ inline constexpr ByDimension<double> digits_per_round{3.5, 2.5};
 
 /// The steps' operator may be this much looser than rough weights alone would ask. But where
 /// smoothing outweighs the kernel, whole clusters have small eigenvalues, on which the smooth
-/// errors of interpolation add up. [fits, preconditioners; speed]
+/// errors of interpolation add up: less so on a lattice, whose cells are small. [fits,
+/// preconditioners; speed]
 inline constexpr double rough_slack = 2.5;
 inline constexpr double smoothing_penalty = 80;
+inline constexpr double lattice_penalty = 3;
 
 /// The cost model: a flop of a dense factor, a kernel entry in a sum, and a neighbour of one site
 /// in Vecchia's factor, on two cores. [machine, fits; speed]
@@ -199,9 +271,11 @@ inline constexpr double entry_seconds = 4e-10;
 inline constexpr double neighbour_seconds = 2.5e-8;
 
 /// A periodic kernel ties distant points together, which slows all but the dense solver by this
-/// much, in one dimension and in more. [tests/interpolation; speed]
-inline constexpr double periodic_line_handicap = 4;
+/// much: in one dimension or with wide peaks, which have a low rank, and else. Peaks are wide if
+/// a period holds so many of their lengths. [tests/interpolation; speed]
+inline constexpr double mild_periodic_handicap = 4;
 inline constexpr double periodic_handicap = 30;
+inline constexpr double wide_peaks = 20;
 
 /// A product for probes is sound within this multiple of its tolerance, which lies a hundred times
 /// below what they measure. About so many are made with one operator. [tests/gp; accuracy]

@@ -33,6 +33,8 @@ inline double memory_limit() {
 
 inline double usable_memory() { return 0.85 * memory_limit(); }
 
+inline bool fits_in_memory(double bytes) { return bytes < 1e8 || bytes <= usable_memory(); }
+
 /// Refuses a job beforehand: where memory is overcommitted, the system would kill the process.
 inline void require_memory(double bytes, const char* what, const char* remedy) {
   if (bytes < 1e8) return;  // not worth the system calls

@@ -61,6 +61,10 @@ inline void poll_interrupt() {
   if (interrupt_hook != nullptr) interrupt_hook();
 }
 
+/// Set to measure the serial share. The parallel loops that this thread starts add their time,
+/// less what they would leave serial on 64 threads for lack of tasks.
+inline thread_local double* shareable_seconds = nullptr;
+
 /// Calls `task(i)` for 0 <= i < count, handed out in order. The first exception ends the loop and
 /// is rethrown here.
 inline void parallel_for(Index count, const std::function<void(Index)>& task) {
@@ -68,6 +72,9 @@ inline void parallel_for(Index count, const std::function<void(Index)>& task) {
   std::atomic<bool> failed{false};
   std::exception_ptr error;
   const auto helpers = static_cast<int>(std::min<Index>(get_num_threads(), count) - 1);
+  double* clock = count > 1 ? std::exchange(shareable_seconds, nullptr) : nullptr;
+  const auto start =
+      clock != nullptr ? std::chrono::steady_clock::now() : std::chrono::steady_clock::time_point();
   ThreadPool::instance().run(helpers, [&] {
     const std::atomic<bool>* outer = loop_failed;
     if (outer == nullptr) loop_failed = &failed;
@@ -81,6 +88,11 @@ inline void parallel_for(Index count, const std::function<void(Index)>& task) {
     }
     loop_failed = outer;
   });
+  if (clock != nullptr) {
+    const std::chrono::duration<double> spent = std::chrono::steady_clock::now() - start;
+    *clock += spent.count() * (1 - 1 / real(std::min<Index>(count, 64))) * 64 / 63;
+    shareable_seconds = clock;
+  }
   if (error) std::rethrow_exception(error);
 }
 
@@ -94,8 +106,8 @@ void parallel_ranges(Index count, Index grain, const Task& task) {
 /// `parallel_ranges` for passes that only move memory, which few entries do not repay.
 template <class Task>
 void parallel_pass(Index count, const Task& task) {
-  constexpr Index grain = 1 << 16;
-  if (count <= grain) {
+  constexpr Index grain = 1 << 14;
+  if (count <= 2 * grain) {
     task(Index{0}, count);
   } else {
     parallel_ranges(count, grain, task);

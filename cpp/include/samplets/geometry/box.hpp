@@ -30,12 +30,17 @@ inline double diameter(const Box& box, const Vector& metric) {
   return std::sqrt(sum);
 }
 
-inline double distance(const Box& x, const Box& y, const Vector& metric) {
+inline double squared_distance(const Box& x, const Box& y, const Vector& metric) {
   double sum = 0;
   for (Index a = 0; a < x.dimension; ++a) {
-    sum += square(std::max({x.lower[a] - y.upper[a], y.lower[a] - x.upper[a], 0.0}) * metric[a]);
+    const double gap = std::max(x.lower[a] - y.upper[a], y.lower[a] - x.upper[a]);
+    sum += square(0.5 * (gap + std::abs(gap)) * metric[a]);  // max(gap, 0) without a branch
   }
-  return std::sqrt(sum);
+  return sum;
+}
+
+inline double distance(const Box& x, const Box& y, const Vector& metric) {
+  return std::sqrt(squared_distance(x, y, metric));
 }
 
 /// The paper's condition: dist(x, y) >= eta max(diam x, diam y).

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/core/parallel_sort.hpp"
 #include "samplets/core/random.hpp"
 #include "samplets/geometry/tree.hpp"
 
@@ -12,27 +13,49 @@ std::vector<Index> first_equal(const MatrixRef& points, const Vector& metric,
                                const Filter& takes_part) {
   const Index n = points.rows();
   std::vector<Index> first(n);
-  std::iota(first.begin(), first.end(), Index{0});
   // Axes that the kernel ignores do not tell sites apart.
   const auto coordinate = [&](Index i, Index a) {
     return metric[a] > 0 ? points(i, a) + 0.0 : 0.0;
   };
-  std::vector<Index> table;
-  for (Index i = 0; i < n; ++i) {
-    if (!takes_part(i)) continue;
-    if (table.empty()) table.assign(2 * n, -1);
-    double hash = 0;
+  const auto hash = [&](Index i) {
+    double mixed = 0;
     for (Index a = 0; a < points.cols(); ++a)
-      hash = Random(bits(hash) * 31 + bits(coordinate(i, a))).uniform();
-    for (auto slot = static_cast<Index>(hash * real(2 * n - 1));; slot = (slot + 1) % (2 * n)) {
-      if (table[slot] < 0) table[slot] = i;
-      Index a = 0;
-      while (a < points.cols() && coordinate(i, a) == coordinate(table[slot], a)) ++a;
-      if (a < points.cols()) continue;
-      first[i] = table[slot];
-      break;
+      mixed = Random(bits(mixed) * 31 + bits(coordinate(i, a))).uniform();
+    return static_cast<Index>(mixed * 0x1p53);
+  };
+  struct Entry {
+    Index hash, row;
+  };
+  // Equal points share a bucket, and each has a hash table of its own. One more takes the rest.
+  const Index n_buckets = std::clamp<Index>(n / 4096, 1, 512);
+  const Buckets<Entry> buckets(
+      n, n_buckets + 1, [&](Index i) { return Entry{hash(i), i}; },
+      [&](Index i) {
+        first[i] = i;
+        return takes_part(i) ? ((hash(i) >> 21) * n_buckets) >> 32 : n_buckets;
+      });
+  parallel_for(n_buckets, [&](Index b) {
+    Index size = 1;
+    while (size < 2 * (buckets.starts[b + 1] - buckets.starts[b])) size *= 2;
+    std::vector<const Entry*> table(size);
+    for (Index e = buckets.starts[b]; e < buckets.starts[b + 1]; ++e) {
+      const Entry& own = buckets.items[e];
+      const auto differs = [&](const Entry& other) {
+        Index a = 0;
+        while (other.hash == own.hash && a < points.cols() &&
+               coordinate(own.row, a) == coordinate(other.row, a))
+          ++a;
+        return a < points.cols();
+      };
+      Index slot = own.hash & (size - 1);
+      while (table[slot] != nullptr && differs(*table[slot])) slot = (slot + 1) & (size - 1);
+      if (table[slot] == nullptr) {
+        table[slot] = &own;
+      } else {
+        first[own.row] = table[slot]->row;
+      }
     }
-  }
+  });
   return first;
 }
 

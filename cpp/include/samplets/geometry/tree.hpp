@@ -4,7 +4,7 @@
 
 #include "samplets/geometry/box.hpp"
 #include "samplets/geometry/median.hpp"
-#include "samplets/linalg/dense.hpp"
+#include "samplets/linalg/long_rows.hpp"
 
 namespace samplets::detail {
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "samplets/geometry/chebyshev.hpp"
+#include "samplets/linalg/long_rows.hpp"
 
 namespace samplets::detail {
 
@@ -99,11 +100,20 @@ class Trend {
   const Matrix& basis() const { return basis_; }
 
   /// The least-squares coefficients of each row of values.
-  Matrix fit(const Matrix& values) const { return product(values, basis_); }
+  Matrix fit(const Matrix& values) const {
+    return parallel_sum(values.cols(), [&](Index first, Index count) {
+      return product(values.middleCols(first, count), basis_.middleRows(first, count));
+    });
+  }
 
   /// Subtracts from each row its least-squares fit.
   Matrix remove(Matrix values) const {
-    if (size() > 0) multiply_add(values, fit(values), basis_.transpose(), -1);
+    if (size() == 0) return values;
+    const Matrix coefficients = fit(values);
+    parallel_pass(values.cols(), [&](Index first, Index count) {
+      multiply_add(values.middleCols(first, count), coefficients,
+                   basis_.middleRows(first, count).transpose(), -1);
+    });
     return values;
   }
 

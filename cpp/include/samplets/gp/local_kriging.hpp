@@ -133,33 +133,35 @@ class LocalKriging {
 
   /// A few targets may lie far apart, with much between them; many stand for their box.
   double gap(Index node) const {
-    if (!scattered()) return distance(hierarchy_.box(node), around(), hierarchy_.metric());
+    if (!scattered()) return distance(tree().box(node), around(), hierarchy_.metric());
     double least = infinity;
     for (Index t = 0; t < places_.cols(); ++t) {
       const double* place = places_.col(t).data();
-      least = std::min(least, distance(hierarchy_.box(node), {place, place, places_.rows()},
-                                       hierarchy_.metric()));
+      least = std::min(
+          least, distance(tree().box(node), {place, place, places_.rows()}, hierarchy_.metric()));
     }
     return least;
   }
 
-  bool is_atom(Index node) const { return hierarchy_.size(node) == 1 || hierarchy_.is_mean(node); }
+  const MidpointTree& tree() const { return hierarchy_.tree(); }
+  bool is_atom(Index node) const { return tree().size(node) == 1 || hierarchy_.is_mean(node); }
 
   /// The first pool: nodes that are small beside their distance; less so in many dimensions.
   void cover(Index node, std::vector<Candidate>& found) const {
     const double reach =
         gap(node) * std::max(2.0, square(real(hierarchy_.space().dimension())) / 4);
-    if (is_atom(node) || hierarchy_.diameter(node) <= reach) {
+    if (is_atom(node) || tree().diameter(node) <= reach) {
       found.push_back({node, nearest_atom(node), false});
       return;
     }
-    cover(Tree::left(node), found);
-    cover(Tree::right(node), found);
+    cover(tree().left(node), found);
+    cover(tree().right(node), found);
   }
 
   Index nearest_atom(Index node) const {
     while (!is_atom(node))
-      node = gap(Tree::left(node)) <= gap(Tree::right(node)) ? Tree::left(node) : Tree::right(node);
+      node = gap(tree().left(node)) <= gap(tree().right(node)) ? tree().left(node)
+                                                               : tree().right(node);
     return node;
   }
 
@@ -168,9 +170,9 @@ class LocalKriging {
     std::vector<int> variables;
     variables.reserve(candidates.size());
     for (const Candidate& c : candidates)
-      variables.push_back(hierarchy_.variable(c.difference ? Tree::left(c.atom) : c.atom));
+      variables.push_back(hierarchy_.variable(c.difference ? tree().left(c.atom) : c.atom));
     for (const Candidate& c : candidates) {
-      if (c.difference) variables.push_back(hierarchy_.variable(Tree::right(c.atom)));
+      if (c.difference) variables.push_back(hierarchy_.variable(tree().right(c.atom)));
     }
     Matrix block = kernel_block(kernel_, hierarchy_.sites(variables), places);
     if (block.rows() == length(candidates)) return block;
@@ -186,8 +188,8 @@ class LocalKriging {
   std::vector<int> variables(const std::vector<Candidate>& candidates) const {
     std::vector<int> all;
     for (const Candidate& c : candidates) {
-      all.push_back(hierarchy_.variable(c.difference ? Tree::left(c.atom) : c.atom));
-      if (c.difference) all.push_back(hierarchy_.variable(Tree::right(c.atom)));
+      all.push_back(hierarchy_.variable(c.difference ? tree().left(c.atom) : c.atom));
+      if (c.difference) all.push_back(hierarchy_.variable(tree().right(c.atom)));
     }
     return all;
   }
@@ -205,8 +207,8 @@ class LocalKriging {
 
   double noise(const Candidate& c) const {
     if (!c.difference) return hierarchy_.noise(hierarchy_.variable(c.atom));
-    return hierarchy_.noise(hierarchy_.variable(Tree::left(c.atom))) +
-           hierarchy_.noise(hierarchy_.variable(Tree::right(c.atom)));
+    return hierarchy_.noise(hierarchy_.variable(tree().left(c.atom))) +
+           hierarchy_.noise(hierarchy_.variable(tree().right(c.atom)));
   }
 
   void offer(std::vector<Candidate> fresh) {
@@ -334,16 +336,16 @@ class LocalKriging {
 
   void successors(const Candidate& c, std::vector<Candidate>& found) const {
     const auto split_mean = [&](Index node) {
-      if (hierarchy_.size(node) > 1) found.push_back({node, node, true});
+      if (tree().size(node) > 1) found.push_back({node, node, true});
     };
     if (c.difference) {
-      split_mean(Tree::left(c.atom));
-      split_mean(Tree::right(c.atom));
+      split_mean(tree().left(c.atom));
+      split_mean(tree().right(c.atom));
       return;
     }
     split_mean(c.atom);
-    for (Index node = c.atom; node != c.node; node = Tree::parent(node)) {
-      const Index sibling = Tree::is_right(node) ? node - 1 : node + 1;
+    for (Index node = c.atom; node != c.node; node = tree().parent(node)) {
+      const Index sibling = tree().sibling(node);
       found.push_back({sibling, nearest_atom(sibling), false});
     }
   }

@@ -1,20 +1,24 @@
 #pragma once
 
 #include "samplets/interpolation/expansion.hpp"
+#include "samplets/lattice/grid_sums.hpp"
 
 namespace samplets::detail {
 
-/// Evaluates on a tensor grid a compact brick at a time, so that the list of all its points never
-/// exists. The result has a column per grid point, the last axis running fastest.
+/// Evaluates on a tensor grid, whose list of points never exists: by tiles where the kernel suits
+/// them, and else a compact brick of points at a time. The result has a column per grid point, the
+/// last axis running fastest, and rows as in `direct_sums`.
 class GridEvaluation {
  public:
-  GridEvaluation(const KernelExpansion& expansion, const std::vector<Vector>& axes)
+  GridEvaluation(const KernelExpansion& expansion, const std::vector<Vector>& axes,
+                 bool slopes = false)
       : expansion_(expansion),
         axes_(axes),
+        slopes_(slopes),
         metric_(expansion.kernel->metric(expansion.dimension())) {
     require(length(axes) == expansion.dimension(), "axes must be ", expansion.dimension(),
             " arrays, one per coordinate, got ", axes.size());
-    double bytes = 8 * real(expansion.weights.rows());
+    double bytes = 8 * real(expansion.n_results(slopes));
     for (const Vector& axis : axes) {
       require_coordinates(axis, "axes");
       bytes *= real(axis.size());
@@ -25,7 +29,8 @@ class GridEvaluation {
   Checked<Matrix> run() const {
     Brick whole;
     for (const Vector& axis : axes_) whole.push_back({0, axis.size()});
-    Checked<Matrix> grid{Matrix(expansion_.weights.rows(), count(whole)), {}};
+    Checked<Matrix> grid{Matrix(expansion_.n_results(slopes_), count(whole)), {}};
+    if (grid.values.size() > 0 && by_tiles(grid.values)) return grid;
     Stage stage("evaluate", grid.values.cols());
     stage.advance(0);
     if (grid.values.size() > 0) fill(whole, grid, stage);
@@ -42,6 +47,112 @@ class GridEvaluation {
     Index total = 1;
     for (const Range& range : brick) total *= range.size;
     return total;
+  }
+
+  /// The grid points with these columns.
+  template <class Columns>
+  Matrix points_at(const Columns& column, Index count) const {
+    Matrix points(count, length(axes_));
+    std::vector<Index> place(axes_.size());
+    for (Index i = 0, before = -2; i < count; before = column(i++)) {
+      // The next column needs no division, but at the end of a line.
+      if (column(i) != before + 1 || ++place.back() == axes_.back().size()) {
+        for (Index a = length(axes_) - 1, rest = column(i); a >= 0; rest /= axes_[a--].size())
+          place[a] = rest % axes_[a].size();
+      }
+      for (Index a = 0; a < points.cols(); ++a) points(i, a) = axes_[a][place[a]];
+    }
+    return points;
+  }
+
+  /// None unless all terms suit.
+  std::vector<GridSums> tiled_terms() const {
+    const Matrix& sources = expansion_.sources->points();
+    const std::vector<RadialTerm> terms = expansion_.kernel->terms(sources.cols());
+    std::vector<GridSums> all;
+    if (!are_plain(terms)) return all;
+    all.reserve(terms.size());
+    for (const RadialTerm& term : terms) {
+      const std::vector<Index>& axes = term.parts[0].axes;
+      if (length(axes) < sources.cols() || !std::is_sorted(axes.begin(), axes.end())) return {};
+      if (!all.emplace_back(term, sources, axes_, expansion_.weights.rows()).usable()) return {};
+    }
+    return all;
+  }
+
+  /// Errors may gather where an even sample misses them: in the corners, and beside large weights.
+  std::vector<Index> risky_columns(const Matrix& weights) const {
+    std::vector<Index> columns;
+    const auto add = [&](const auto& distances) {
+      Index column = 0;
+      for (Index a = 0, place = 0; a < length(axes_); ++a) {
+        distances(a).minCoeff(&place);
+        column = column * axes_[a].size() + place;
+      }
+      if (std::count(columns.begin(), columns.end(), column) == 0) columns.push_back(column);
+    };
+    for (Index corner = 0; corner < Index{1} << length(axes_); ++corner)
+      add([&](Index a) { return Vector(((corner >> a) % 2 == 0 ? 1.0 : -1.0) * axes_[a]); });
+    Vector sizes = weights.colwise().squaredNorm().transpose();
+    for (Index i = 0, site = 0; i < tuning::riskiest_rows; ++i) {
+      sizes.maxCoeff(&site);
+      sizes[site] = 0;
+      add([&](Index a) {
+        return Vector((axes_[a].array() - expansion_.sources->points()(site, a)).abs());
+      });
+    }
+    return columns;
+  }
+
+  /// Returns false if tiles do not suit, or miss the accuracy.
+  bool by_tiles(Matrix& sums) const {
+    const Index m = sums.cols();
+    if (expansion_.are_few(m, slopes_)) return false;
+    const std::vector<GridSums> terms = tiled_terms();
+    if (terms.empty()) return false;
+    const KernelFunction& kernel = *expansion_.kernel;
+    const Matrix& sources = expansion_.sources->points();
+    const Matrix weights = expansion_.unit_weights();
+    const auto some = [&](const std::vector<Index>& columns) {
+      return points_at([&](Index i) { return columns[i]; }, length(columns));
+    };
+    PredictionGoal wanted(expansion_.accuracy, expansion_.sources->box(0), weights.rows(), slopes_,
+                          m);
+    wanted.expect(
+        direct_sums(kernel, some(Random(3).stratified(m, 48)), sources, weights, slopes_));
+
+    Stage stage("evaluate", m * weights.rows() * length(terms));
+    stage.advance(0);
+    const std::vector<Index> risky = risky_columns(weights);
+    const Matrix exact = direct_sums(kernel, some(risky), sources, weights, slopes_);
+    Matrix sample;
+    const auto measure = [&](const Attempt& attempt) {
+      const SumGoal goal = wanted.goal();
+      const SumAim aim(weights, attempt.factor / std::sqrt(real(length(terms))) * goal.allowed, m,
+                       sources.cols());
+      for_entries(sums, [&](Index, Index, Index at) { sums(at) = 0; });
+      for (const GridSums& term : terms) term.add(weights, aim, sums, stage);
+      // The rows that are checked are drawn from these, which stand for all.
+      const std::vector<Index> columns = Random(attempt.number).stratified(m, tuning::grid_sample);
+      sample = select_columns(sums, columns);
+      const double each = std::sqrt(real(m) / real(sample.cols()));
+      const Vector spread =
+          sampled_error(kernel, some(columns), sources, weights, sample, attempt.number);
+      const Vector local = row_norms(exact - select_columns(sums, risky));
+      return goal.excess(((each * spread).cwiseAbs2() + local.cwiseAbs2()).cwiseSqrt(),
+                         each * row_norms(sample));
+    };
+    do {
+      if (!(tighten(measure, 1) <= 1)) return false;
+    } while (!wanted.accepts(sample));
+
+    const Matrix trend = expansion_.trend_with(slopes_);
+    parallel_ranges(m, 4096, [&](Index first, Index count) {
+      const Index needed = trend.cols() > 0 ? count : 0;
+      expansion_.finish(sums.middleCols(first, count), trend,
+                        points_at([&](Index i) { return first + i; }, needed));
+    });
+    return true;
   }
 
   void fill(Brick brick, Checked<Matrix>& grid, Stage& stage) const {
@@ -66,7 +177,7 @@ class GridEvaluation {
         for (Index p = first; p < first + run; ++p) column[p] = column[p] * axes_[a].size() + at;
       }
     }
-    const Matrix own = pass_on(expansion_.evaluate(points), grid.warning);
+    const Matrix own = pass_on(expansion_.evaluate(points, slopes_), grid.warning);
     for (Index p = 0; p < total; ++p) grid.values.col(column[p]) = own.row(p).transpose();
     stage.advance(total);
   }
@@ -84,6 +195,7 @@ class GridEvaluation {
 
   const KernelExpansion& expansion_;
   const std::vector<Vector>& axes_;
+  bool slopes_;
   Vector metric_;
 };
 

@@ -31,15 +31,16 @@ class Interpolator {
 
   /// The derivatives at the rows of x. Column j d + a has that of column j along axis a.
   Checked<Matrix> checked_gradient(const MatrixRef& x) const {
+    Checked<Matrix> all = checked_values_and_gradient(x);
+    return {all.values.rightCols(all.values.cols() - state_->expansion.weights.rows()),
+            std::move(all.warning)};
+  }
+
+  /// Both in one pass: the columns of the values, and then those of the gradient.
+  Checked<Matrix> checked_values_and_gradient(const MatrixRef& x) const {
     state_->expansion.require_targets(x);
-    const Index k = state_->expansion.weights.rows();
-    detail::require_memory(8 * detail::real(x.rows()) * detail::real(k * (dimension() + 1)),
-                           "the result", "evaluate fewer points at a time");
-    Checked<Matrix> all{Matrix(x.rows(), k * dimension()), {}};
-    for (Index a = 0; a < dimension(); ++a) {
-      const Matrix along = detail::pass_on(state_->expansion.evaluate(x, a), all.warning);
-      for (Index j = 0; j < k; ++j) all.values.col(j * dimension() + a) = along.col(j);
-    }
+    Checked<Matrix> all = state_->expansion.evaluate(x, true);
+    if (state_->expansion.weights.rows() > 1) all.values = all.values * by_function();
     return all;
   }
 
@@ -49,7 +50,15 @@ class Interpolator {
     return detail::GridEvaluation(state_->expansion, axes).run();
   }
 
-  /// The same three without their warnings, which tell of a sum that missed its accuracy.
+  /// The same with more rows, for the gradient, in the order of `checked_values_and_gradient`.
+  Checked<Matrix> checked_grid_and_gradient(const std::vector<Vector>& axes) const {
+    Checked<Matrix> all = detail::GridEvaluation(state_->expansion, axes, true).run();
+    if (state_->expansion.weights.rows() > 1) all.values = by_function().transpose() * all.values;
+    return all;
+  }
+
+  /// Values, gradient and grid without their warnings, which tell of a sum that missed its
+  /// accuracy.
   Matrix operator()(const MatrixRef& x) const { return checked_values(x).values; }
   Matrix gradient(const MatrixRef& x) const { return checked_gradient(x).values; }
   Matrix on_grid(const std::vector<Vector>& axes) const { return checked_grid(axes).values; }
@@ -64,6 +73,17 @@ class Interpolator {
  private:
   friend detail::Access;
   explicit Interpolator(std::shared_ptr<const detail::Fit> state) : state_(std::move(state)) {}
+
+  /// Slopes are made axis by axis, and given out function by function.
+  Eigen::PermutationMatrix<Eigen::Dynamic> by_function() const {
+    const Index k = state_->expansion.weights.rows();
+    Eigen::PermutationMatrix<Eigen::Dynamic> order(k * (1 + dimension()));
+    for (Index i = 0; i < order.size(); ++i) {
+      const Index j = (i - k) / dimension();
+      order.indices()[i] = static_cast<int>(i < k ? i : (1 + (i - k) % dimension()) * k + j);
+    }
+    return order;
+  }
 
   std::shared_ptr<const detail::Fit> state_;
 };

@@ -36,16 +36,24 @@ struct Observations {
     const Vector each = smoothing.expand(points.rows(), smoothing_name, "point");
     const std::vector<Index> first = first_at_site(points, each, metric);
     std::vector<Index> kept;
+    kept.reserve(first.size());
     for (Index i = 0; i < points.rows(); ++i) {
       if (first[i] == i) kept.push_back(i);
     }
-    system.tree = multipole_tree(select_rows(points, kept), metric);
+    system.tree = length(kept) == points.rows() ? multipole_tree(points, metric)
+                                                : multipole_tree(select_rows(points, kept), metric);
     require_symmetric(*system.kernel, system.points());
 
     std::vector<Index> rows(kept.size());
     site_of.resize(points.rows());
-    for (Index s = 0; s < length(kept); ++s) site_of[rows[s] = kept[system.tree->order()[s]]] = s;
-    system.smoothing = select_rows(each, rows);
+    system.smoothing.resize(length(kept));
+    parallel_pass(length(kept), [&](Index at, Index count) {
+      for (Index s = at; s < at + count; ++s) {
+        rows[s] = kept[system.tree->order()[s]];
+        site_of[rows[s]] = s;
+        system.smoothing[s] = each[rows[s]];
+      }
+    });
     values = to_columns(given, rows);
     if (length(kept) < points.rows()) average(given, first, smoothing_name, rtol);
   }

@@ -17,7 +17,7 @@ class CombinedKernel : public KernelFunction {
   Vector metric(Index dimension) const final {
     return part(0).metric(dimension).cwiseMax(part(1).metric(dimension));
   }
-  std::vector<Feature> features(Index dimension) const final {
+  std::vector<Feature> features(Index dimension) const override {
     std::vector<Feature> all = part(0).features(dimension);
     for (const Feature& added : part(1).features(dimension)) {
       const auto same = std::find_if(all.begin(), all.end(), [&](const Feature& own) {
@@ -27,6 +27,7 @@ class CombinedKernel : public KernelFunction {
         all.push_back(added);
       } else {
         same->scale = std::max(same->scale, added.scale);
+        same->is_minor = same->is_minor || added.is_minor;
       }
     }
     return all;
@@ -64,6 +65,14 @@ class SumKernel final : public CombinedKernel {
   void add_sums(const simd::Sums& sums, double factor) const override {
     part(0).add_sums(sums, factor);
     part(1).add_sums(sums, factor);
+  }
+
+  std::vector<RadialTerm> terms(Index dimension) const override {
+    std::vector<RadialTerm> all = part(0).terms(dimension);
+    const std::vector<RadialTerm> more = part(1).terms(dimension);
+    if (all.empty() || more.empty()) return {};
+    all.insert(all.end(), more.begin(), more.end());
+    return all;
   }
 
   double largest(const Box& x, const Box& y) const override {
@@ -136,6 +145,33 @@ class ProductKernel final : public CombinedKernel {
     });
   }
 
+  std::vector<Feature> features(Index dimension) const override {
+    const std::vector<Feature> left = part(0).features(dimension);
+    const std::vector<Feature> right = part(1).features(dimension);
+    const std::vector<Feature>& larger = left.size() >= right.size() ? left : right;
+    std::vector<Feature> all = CombinedKernel::features(dimension);
+    for (Feature& own : all) {
+      own.is_minor =
+          own.is_minor || std::none_of(larger.begin(), larger.end(),
+                                       [&](const Feature& f) { return f.axis == own.axis; });
+    }
+    return all;
+  }
+
+  std::vector<RadialTerm> terms(Index dimension) const override {
+    const std::vector<RadialTerm> left = part(0).terms(dimension);
+    const std::vector<RadialTerm> right = part(1).terms(dimension);
+    if (left.size() * right.size() > 16) return {};  // too many to be worth multiplying out
+    std::vector<RadialTerm> all;
+    for (const RadialTerm& a : left) {
+      for (const RadialTerm& b : right) {
+        all.push_back({a.factor * b.factor, a.parts});
+        all.back().parts.insert(all.back().parts.end(), b.parts.begin(), b.parts.end());
+      }
+    }
+    return all;
+  }
+
   double largest(const Box& x, const Box& y) const override {
     return times(part(0).largest(x, y), part(1).largest(x, y));
   }
@@ -172,6 +208,12 @@ class ScaledKernel final : public KernelFunction {
   bool has_sums() const override { return kernel_->has_sums(); }
   void add_sums(const simd::Sums& sums, double factor) const override {
     kernel_->add_sums(sums, factor * factor_);
+  }
+
+  std::vector<RadialTerm> terms(Index dimension) const override {
+    std::vector<RadialTerm> all = kernel_->terms(dimension);
+    for (RadialTerm& term : all) term.factor *= factor_;
+    return all;
   }
 
   bool confuses(const Points& points) const override { return kernel_->confuses(points); }
@@ -254,6 +296,16 @@ class RestrictedKernel final : public KernelFunction {
     kernel_->add_sums(inner, factor);
   }
 
+  std::vector<RadialTerm> terms(Index /*dimension*/) const override {
+    std::vector<RadialTerm> all = kernel_->terms(length(axes_));
+    for (RadialTerm& term : all) {
+      for (RadialTerm::Part& part : term.parts) {
+        for (Index& axis : part.axes) axis = axes_[axis];
+      }
+    }
+    return all;
+  }
+
   bool confuses(const Points& points) const override {
     return points.rows() > 0 && std::all_of(axes_.begin(), axes_.end(), [&](Index a) {
              return (points.col(a).array() == points(0, a)).all();
@@ -325,30 +377,6 @@ class RestrictedKernel final : public KernelFunction {
   KernelPointer kernel_;
   std::vector<Index> axes_;
   Vector metric_;
-};
-
-/// The derivative of a kernel along one axis of its first argument, as a kernel.
-class DerivativeKernel final : public KernelFunction {
- public:
-  DerivativeKernel(KernelPointer kernel, Index axis) : kernel_(std::move(kernel)), axis_(axis) {}
-
-  void evaluate(const Points& x, const Points& y, MatrixMap out) const override {
-    kernel_->differentiate(x, y, axis_, out);
-  }
-
-  Vector metric(Index dimension) const override { return kernel_->metric(dimension); }
-  Vector resolution(Index dimension) const override { return kernel_->resolution(dimension); }
-  bool symmetric() const override { return false; }
-  bool has_ridges() const override { return kernel_->has_ridges(); }
-  double hidden_peak(const Box& own, const Box& partner, double gap) const override {
-    // A peak that can hide is far narrower than the box, which a custom kernel's metric omits.
-    const double slope = std::max(metric(own.dimension)[axis_], own.relative(axis_, 1e3));
-    return slope * kernel_->hidden_peak(own, partner, gap);
-  }
-
- private:
-  KernelPointer kernel_;
-  Index axis_;
 };
 
 }  // namespace samplets::detail

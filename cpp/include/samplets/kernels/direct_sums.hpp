@@ -24,6 +24,34 @@ void for_each_block(const KernelFunction& kernel, const Points& x, const Points&
   });
 }
 
+/// Weights on one side of a block, and the sums that they add to on the other: k numbers a point.
+struct Flow {
+  const double* weights;
+  double* sums;  ///< or null
+};
+
+/// Adds K(x, y) times the weights of `forward`, and its transpose times those of `backward`, whose
+/// sums need room for whole vectors of points.
+inline void add_both_ways(const KernelFunction& kernel, const Points& x, const Points& y, Index k,
+                          Flow forward, Flow backward, simd::Digits digits) {
+  if (k == 1 && forward.sums != nullptr && kernel.has_sums()) {
+    kernel.add_sums({x.rows(), y.rows(), x.cols(), operand(x), operand(y), forward.weights,
+                     forward.sums, backward.weights, backward.sums, digits},
+                    1);
+    return;
+  }
+  for_target_slices(kernel, x, y, [&](Index first, const auto& by_source) {
+    const Index size = by_source.cols();
+    if (forward.sums != nullptr) {
+      multiply_add(MatrixMap(forward.sums + k * first, k, size),
+                   ConstMatrixMap(forward.weights, k, y.rows()), by_source);
+    }
+    if (backward.sums == nullptr) return;
+    multiply_add(MatrixMap(backward.sums, k, y.rows()),
+                 ConstMatrixMap(backward.weights + k * first, k, size), by_source.transpose());
+  });
+}
+
 /// K(x, y) times the weights, with a column per point of y; the result has one per point of x.
 inline Matrix direct_product(const KernelFunction& kernel, const Points& x, const Points& y,
                              const Matrix& weights) {

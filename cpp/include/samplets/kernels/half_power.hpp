@@ -6,7 +6,11 @@
 namespace samplets {
 namespace detail {
 
-SAMPLETS_FORMULA(plain_distance, distance, {})
+SAMPLETS_FORMULA(plain_distance, distance, {
+  if constexpr (Slope) {
+    SAMPLETS_EACH (v) slope[v] = broadcast(0.5) / x[v];
+  }
+})
 
 // (r² + offset)^(order / 2), for order = -2, -1, 1, 3, 5.
 SAMPLETS_FORMULA(half_power, square_for_root, {
@@ -20,6 +24,9 @@ SAMPLETS_FORMULA(half_power, square_for_root, {
   }
   for (int k = 1; k < p.order; k += 2) {
     SAMPLETS_EACH (v) x[v] = x[v] * base[v];
+  }
+  if constexpr (Slope) {
+    SAMPLETS_EACH (v) slope[v] = broadcast(0.5 * p.order) * x[v] / base[v];
   }
 })
 
@@ -36,14 +43,8 @@ class HalfPowerFunction final : public RadialFunction {
     }
   }
 
+  double cost() const override { return 0.6; }
   Index min_degree() const override { return profile().order > 0 ? profile().order / 2 : -1; }
-
- private:
-  void apply_slope(MatrixMap s) const override {
-    const Eigen::ArrayXXd base = s.array() + profile().offset;
-    apply(s);
-    s.array() *= 0.5 * profile().order / base;
-  }
 };
 
 template <int Order, int Offset>

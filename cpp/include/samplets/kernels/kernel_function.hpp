@@ -3,15 +3,29 @@
 #include <memory>
 
 #include "samplets/geometry/box.hpp"
-#include "samplets/linalg/dense.hpp"
+#include "samplets/linalg/long_rows.hpp"
 
 namespace samplets::detail {
 
 /// A way in which a kernel tells points apart: by a coordinate, or by its phase within a period.
 struct Feature {
   Index axis;
-  double period;  ///< or 0
-  double scale;   ///< the reciprocal of the length over which it varies
+  double period;          ///< or 0
+  double scale;           ///< the reciprocal of the length over which it varies
+  bool is_minor = false;  ///< only the factor of a product with the fewer features has it
+};
+
+class RadialFunction;
+
+/// A product of radial functions, each of some of the axes. They live as long as their kernel.
+struct RadialTerm {
+  struct Part {
+    const RadialFunction* function;
+    std::vector<Index> axes;
+  };
+
+  double factor;
+  std::vector<Part> parts;
 };
 
 /// What the algorithms ask of a kernel. One virtual call fills a whole block, so they compile once
@@ -39,6 +53,9 @@ class KernelFunction {
   virtual void add_sums(const simd::Sums& /*sums*/, double /*factor*/) const {
     throw std::logic_error("add_sums of a kernel without sums");
   }
+
+  /// The kernel as a sum of such terms; none if it is not one.
+  virtual std::vector<RadialTerm> terms(Index /*dimension*/) const { return {}; }
 
   /// Whether the kernel is certain to see all these points as one, in either argument.
   virtual bool confuses(const Points& /*points*/) const { return false; }

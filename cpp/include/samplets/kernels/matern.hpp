@@ -9,24 +9,48 @@
 namespace samplets {
 namespace detail {
 
-// p(r) exp(-r), where p has the degree `order`, and is 1 for 0.
+// p(r) exp(-r), where p has the degree `order`, and is 1 for 0. Its coefficients are followed by
+// those of (p' - p) / (2 r).
 SAMPLETS_FORMULA(polynomial_decay, short_distance, {
-  if (p.order == 0) {
+  if (!Slope && p.order == 0) {
     decay<Batch, Coarse>(x);
     return;
   }
-  Pack polynomial[Batch];
-  SAMPLETS_EACH (v) polynomial[v] = broadcast(p.coefficients[p.order]);
-  for (int k = p.order - 1; k >= 0; --k) {
-    SAMPLETS_EACH (v) polynomial[v] = fma(polynomial[v], x[v], broadcast(p.coefficients[k]));
+  Pack factor[Batch];
+  polynomial<Batch>(p.coefficients, p.order, x, factor);
+  if constexpr (Slope) {
+    if (p.order > 0) {
+      polynomial<Batch>(p.coefficients + p.order + 1, p.order - 1, x, slope);
+    } else {
+      SAMPLETS_EACH (v) slope[v] = broadcast(-0.5) / x[v];
+    }
   }
   decay<Batch, Coarse>(x);
-  SAMPLETS_EACH (v) x[v] = x[v] * polynomial[v];
+  SAMPLETS_EACH (v) {
+    if constexpr (Slope) slope[v] = slope[v] * x[v];
+    x[v] = x[v] * factor[v];
+  }
 })
 
 // exp(-parameter r²)
 SAMPLETS_FORMULA(square_decay, square, {
   SAMPLETS_EACH (v) x[v] = min(x[v] * broadcast(p.parameter), broadcast(1000));
+  decay<Batch, Coarse>(x);
+  if constexpr (Slope) {
+    SAMPLETS_EACH (v) slope[v] = x[v] * broadcast(-p.parameter);
+  }
+})
+
+// Any other order, from its `MaternTable`.
+SAMPLETS_FORMULA(tabulated_decay, square, {
+  const auto& table = *static_cast<const MaternTable*>(p.table);
+  if constexpr (Slope) {
+    look_up<Batch>(table.slopes(), x, slope);
+    decay<Batch, Coarse>(slope);
+    SAMPLETS_EACH (v) slope[v] = slope[v] * broadcast(-0.5);
+  }
+  look_up<Batch>(table.values(), x, x);
+  SAMPLETS_EACH (v) x[v] = max(x[v], broadcast(0));
   decay<Batch, Coarse>(x);
 })
 
@@ -44,47 +68,24 @@ class MaternFunction final : public RadialFunction {
         polynomial_.push_back(polynomial_.back() * (2 * (degree - k)) /
                               ((k + 1) * (2 * degree - k)));
       }
+      for (int k = 1; k <= degree; ++k)
+        polynomial_.push_back(((k < degree ? (k + 1) * polynomial_[k + 1] : 0) - polynomial_[k]) /
+                              2);
       // Smoother ones never get by with single precision.
       set_formula(polynomial_decay(), {variance, 0, 0, degree, polynomial_.data()},
                   degree <= 1 ? simd::active().single_decay_sums : nullptr);
     } else if (nu < 1e16) {  // beyond that it is the Gaussian to rounding
       table_.emplace(nu);
-      set_formula(square_decay(), {variance, 0, -1});
+      set_formula(tabulated_decay(), {variance, 0, 0, 0, nullptr, &*table_});
     } else {
       set_formula(square_decay(), {variance, 0, 0.5});
     }
   }
 
-  bool has_sums() const override { return !table_; }
+  double cost() const override { return table_ ? 3 : 1; }
 
  private:
   static bool closed_form(double nu) { return nu < 30 && std::fmod(nu, 1.0) == 0.5; }
-
-  void apply(MatrixMap s) const override {
-    if (table_) std::transform(s.data(), s.data() + s.size(), s.data(), std::cref(*table_));
-    apply_profile(profile(), s);
-  }
-
-  void apply_slope(MatrixMap s) const override {
-    Eigen::ArrayXXd factor = s;
-    simd::Profile derived = profile();
-    std::vector<double> difference(polynomial_.size());  // p' - p
-    if (table_) {
-      factor = factor.unaryExpr([&](double value) { return table_->slope(value); });
-      apply(s);
-    } else if (polynomial_.empty()) {
-      factor.setConstant(-0.5);
-      apply(s);
-    } else {
-      for (int k = 0; k <= derived.order; ++k) {
-        difference[k] = (k < derived.order ? (k + 1) * polynomial_[k + 1] : 0) - polynomial_[k];
-      }
-      derived.coefficients = difference.data();
-      factor = (derived.order == 0 ? -0.5 : 0.5) / factor.sqrt();
-      apply_profile(derived, s);
-    }
-    s.array() *= factor;
-  }
 
   std::vector<double> polynomial_;
   std::optional<MaternTable> table_;

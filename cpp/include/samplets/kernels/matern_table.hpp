@@ -1,69 +1,107 @@
 #pragma once
 
-#include <array>
 #include <cmath>
 
 #include "samplets/core/lazy.hpp"
+#include "samplets/core/simd.hpp"
 #include "samplets/core/threads.hpp"
 
 namespace samplets::detail {
 
-/// The logarithm of the Matérn correlation of any order ν, as a function of s = (r / ℓ)².
+/// The Matérn correlation k of any order ν and its slope, as functions of s = (r / ℓ)².
 ///
 /// The correlation is a Gamma mixture of Gaussians, k = E[exp(-s / (2 g))] with g ~ Γ(ν, 1 / ν).
 /// The trapezoidal rule in u = log g converges geometrically for every ν, with none of the
-/// overflow of Bessel functions. Its results are tabulated as Chebyshev series on quarters of
-/// octaves of s, which the leading bits of s select.
+/// overflow of Bessel functions. It is dear, so it only gives Chebyshev series on quarters of
+/// octaves of s, from which the finer tables are made.
 class MaternTable {
  public:
   explicit MaternTable(double nu) : nu_(nu) {
     // For small ν the integrand of the norm decays too slowly, and the closed form is accurate.
     log_norm_ = nu < 10 ? std::log(std::tgamma(nu)) + nu - nu * std::log(nu) : log_integral(0);
-    for (end_ = 1; end_ < 1e290 && exact(end_) > lowest;) end_ *= 2;
-    pieces_ = tabulate([this](double s) { return exact(s); });
-    deficit_ = -std::expm1(exact(start));
-  }
-
-  double operator()(double s) const {
-    if (s >= end_) return lowest;
+    for (end_ = 1; end_ < 1e290 && exact(end_) > -highest;) end_ *= 2;
     // Near zero, 1 - k is proportional to s^min(ν, 1).
-    if (s < start) return std::log1p(-deficit_ * std::pow(s / start, std::min(nu_, 1.0)));
-    return std::min(0.0, lookup(pieces_, s));
+    values_ = tabulate(0, [nu, deficit = -std::expm1(exact(start))](double s) {
+      return s < 1e-290 ? 0
+                        : std::min(highest,
+                                   -std::log1p(-deficit * std::pow(s / start, std::min(nu, 1.0))));
+    });
   }
 
-  /// The derivative of the logarithm, -E[exp(-s / (2 g)) / (2 g)] / k.
-  double slope(double s) const {
-    if (s >= end_) return 0;
-    const double below = s < start ? std::pow(s / start, std::min(nu_ - 1, 0.0)) : 1;
-    // Only gradients need this table.
-    const auto& slopes = slopes_.get([this] {
-      return tabulate([this](double at) { return log_integral(at, 1) - log_integral(at); });
-    });
-    return -0.5 * below * std::exp(lookup(slopes, std::max(s, start)));
+  /// -log k
+  const simd::OctaveTable& values() const { return values_.table; }
+
+  /// -log(-2 k'), where -2 k' = E[exp(-s / (2 g)) / g]. Only gradients need it.
+  const simd::OctaveTable& slopes() const {
+    const auto make = [this] {
+      return tabulate(1, [nu = nu_, first = log_norm_ - log_integral(start, 1)](double s) {
+        return s < 1e-290 ? 0 : first - std::min(nu - 1, 0.0) * std::log(s / start);
+      });
+    };
+    return slopes_.get(make).table;
   }
 
  private:
   static constexpr int terms = 13;
-  static constexpr double start = 0x1p-64;
-  static constexpr double lowest = -750;
-  using Series = std::array<double, terms>;
+  static constexpr double start = simd::OctaveTable::start;
+  static constexpr double highest = 750;
 
-  static Index piece_of(double s) { return static_cast<Index>((bits(s) - bits(start)) >> 50U); }
+  struct Stored {
+    Buffer terms;
+    simd::OctaveTable table;
+  };
 
-  static double lookup(const std::vector<Series>& pieces, double s) {
-    const Series& c = pieces[piece_of(s)];
-    const auto offset = static_cast<std::int64_t>(bits(s) & ((std::uint64_t{1} << 50U) - 1));
-    const double twice = static_cast<double>(offset) * 0x1p-48 - 2;
-    double next = 0;
-    double sum = 0;
-    for (int k = terms - 1; k > 0; --k) next = std::exchange(sum, twice * sum + (c[k] - next));
-    return 0.5 * twice * sum + (c[0] - next);
+  /// Takes a function's values at the Chebyshev nodes of a quarter of an octave to the coefficients
+  /// on its four pieces.
+  static Matrix refinement() {
+    constexpr Index n = simd::OctaveTable::n_terms;
+    const auto node = [](Index j, Index count) {
+      return std::cos(pi * (real(j) + 0.5) / real(count));
+    };
+    Matrix map = Matrix::Ones(4 * n, terms);
+    for (Index j = 0; j < terms; ++j) {
+      for (Index piece = 0; piece < 4; ++piece) {
+        auto c = map.col(j).segment(n * piece, n);
+        for (Index i = 0; i < n; ++i) {  // the j-th Lagrange polynomial
+          const double t = (real(2 * piece - 3) + node(i, n)) / 4;
+          for (Index l = 0; l < terms; ++l)
+            c[i] *= l == j ? 1 : (t - node(l, terms)) / (node(j, terms) - node(l, terms));
+        }
+        // To divided differences and on to powers, by Björck and Pereyra.
+        for (Index k = 1; k < n; ++k) {
+          for (Index i = n - 1; i >= k; --i)
+            c[i] = 32 * (c[i] - c[i - 1]) / (node(i, n) - node(i - k, n));
+        }
+        for (Index k = n - 2; k >= 0; --k) {
+          for (Index i = k; i < n - 1; ++i) c[i] -= c[i + 1] * node(k, n) / 32;
+        }
+      }
+    }
+    return map;
   }
 
-  std::vector<Series> tabulate(const std::function<double(double)>& function) const {
-    std::vector<Series> pieces(piece_of(end_));
-    parallel_for(length(pieces), [&](Index i) { pieces[i] = fit(function, i); });
-    return pieces;
+  /// Of -log E[exp(-s / (2 g)) / g^power].
+  Stored tabulate(double power, std::function<double(double)> below) const {
+    constexpr Index n = simd::OctaveTable::n_terms;
+    static const Matrix refine = refinement();
+    const std::uint64_t count = simd::OctaveTable::piece_of(end_);
+    Buffer storage;
+    auto all = storage.matrix(n, static_cast<Index>(count) + 1).setZero();
+    parallel_for(all.cols() / 4, [&](Index quarter) {
+      const double octave = std::ldexp(start, static_cast<int>(quarter / 4));
+      Eigen::Matrix<double, terms, 1> values;
+      for (int j = 0; j < terms; ++j) {
+        const double t = std::cos(pi * (j + 0.5) / terms);
+        values[j] =
+            log_norm_ - log_integral(octave * (1 + (real(quarter % 4) + 0.5 + 0.5 * t) / 4), power);
+      }
+      const double middle = values[terms / 2];  // taken out, so that its rounding does not spread
+      auto own = all.middleCols(4 * quarter, 4);
+      for (int j = 0; j < terms; ++j) own += (values[j] - middle) * refine.col(j).reshaped(n, 4);
+      own.row(0).array() += middle;
+    });
+    all(0, all.cols() - 1) = highest;
+    return {std::move(storage), {all.data(), count, std::move(below)}};
   }
 
   double exact(double s) const { return log_integral(s) - log_norm_; }
@@ -88,31 +126,11 @@ class MaternTable {
     return top + std::log(sum * step);
   }
 
-  static Series fit(const std::function<double(double)>& function, Index piece) {
-    const double octave = std::ldexp(start, static_cast<int>(piece / 4));
-    Series values{};
-    for (int j = 0; j < terms; ++j) {
-      const double t = std::cos(pi * (j + 0.5) / terms);
-      values[j] = function(octave * (1 + (real(piece % 4) + 0.5 + 0.5 * t) / 4));
-    }
-    Series series{};
-    const double middle = values[terms / 2];  // taken out, so that its rounding does not spread
-    for (int k = 0; k < terms; ++k) {
-      double sum = 0;
-      for (int j = 0; j < terms; ++j) {
-        sum += (values[j] - middle) * std::cos(pi * k * (j + 0.5) / terms);
-      }
-      series[k] = k == 0 ? middle + sum / terms : 2 * sum / terms;
-    }
-    return series;
-  }
-
   double nu_;
   double log_norm_ = 0;
   double end_ = 0;
-  double deficit_ = 0;
-  std::vector<Series> pieces_;
-  Lazy<std::vector<Series>> slopes_;
+  Stored values_;
+  Lazy<Stored> slopes_;
 };
 
 }  // namespace samplets::detail

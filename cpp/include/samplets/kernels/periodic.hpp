@@ -19,9 +19,18 @@ SAMPLETS_FORMULA(periodic_decay, square, {
       series = fma(series, negative_square, broadcast(inverse_factorials[k]));
     }
     x[v] = -negative_square * series * series;
+    if constexpr (Slope) {
+      Pack cosine = broadcast(inverse_factorials[22]);
+      for (int k = 20; k >= 0; k -= 2)
+        cosine = fma(cosine, negative_square, broadcast(inverse_factorials[k]));
+      slope[v] = broadcast(-pi * p.parameter) * angle * series * cosine / turns;
+    }
   }
   SAMPLETS_EACH (v) x[v] = min(x[v] * broadcast(p.parameter), broadcast(1000));
   decay<Batch, Coarse>(x);
+  if constexpr (Slope) {
+    SAMPLETS_EACH (v) slope[v] = slope[v] * x[v];
+  }
 })
 
 class PeriodicFunction final : public RadialFunction {
@@ -35,6 +44,8 @@ class PeriodicFunction final : public RadialFunction {
     require_positive(variance, "variance");
     set_formula(periodic_decay(), {variance, 0, 2 / square(length_scale)});
   }
+
+  bool settles() const override { return false; }
 
   Vector metric(Index dimension) const override {
     return Vector::Constant(dimension, 1 / peak_width_);
@@ -53,12 +64,6 @@ class PeriodicFunction final : public RadialFunction {
   }
 
  private:
-  void apply_slope(MatrixMap s) const override {
-    const Eigen::ArrayXXd turns = s.array().sqrt();
-    apply(s);
-    s.array() *= -0.5 * pi * profile().parameter * (2 * pi * (turns - turns.round())).sin() / turns;
-  }
-
   double period_;
   double peak_width_;
 };

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <numeric>
+
 #include "samplets/core/simd/formula.hpp"
 #include "samplets/kernels/kernel_function.hpp"
 
@@ -17,25 +19,50 @@ class RadialFunction : public KernelFunction {
     Matrix s(out.rows(), out.cols());
     squared_distances(x, y, map(s));
     out = s;
-    apply_slope(out);
-    const double scale = scales(x.cols())[axis];
+    formula_.apply_slope(profile_, out.data(), out.size());
+    const double unit = scale(axis);
     for (Index j = 0; j < out.cols(); ++j) {
       for (Index i = 0; i < out.rows(); ++i) {
         // At a kink this is the mean of the slopes on both sides.
         out(i, j) =
-            s(i, j) > 1e-290 ? out(i, j) * ((x(i, axis) - y(j, axis)) * scale) * 2 * scale : 0.0;
+            s(i, j) > 1e-290 ? out(i, j) * ((x(i, axis) - y(j, axis)) * unit) * 2 * unit : 0.0;
       }
     }
   }
 
-  bool has_sums() const override { return true; }
+  /// s becomes φ(s).
+  void apply(MatrixMap s) const { formula_.apply(profile_, s.data(), s.size()); }
+
+  /// What multiplies a difference along the axis, in s.
+  double scale(Index axis) const { return scale_[scale_.size() == 1 ? 0 : axis]; }
+
+  /// Whether φ is ever smoother further out, as far-field expansions on a lattice need.
+  virtual bool settles() const { return true; }
+
+  /// Of an entry, beside one of the exponential kernel.
+  virtual double cost() const { return 1; }
+
+  std::vector<RadialTerm> terms(Index dimension) const final {
+    std::vector<Index> axes(dimension);
+    std::iota(axes.begin(), axes.end(), Index{0});
+    return {{1, {{this, std::move(axes)}}}};
+  }
+
+  bool has_sums() const final { return true; }
   void add_sums(const simd::Sums& sums, double factor) const final {
     simd::Profile scaled = profile_;
     scaled.factor *= factor;
-    const double* scale = scales(sums.dimension);
+    const double* each = scales(sums.dimension);
     const bool single = sums.digits == simd::Digits::seven && single_sums_ != nullptr;
-    if (single && single_sums_(scaled, sums, scale)) return;
-    formula_.add_sums(scaled, sums, scale);
+    if (single && single_sums_(scaled, sums, each)) return;
+    formula_.add_sums(scaled, sums, each);
+  }
+
+  /// See `simd::RadialRoutines::add_gradients`.
+  void add_gradients(const simd::Sums& sums, double factor) const {
+    simd::Profile scaled = profile_;
+    scaled.factor *= factor;
+    formula_.add_gradients(scaled, sums, scales(sums.dimension));
   }
 
   Vector metric(Index dimension) const override {
@@ -71,14 +98,6 @@ class RadialFunction : public KernelFunction {
       require_positive(value, name);
       require(value > 1e-150, name, " must exceed 1e-150, got ", value);
     }
-  }
-
-  /// s becomes φ(s), and φ'(s).
-  virtual void apply(MatrixMap s) const { apply_profile(profile_, s); }
-  virtual void apply_slope(MatrixMap s) const = 0;
-
-  void apply_profile(const simd::Profile& profile, MatrixMap s) const {
-    formula_.apply(profile, s.data(), s.size());
   }
 
   const simd::Profile& profile() const { return profile_; }

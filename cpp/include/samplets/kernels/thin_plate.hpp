@@ -22,7 +22,9 @@ SAMPLETS_FORMULA(thin_plate, square, {
     SAMPLETS_EACH (v) series[v] = fma(series[v], ratio[v] * ratio[v], broadcast(1.0 / k));
   }
   SAMPLETS_EACH (v) {
-    x[v] = x[v] * fma(exponent[v], broadcast(0.34657359027997264), series[v] * ratio[v]);
+    const Pack log_r = fma(exponent[v], broadcast(0.34657359027997264), series[v] * ratio[v]);
+    x[v] = x[v] * log_r;
+    if constexpr (Slope) slope[v] = log_r + broadcast(0.5);
   }
 })
 
@@ -33,13 +35,6 @@ class ThinPlateFunction final : public RadialFunction {
   }
 
   Index min_degree() const override { return 1; }
-
- private:
-  void apply_slope(MatrixMap s) const override {
-    const Eigen::ArrayXXd base = s;
-    apply(s);
-    s = s.array() / base + 0.5;
-  }
 };
 
 }  // namespace detail

@@ -16,7 +16,8 @@ inline Matrix polynomial_update(const Matrix& q, const Matrix& z, Matrix kz, dou
 }
 
 /// Applies `polynomial_update`, with Z on the first `n_known` rows if they determine Q. Then the
-/// later rows given those are exactly what intrinsic kriging makes of them.
+/// later rows given those are exactly what intrinsic kriging makes of them. It reads and
+/// updates the lower triangle, and spoils the upper one.
 inline void make_definite(Block matrix, const Matrix& q, Index n_known) {
   if (q.cols() == 0) return;
   Matrix z = Matrix::Zero(q.rows(), q.cols());
@@ -29,9 +30,28 @@ inline void make_definite(Block matrix, const Matrix& q, Index n_known) {
     break;
   }
   const double variance = std::max(matrix.col(0).cwiseAbs().maxCoeff(), 1e-300);
-  const Matrix b = polynomial_update(q, z, product(matrix, z), variance);
-  multiply_add(matrix, q, b.transpose(), -1);
-  multiply_add(matrix, b, q.transpose(), -1);
+  constexpr Index width = 16;
+  const Index n = q.rows();
+  Matrix kz = Matrix::Zero(n, q.cols());
+  for (Index j = 0; j < n; j += width) {
+    const Index count = std::min(width, n - j);
+    auto panel = matrix.block(j, j, n - j, count);
+    for (Index c = 1; c < count; ++c) panel.col(c).head(c) = panel.row(c).head(c).transpose();
+    multiply_add(kz.bottomRows(n - j), panel, z.middleRows(j, count));
+    for (Index c = 0; c < q.cols(); ++c)
+      multiply_add(kz.block(j, c, count, 1), panel.bottomRows(n - j - count).transpose(),
+                   z.col(c).tail(n - j - count));
+  }
+  const Matrix b = polynomial_update(q, z, std::move(kz), variance);
+  Matrix left(n, 2 * q.cols());
+  Matrix right(n, 2 * q.cols());
+  left << q, b;
+  right << b, q;
+  for (Index j = 0; j < n; j += width) {
+    const Index count = std::min(width, n - j);
+    multiply_add(matrix.block(j, j, n - j, count), left.bottomRows(n - j),
+                 right.middleRows(j, count).transpose(), -1);
+  }
 }
 
 }  // namespace samplets::detail

@@ -3,21 +3,12 @@
 #include <functional>
 
 #include "samplets/core/threads.hpp"
-#include "samplets/linalg/dense.hpp"
+#include "samplets/linalg/long_rows.hpp"
 
 namespace samplets::detail {
 
 /// Maps right-hand sides, one per row, to as many results.
 using LinearMap = std::function<Matrix(const Matrix&)>;
-
-/// y += diag(factors) x
-inline void add_scaled_rows(Matrix& y, const Vector& factors, const Matrix& x) {
-  if (y.rows() == 1) {
-    y += factors[0] * x;
-  } else {
-    y += factors.asDiagonal() * x;
-  }
-}
 
 /// A system A x = b on a subspace, for one right-hand side a row.
 struct CgProblem {
@@ -43,10 +34,11 @@ inline CgOutcome conjugate_gradients(const CgProblem& problem, Matrix residual, 
                                      const Vector& target, Index max_steps) {
   Vector best = row_norms(residual);
   Eigen::Array<bool, Eigen::Dynamic, 1> active = best.array() > target.array();
-  Matrix x = Matrix::Zero(residual.rows(), residual.cols());
-  Matrix total_image = x;
-  Matrix direction = x;
-  CgOutcome outcome{x, x};
+  const auto zeros = [&] { return parallel_zeros(residual.rows(), residual.cols()); };
+  Matrix x = zeros();
+  Matrix total_image = zeros();
+  Matrix direction = zeros();
+  CgOutcome outcome{zeros(), zeros()};
   Vector previous = Vector::Constant(x.rows(), infinity);
   for (; outcome.steps < max_steps && active.any(); ++outcome.steps) {
     poll_interrupt();
@@ -62,17 +54,16 @@ inline CgOutcome conjugate_gradients(const CgProblem& problem, Matrix residual, 
     const Vector curvature = row_dots(direction, projected);
     active = active && curvature.array() > 0;
     const Vector step = active.select(energy.cwiseQuotient(curvature), 0.0);
-    add_scaled_rows(x, step, direction);
-    add_scaled_rows(total_image, step, image);
     add_scaled_rows(residual, -step, projected);
-
     const Vector norms = row_norms(residual);
-    for (Index i = 0; i < x.rows(); ++i) {
-      if (!(norms[i] < best[i])) continue;
-      best[i] = norms[i];
-      outcome.x.row(i) = x.row(i);
-      outcome.image.row(i) = total_image.row(i);
-    }
+    for_entries(x, [&](Index i, Index, Index at) {
+      x(at) += step[i] * direction(at);
+      total_image(at) += step[i] * image(at);
+      if (!(norms[i] < best[i])) return;
+      outcome.x(at) = x(at);
+      outcome.image(at) = total_image(at);
+    });
+    best = (norms.array() < best.array()).select(norms, best);
     active = active && best.array() > target.array();
     problem.observe(best);
   }

@@ -40,17 +40,6 @@ void multiply_add(Block c, const A& a, const B& b, double alpha = 1.0) {
                           c.data(), c.outerStride()});
 }
 
-// Eigen's reductions along rows are slow for the few long rows that are usual here.
-
-inline Vector row_dots(const Matrix& a, const Matrix& b) {
-  if (a.rows() == 1) return Vector::Constant(1, a.reshaped().dot(b.reshaped()));
-  Vector sums = Vector::Zero(a.rows());
-  for (Index j = 0; j < a.cols(); ++j) sums += a.col(j).cwiseProduct(b.col(j));
-  return sums;
-}
-
-inline Vector row_norms(const Matrix& a) { return row_dots(a, a).cwiseSqrt(); }
-
 /// Rounds a row count up to whole vectors.
 constexpr Index padded(Index rows) { return 8 * ceil_div(rows, 8); }
 
@@ -145,36 +134,11 @@ Matrix select_rows(const Dense& x, const Indices& rows) {
   return selected;
 }
 
-/// A copy whose pages all threads fault in.
-inline Matrix parallel_copy(const MatrixRef& x) {
-  Matrix copy(x.rows(), x.cols());
-  parallel_pass(x.rows(), [&](Index first, Index count) {
-    copy.middleRows(first, count) = x.middleRows(first, count);
-  });
-  return copy;
-}
-
-/// Inside the library, k right-hand sides are a k × n matrix, so that the entries of one point
-/// are adjacent. This takes row order[i] of the caller's n × k matrix to column i.
-inline Matrix to_columns(const MatrixRef& values, const std::vector<Index>& order) {
-  Matrix columns(values.cols(), length(order));
-  parallel_pass(columns.cols(), [&](Index first, Index count) {
-    for (Index i = first; i < first + count; ++i) {
-      for (Index j = 0; j < columns.rows(); ++j) columns(j, i) = values(order[i], j);
-    }
-  });
-  return columns;
-}
-
-/// The inverse of `to_columns`.
-inline Matrix from_columns(const Matrix& columns, const std::vector<Index>& order) {
-  Matrix values(columns.cols(), columns.rows());
-  parallel_pass(columns.cols(), [&](Index first, Index count) {
-    for (Index i = first; i < first + count; ++i) {
-      for (Index j = 0; j < columns.rows(); ++j) values(order[i], j) = columns(j, i);
-    }
-  });
-  return values;
+template <class Dense>
+Matrix select_columns(const Dense& x, const std::vector<Index>& columns) {
+  Matrix selected(x.rows(), length(columns));
+  for (Index j = 0; j < selected.cols(); ++j) selected.col(j) = x.col(columns[j]);
+  return selected;
 }
 
 }  // namespace samplets::detail

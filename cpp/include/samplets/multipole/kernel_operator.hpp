@@ -2,7 +2,7 @@
 
 #include "samplets/accuracy/exact_checks.hpp"
 #include "samplets/kernels/kernel.hpp"
-#include "samplets/multipole/multipole_product.hpp"
+#include "samplets/multipole/kernel_sum.hpp"
 
 namespace samplets {
 
@@ -23,13 +23,13 @@ class KernelOperator {
   KernelOperator(const Kernel& kernel, const MatrixRef& sources, double rtol = 1e-6)
       : state_(build(kernel, sources, nullptr, rtol)) {}
 
-  Index rows() const { return state_->product ? state_->product->targets().n_points() : 0; }
+  Index rows() const { return state_->targets ? state_->targets->n_points() : 0; }
   Index cols() const { return state_->sources->n_points(); }
 
   /// The points, in the caller's order.
   Matrix sources() const { return state_->sources->unsorted_points(); }
   Matrix targets() const {
-    return state_->product ? state_->product->targets().unsorted_points()
+    return state_->targets ? state_->targets->unsorted_points()
                            : Matrix(0, state_->sources->dimension());
   }
 
@@ -47,7 +47,8 @@ class KernelOperator {
  private:
   struct State {
     std::shared_ptr<const detail::Tree> sources;
-    std::unique_ptr<const detail::MultipoleProduct> product;  ///< null without targets
+    std::shared_ptr<const detail::Tree> targets;  ///< null if there are none
+    detail::FastSums::Product product;
     double error = 0;
     std::string warning;
   };
@@ -67,17 +68,18 @@ class KernelOperator {
     state->sources = y;
     if (targets != nullptr && targets->rows() == 0) return state;
     const auto x = targets != nullptr ? detail::multipole_tree(*targets, metric) : y;
+    state->targets = x;
+    const detail::FastSums sums(function, x, y, 1);
     const double entry = detail::typical_entry(*function, x->points(), y->points());
     const double norm = entry * std::sqrt(detail::real(x->n_points() * y->n_points()));
 
     detail::tighten(
         [&](const detail::Attempt& attempt) {
           const double tolerance = attempt.factor * detail::tuning::operator_aim * rtol * entry;
-          state->product = std::make_unique<detail::MultipoleProduct>(
-              function, x, y, detail::BlockTolerance{tolerance, {}});
+          state->product = sums.product(tolerance, detail::simd::Digits::all);
           const double error = detail::frobenius_error(
               *function, x->points(), y->points(),
-              [&](const Matrix& weights) { return state->product->apply(weights); },
+              [&](const Matrix& weights) { return state->product(weights, false); },
               attempt.number);
           state->error = error == 0 ? 0 : error / norm;
           return state->error / (detail::tuning::operator_margin * rtol);
@@ -90,10 +92,9 @@ class KernelOperator {
   Matrix product(const MatrixRef& weights, bool transposed) const {
     detail::require_values(weights, transposed ? rows() : cols(), "weights");
     if (!state_->product) return Matrix::Zero(transposed ? cols() : 0, weights.cols());
-    const detail::MultipoleProduct& fast = *state_->product;
-    const detail::Tree& from = transposed ? fast.targets() : fast.sources();
-    const detail::Tree& to = transposed ? fast.sources() : fast.targets();
-    const Matrix sorted = fast.apply(detail::to_columns(weights, from.order()), transposed);
+    const detail::Tree& from = transposed ? *state_->targets : *state_->sources;
+    const detail::Tree& to = transposed ? *state_->sources : *state_->targets;
+    const Matrix sorted = state_->product(detail::to_columns(weights, from.order()), transposed);
     return detail::checked_result(detail::from_columns(sorted, to.order()), weights, "weights");
   }
 

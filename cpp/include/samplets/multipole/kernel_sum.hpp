@@ -2,6 +2,7 @@
 
 #include "samplets/accuracy/sum_goal.hpp"
 #include "samplets/accuracy/tuning.hpp"
+#include "samplets/lattice/lattice_sums.hpp"
 #include "samplets/multipole/multipole_product.hpp"
 
 // The coefficients of an interpolant are large and cancel, so the accuracy that an operator needs
@@ -43,27 +44,76 @@ inline std::vector<double> weight_strength(const Tree& tree, const Matrix& weigh
   return strength;
 }
 
-/// K(targets, sources) times weights, by the multipole product. The first try is tighter by the
-/// factor `tightening`.
+/// Fast products with K(targets, sources), in the order of the trees: on lattices where the kernel
+/// and the points suit them, and else on the trees' clusters.
+class FastSums {
+ public:
+  using Product = LatticeSums::Product;
+
+  /// `columns` are expected in each product.
+  FastSums(KernelPointer kernel, std::shared_ptr<const Tree> targets,
+           std::shared_ptr<const Tree> sources, Index columns)
+      : kernel_(std::move(kernel)), targets_(std::move(targets)), sources_(std::move(sources)) {
+    const Points x = targets_->points();
+    lattice_ = LatticeSums::make(kernel_, sources_->points(), targets_ == sources_ ? nullptr : &x,
+                                 columns);
+  }
+
+  /// Errors on a lattice are known beforehand; those of clusters are only probed.
+  bool is_predictable() const { return lattice_ != nullptr; }
+
+  /// An operator with this error per entry, as weights `like` these feel it: by default, any.
+  Product product(double tolerance, simd::Digits digits, const Matrix& like = {}) const {
+    if (lattice_) {
+      const Matrix signs = like.size() > 0 ? Matrix() : Random(5).signs(1, sources_->n_points());
+      const Matrix& weights = like.size() > 0 ? like : signs;
+      return lattice_->product(
+          weights, tuning::lattice_aim * tolerance * row_norms(weights).maxCoeff(), digits);
+    }
+    const auto fast = std::make_shared<const MultipoleProduct>(
+        kernel_, targets_, sources_, BlockTolerance{tolerance, {}, digits});
+    return [fast](const Matrix& x, bool transposed) { return fast->apply(x, transposed); };
+  }
+
+  /// One product, in which row i should err by `allowed[i]` in norm.
+  Matrix sum(const Matrix& weights, const Vector& allowed) const {
+    if (lattice_) return lattice_->sum(weights, allowed);
+    std::vector<double> strength = weight_strength(*sources_, weights, allowed);
+    double base = entry_tolerance(weights, allowed, targets_->n_points());
+    if (sources_->dimension() >= 3) {
+      base *= tuning::solid_slack;
+    } else if (strength[0] > tuning::weakest_strength) {
+      base *= tuning::coherent_slack;
+    }
+    return MultipoleProduct(kernel_, targets_, sources_,
+                            {base, std::move(strength), simd::Digits::eight})
+        .apply(weights);
+  }
+
+  /// The same, checked against exact sums. The first try is tighter by the factor `tightening`.
+  CheckedSum checked(const Matrix& weights, const SumGoal& goal, double tightening = 1) const {
+    const Matrix& x = targets_->points();
+    const Matrix& y = sources_->points();
+    return sum_to_goal(*kernel_, x, y, weights, goal, [&](double factor, std::uint64_t seed) {
+      CheckedSum own{sum(weights, factor * tightening * goal.allowed), {}, {}};
+      require_finite_kernel(own.values);
+      own.error = sampled_error(*kernel_, x, y, weights, own.values, seed);
+      return own;
+    });
+  }
+
+ private:
+  KernelPointer kernel_;
+  std::shared_ptr<const Tree> targets_;
+  std::shared_ptr<const Tree> sources_;
+  std::shared_ptr<const LatticeSums> lattice_;
+};
+
 inline CheckedSum checked_sum(const KernelPointer& kernel,
                               const std::shared_ptr<const Tree>& targets,
                               const std::shared_ptr<const Tree>& sources, const Matrix& weights,
                               const SumGoal& goal, double tightening = 1) {
-  const Matrix& x = targets->points();
-  const Matrix& y = sources->points();
-  if (x.cols() >= 3) tightening *= tuning::solid_slack;
-  std::vector<double> strength = weight_strength(*sources, weights, goal.allowed);
-  if (x.cols() < 3 && strength[0] > tuning::weakest_strength) tightening *= tuning::coherent_slack;
-  const double base = tightening * entry_tolerance(weights, goal.allowed, x.rows());
-  // No single precision: on clustered points its errors gather in very few rows.
-  BlockTolerance tolerance{base, std::move(strength), simd::Digits::eight};
-  return sum_to_goal(*kernel, x, y, weights, goal, [&](double factor, std::uint64_t seed) {
-    tolerance.base = factor * base;
-    CheckedSum sum{MultipoleProduct(kernel, targets, sources, tolerance).apply(weights), {}, {}};
-    require_finite_kernel(sum.values);
-    sum.error = sampled_error(*kernel, x, y, weights, sum.values, seed);
-    return sum;
-  });
+  return FastSums(kernel, targets, sources, weights.rows()).checked(weights, goal, tightening);
 }
 
 }  // namespace samplets::detail

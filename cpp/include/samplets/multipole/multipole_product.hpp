@@ -3,6 +3,7 @@
 #include <unordered_map>
 
 #include "samplets/accuracy/tuning.hpp"
+#include "samplets/kernels/direct_sums.hpp"
 #include "samplets/multipole/expansions.hpp"
 
 namespace samplets::detail {
@@ -14,7 +15,7 @@ inline std::shared_ptr<const Tree> multipole_tree(const MatrixRef& points, const
                                 Tree::Cuts::beside_ties);
 }
 
-/// The fast multipole product with K(targets, sources), in the order of the trees.
+/// The fast multipole product with K(targets, sources) for any kernel, in the order of the trees.
 ///
 /// Only the list of blocks is kept: evaluating a kernel entry costs about as much as loading it.
 /// Results do not depend on the number of threads.
@@ -42,9 +43,6 @@ class MultipoleProduct {
         select_rows(trees_[1]->points(), Random().stratified(trees_[1]->n_points(), 16));
     const double largest = kernel_block(*kernel_, sample, sample).cwiseAbs().maxCoeff();
     if (tolerance.base > tuning::eight_digit_error * largest) digits_ = simd::Digits::eight;
-    if (tolerance.digits == simd::Digits::seven && simd::active().single_decay_sums != nullptr &&
-        digits_ != simd::Digits::all)
-      single_tolerance_ = tolerance.base;
   }
 
   const Tree& targets() const { return *trees_[0]; }
@@ -199,20 +197,8 @@ class MultipoleProduct {
     const Points targets = sides_[0]->places(target);
     const double* target_weights = wanted[1] ? &input(0, sides_[0]->first_column(target)) : nullptr;
     double* at_targets = &sums(0, task.offsets[begin - task.begin][0]);
-    if (k == 1 && wanted[0] && kernel_->has_sums()) {
-      kernel_->add_sums({targets.rows(), count, places.cols(), operand(targets), operand(places),
-                         weights.data(), at_targets, target_weights,
-                         wanted[1] ? reverse.data() : nullptr, digits(begin, end, targets, places)},
-                        1);
-    } else {
-      for_target_slices(*kernel_, targets, places, [&](Index first, const auto& by_source) {
-        const Index size = by_source.cols();
-        if (wanted[0]) multiply_add(MatrixMap(at_targets + k * first, k, size), weights, by_source);
-        if (!wanted[1]) return;
-        multiply_add(reverse.leftCols(count), ConstMatrixMap(target_weights + k * first, k, size),
-                     by_source.transpose());
-      });
-    }
+    add_both_ways(*kernel_, targets, places, k, {weights.data(), wanted[0] ? at_targets : nullptr},
+                  {target_weights, wanted[1] ? reverse.data() : nullptr}, digits_);
 
     for (Index i = begin, at = 0; wanted[1] && i < end; at += columns.size(blocks_[i++][1])) {
       const Side side = blocks_[i][1];
@@ -221,24 +207,10 @@ class MultipoleProduct {
     }
   }
 
-  /// Single precision will do for a group whose entries or ranks are small.
-  simd::Digits digits(Index begin, Index end, const Points& targets, const Points& sources) const {
-    if (single_tolerance_ == 0) return digits_;
-    Index rank = 4;
-    for (Index i = begin; i < end; ++i) rank = std::max(rank, blocks_[i][1].rank);
-    const double gain = std::sqrt(real(rank * std::max<Index>(blocks_[begin][0].rank, 4))) / 4;
-    Matrix sample(8, sources.cols());
-    for (Index i = 0; i < 8; ++i) sample.row(i) = sources.row(i * sources.rows() / 8);
-    const double size = kernel_block(*kernel_, sample, targets.topRows(1)).cwiseAbs().maxCoeff();
-    return tuning::seven_digit_error * gain * size < single_tolerance_ ? simd::Digits::seven
-                                                                       : digits_;
-  }
-
   KernelPointer kernel_;
   std::array<std::shared_ptr<const Tree>, 2> trees_;
   bool mirrored_;
   simd::Digits digits_ = simd::Digits::all;
-  double single_tolerance_ = 0;  ///< what rounding to single precision may cost an entry
   std::array<std::shared_ptr<Expansions>, 2> sides_;
   std::vector<Interaction> blocks_;
   std::vector<Task> tasks_;

@@ -85,9 +85,10 @@ class Dictionary {
 
   LinearMap multipole(Index l) const {
     const auto tree = own_tree(l);
-    const auto fast = std::make_shared<const MultipoleProduct>(
-        kernels_[l], tree, tree, BlockTolerance{tolerance_, {}, simd::Digits::eight});
-    return in_order_of(tree, [fast](const Matrix& x) { return fast->apply(x); });
+    return in_order_of(
+        tree,
+        [fast = FastSums(kernels_[l], tree, tree, 1).product(tolerance_, simd::Digits::eight)](
+            const Matrix& x) { return fast(x, false); });
   }
 
   LinearMap dense(Index l) const {

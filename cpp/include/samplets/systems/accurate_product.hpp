@@ -31,11 +31,14 @@ class AccurateProduct {
     const Vector allowed =
         ((tolerance_ + rounding) * std::sqrt(n) * tuning::product_leeway * row_norms(x))
             .cwiseMax(1e-300);
-    step_.emplace(system_, StepOperator::Kind::multipole);
+    step_.emplace(system_, StepOperator::Kind::multipole, x.rows());
+    // Later weights may be as uneven as these, or not at all.
+    Matrix like = Random(8).signs(2, system_.size());
+    like.row(0) = std::sqrt(n) * largest_rows(x).row(0).normalized();
     Matrix image;
     const double excess = tighten(
         [&](const Attempt& attempt) {
-          step_->require(attempt.factor * tolerance_);
+          step_->require(attempt.factor * tolerance_, [&] { return like; });
           image = (*step_)(x);
           const Vector error = sampled_error(kernel, points, points, x, image, attempt.number,
                                              4 * tuning::least_checked_rows);
@@ -45,7 +48,7 @@ class AccurateProduct {
     if (excess <= 1) return image;
     sound_ = n * n * tuning::usual_products <= tuning::affordable_entries;
     if (!sound_) return image;
-    step_.emplace(system_, StepOperator::Kind::direct);
+    step_.emplace(system_, StepOperator::Kind::direct, x.rows());
     return (*step_)(x);
   }
 

@@ -75,7 +75,9 @@ class PreconditionerLadder {
       Matrix z = inverse(r);
       Matrix overlap = trend.fit(z);
       divide_by_factored(overlap, gram);
-      multiply_add(z, overlap, images, -1);
+      parallel_pass(z.cols(), [&](Index first, Index count) {
+        multiply_add(z.middleCols(first, count), overlap, images.middleCols(first, count), -1);
+      });
       return trend.remove(std::move(z));
     };
   }

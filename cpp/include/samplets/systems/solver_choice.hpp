@@ -30,15 +30,13 @@ inline Cost predict_cost(Solver solver, Index n_points, Index dimension, Index n
   if (solver == Solver::cg) {
     const double neighbours = std::min(n, 1.4 * real(neighbour_count(dimension, 0)));
     return {products + tuning::neighbour_seconds * n * neighbours,
-            8 * n * (neighbours + 8 * d) + operators + vectors};
+            n * (4 * neighbours + 32 * d) + operators + vectors};
   }
   // The fill depends on the kernel; this is on the low side, and the analysis checks again.
   const double fill = std::min(
       n / 2, dimension == 1 ? 50 : (dimension == 2 ? 40 * std::log2(n) : 75 * std::cbrt(n)));
   return {products + 8 * n * fill * fill * flop + 5e-5 * n, 8 * n * fill + operators + vectors};
 }
-
-inline bool fits_in_memory(double bytes) { return bytes < 1e8 || bytes <= usable_memory(); }
 
 /// The fastest solver that fits, unless the caller chose. Refuses a job that does not fit.
 inline Solver choose_solver(Solver wanted, const KernelSystem& system, Index n_columns) {
@@ -47,8 +45,13 @@ inline Solver choose_solver(Solver wanted, const KernelSystem& system, Index n_c
     return predict_cost(solver, system.size(), dimension, n_columns);
   };
   const bool periodic = system.kernel->resolution(dimension).minCoeff() < infinity;
-  const double handicap =
-      !periodic ? 1 : (dimension == 1 ? tuning::periodic_line_handicap : tuning::periodic_handicap);
+  const std::vector<Feature> features = system.kernel->features(dimension);
+  const bool narrow = std::any_of(features.begin(), features.end(), [](const Feature& f) {
+    return f.period * f.scale > tuning::wide_peaks;
+  });
+  const double handicap = !periodic ? 1
+                                    : (dimension > 1 && narrow ? tuning::periodic_handicap
+                                                               : tuning::mild_periodic_handicap);
   const auto seconds = [&](Solver solver) {
     return cost(solver).seconds * (solver == Solver::dense ? 1 : handicap);
   };

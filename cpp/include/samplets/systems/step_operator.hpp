@@ -11,16 +11,24 @@ class StepOperator {
  public:
   enum class Kind : std::uint8_t { direct, multipole, samplet };
 
-  StepOperator(const KernelSystem& system, Kind kind) : system_(system), kind_(kind) {}
+  StepOperator(const KernelSystem& system, Kind kind, Index columns)
+      : system_(system), kind_(kind) {
+    if (kind != Kind::direct) sums_.emplace(system.kernel, system.tree, system.tree, columns);
+  }
 
   /// The error per entry.
   double tolerance() const { return kind_ == Kind::direct ? 0 : tolerance_; }
 
-  void require(double tolerance) {
+  /// For tighter products than the steps'. A direct operator has none.
+  const FastSums& sums() const { return *sums_; }
+
+  /// `like()` gives weights that are as large where the steps' will be, or none.
+  template <class Like>
+  void require(double tolerance, const Like& like) {
     if (kind_ == Kind::direct || tolerance_ <= 5 * tolerance) return;
     tolerance_ = tolerance;
     apply_ = nullptr;
-    apply_ = kind_ == Kind::samplet ? compressed() : multipole();
+    apply_ = kind_ == Kind::samplet ? compressed() : multipole(like());
   }
 
   Matrix operator()(const Matrix& x) const {
@@ -29,11 +37,10 @@ class StepOperator {
   }
 
  private:
-  LinearMap multipole() const {
-    const auto fast = std::make_shared<const MultipoleProduct>(
-        system_.kernel, system_.tree, system_.tree,
-        BlockTolerance{tolerance_, {}, simd::Digits::seven});
-    return [fast](const Matrix& x) { return fast->apply(x); };
+  LinearMap multipole(const Matrix& like) const {
+    return [fast = sums_->product(tolerance_, simd::Digits::seven, like)](const Matrix& x) {
+      return fast(x, false);
+    };
   }
 
   LinearMap compressed() const {
@@ -44,6 +51,7 @@ class StepOperator {
 
   const KernelSystem& system_;
   Kind kind_;
+  std::optional<FastSums> sums_;
   double tolerance_ = infinity;
   LinearMap apply_;
 };

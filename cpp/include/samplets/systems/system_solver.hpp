@@ -10,7 +10,8 @@ namespace samplets::detail {
 /// Solves (K + D) α + P β = y with Pᵀ α = 0, by iterative refinement against the true kernel.
 ///
 /// Each round runs conjugate gradients on a loose operator, and then takes the residual as
-/// accurately as its correction needs; so only the first round pays for a tight product. The
+/// accurately as its correction needs; so only the first round pays for a tight product. Exact rows
+/// check the residual of any iterate that may be the last. The
 /// solver's factor is only the preconditioner. If it is indefinite or converges slowly, a better
 /// one replaces it, and the iteration goes on from where it was.
 class SystemSolver {
@@ -26,6 +27,7 @@ class SystemSolver {
         trend_(trend),
         rtol_(rtol),
         matrix_(matrix),
+        n_columns_(n_columns),
         ladder_(
             system, trend,
             choose_solver(
@@ -52,9 +54,11 @@ class SystemSolver {
  private:
   struct Iterate {
     Matrix x;
-    Matrix image;     ///< (K + D) x
-    Matrix residual;  ///< without its trend
-    double error;     ///< the largest residual norm, with the error of the image
+    Matrix image;            ///< (K + D) x
+    Matrix residual;         ///< without its trend
+    double error;            ///< the largest residual norm, with the error of the image
+    double image_error = 0;  ///< the largest, when it was last measured
+    bool checked = true;     ///< whether that was for this iterate
   };
 
   double target() const { return tuning::residual_aim * rtol_; }
@@ -62,21 +66,27 @@ class SystemSolver {
   void start() {
     using Kind = StepOperator::Kind;
     info_.solver = ladder_.solver();
-    step_.emplace(system_, info_.solver == Solver::dense
-                               ? Kind::direct
-                               : (matrix_ == CgMatrix::samplet ? Kind::samplet : Kind::multipole));
+    step_.emplace(system_,
+                  info_.solver == Solver::dense
+                      ? Kind::direct
+                      : (matrix_ == CgMatrix::samplet ? Kind::samplet : Kind::multipole),
+                  n_columns_);
   }
 
   Iterate iterate(const Matrix& b) {
-    const Matrix zero = Matrix::Zero(b.rows(), b.cols());
-    Iterate best{zero, zero, b, row_norms(b).maxCoeff()};
+    const auto zeros = [&] { return parallel_zeros(b.rows(), b.cols()); };
+    Iterate best{zeros(), zeros(), parallel_copy(b), row_norms(b).maxCoeff()};
     bool stalled = !ladder_.apply();
     double tightening = 1;
     for (int round = 0; round < 40 && best.error > tuning::residual_enough * rtol_; ++round) {
+      if (stalled) check(best, b);  // the next may come with another operator
       if (stalled && !next_preconditioner(b.rows())) break;
       Stage stage("solve", 1);
       const CgOutcome correction = correct(best, tightening, stage);
       Iterate next = corrected(best, correction, b);
+      // Gaining digits, it will go on anyway.
+      if (!(next.error > rtol_ && next.error < 0.03 * best.error)) check(next, b);
+      if (!(next.error < 0.3 * best.error)) check(best, b);
       const bool progress = next.error < 0.3 * best.error;
       stalled = !correction.converged && !(next.error < 0.03 * best.error);
       if (next.error < best.error) best = std::move(next);
@@ -93,6 +103,7 @@ class SystemSolver {
         }
       }
     }
+    check(best, b);
     return best;
   }
 
@@ -110,52 +121,86 @@ class SystemSolver {
     // Smooth data have small weights, but later steps reach the rough vectors all the same.
     const Vector allowed = 0.5 * goal;
     const double gain = allowed.cwiseQuotient(norms.cwiseMax(goal)).minCoeff();
-    step_->require(tightening * std::min(entry_tolerance(smoothed, allowed, system_.size()),
-                                         gain * rough_tolerance_));
+    const double smooth_tolerance = entry_tolerance(smoothed, allowed, system_.size());
+    const double tolerance = std::min(smooth_tolerance, gain * rough_tolerance_);
+    step_->require(tightening * tolerance, [&] {
+      // Each as large as its share of the tolerance.
+      Vector sizes = row_norms(smoothed).cwiseQuotient(allowed).cwiseMax(1e-300);
+      Index row = 0;
+      sizes.maxCoeff(&row);
+      const double smooth =
+          tolerance / smooth_tolerance / std::max(row_norms(smoothed)[row], 1e-300);
+      const double rough = tolerance / (gain * rough_tolerance_) / row_norms(rough_)[0];
+      Matrix like(2, system_.size());
+      for_entries(like, [&](Index i, Index j, Index at) {
+        like(at) = i == 0 ? smooth * smoothed(row, j) : rough * rough_(j);
+      });
+      return like;
+    });
     const CgProblem problem{[&](const Matrix& x) { return with_smoothing((*step_)(x), x); },
-                            ladder_.apply(), [&](const Matrix& x) { return trend_.remove(x); },
+                            ladder_.apply(),
+                            [&](const Matrix& x) { return trend_.remove(parallel_copy(x)); },
                             [&](const Vector& reached) {
                               stage.report(std::log(reached.maxCoeff()) / std::log(target()));
                             }};
-    CgOutcome outcome =
-        conjugate_gradients(problem, from.residual, std::move(smoothed), goal, max_steps());
+    CgOutcome outcome = conjugate_gradients(problem, parallel_copy(from.residual),
+                                            std::move(smoothed), goal, max_steps());
     info_.steps += outcome.steps;
     return outcome;
   }
 
-  Matrix with_smoothing(Matrix image, const Matrix& x) const {
-    if (x.rows() == 1) {
-      image.reshaped() += x.reshaped().cwiseProduct(system_.smoothing);
-    } else {
-      image += x * system_.smoothing.asDiagonal();
-    }
+  Matrix with_smoothing(Matrix image, const Matrix& x, double sign = 1) const {
+    for_entries(
+        x, [&](Index, Index j, Index at) { image(at) += sign * system_.smoothing[j] * x(at); });
     return image;
   }
 
-  Iterate corrected(const Iterate& from, const CgOutcome& correction, const Matrix& b) {
-    const KernelFunction& kernel = *system_.kernel;
-    const Matrix& points = system_.points();
-    Iterate next{from.x + correction.x, from.image + correction.image, {}, 0};
-    const Vector allowed = Vector::Constant(b.rows(), tuning::product_error * rtol_);
-    const auto measure = [&] {
-      return sampled_error(kernel, points, points, next.x,
-                           next.image - with_smoothing(Matrix::Zero(b.rows(), b.cols()), next.x),
-                           ++checks_ * tuning::attempts);
-    };
-    Vector error = Vector::Zero(b.rows());
-    if (step_->tolerance() == 0) {
-      next.image = with_smoothing((*step_)(next.x), next.x);
-    } else if (error = measure(); error.maxCoeff() > 1.3 * allowed[0]) {
-      const CheckedSum sum =
-          checked_sum(system_.kernel, system_.tree, system_.tree, correction.x,
-                      {from.x.isZero(0) ? allowed : Vector(0.5 * allowed), 0, ++checks_});
-      next.image = from.image + with_smoothing(sum.values, correction.x);
-      error = from.x.isZero(0) ? sum.error : measure();
-    }
-    next.residual = trend_.remove(b - next.image);
+  Vector allowed_error(Index rows) const {
+    return Vector::Constant(rows, tuning::product_error * rtol_);
+  }
+
+  void take_residual(Iterate& iterate, const Matrix& b, const Vector& image_error) const {
+    iterate.residual = trend_.remove(plus(b, iterate.image, -1));
     // The two are unrelated, so they add in squares.
-    next.error = std::sqrt((row_dots(next.residual, next.residual) + error.cwiseAbs2()).maxCoeff());
+    iterate.error = std::sqrt(
+        (row_dots(iterate.residual, iterate.residual) + image_error.cwiseAbs2()).maxCoeff());
+  }
+
+  Iterate corrected(const Iterate& from, const CgOutcome& correction, const Matrix& b) {
+    const bool direct = step_->tolerance() == 0;
+    Iterate next{plus(from.x, correction.x), {}, {}, 0, from.image_error, direct};
+    const Vector allowed = (row_norms(from.x).isZero(0) ? 1 : 0.5) * allowed_error(b.rows());
+    if (direct) {
+      next.image = with_smoothing((*step_)(next.x), next.x);
+    } else if (step_->tolerance() <= entry_tolerance(correction.x, allowed, b.cols())) {
+      next.image = plus(from.image, correction.image);
+    } else {
+      const FastSums& sums = step_->sums();
+      Matrix image = sums.is_predictable()
+                         ? sums.sum(correction.x, allowed)
+                         : sums.checked(correction.x, {allowed, 0, ++checks_}).values;
+      next.image = plus(from.image, with_smoothing(std::move(image), correction.x));
+    }
+    take_residual(next, b, Vector::Zero(b.rows()));
     return next;
+  }
+
+  /// Measures the error of the image against exact rows, and makes it anew if that is too large.
+  void check(Iterate& iterate, const Matrix& b) {
+    if (std::exchange(iterate.checked, true)) return;
+    const Matrix& points = system_.points();
+    const Vector allowed = allowed_error(b.rows());
+    Vector error = sampled_error(*system_.kernel, points, points, iterate.x,
+                                 with_smoothing(parallel_copy(iterate.image), iterate.x, -1),
+                                 ++checks_ * tuning::attempts);
+    // What was out of reach before still is.
+    if (error.maxCoeff() > 1.3 * std::max(allowed[0], iterate.image_error)) {
+      CheckedSum sum = step_->sums().checked(iterate.x, {allowed, 0, ++checks_}, 0.5);
+      iterate.image = with_smoothing(std::move(sum.values), iterate.x);
+      error = sum.error;
+    }
+    iterate.image_error = error.maxCoeff();
+    take_residual(iterate, b, error);
   }
 
   bool next_preconditioner(Index n_columns) {
@@ -165,11 +210,14 @@ class SystemSolver {
     info_.factor_nnz = ladder_.nnz();
     if (!found || info_.solver == Solver::dense) return found;
     const Matrix signs = Random(4).signs(1, system_.size());
-    const Matrix rough = ladder_.apply()(trend_.remove(signs));
+    rough_ = ladder_.apply()(trend_.remove(parallel_copy(signs)));
     const double smoothing_share =
-        (rough * system_.smoothing.asDiagonal()).squaredNorm() / signs.squaredNorm();
-    rough_tolerance_ = tuning::rough_slack / (1 + tuning::smoothing_penalty * smoothing_share) *
-                       entry_tolerance(rough, row_norms(signs), system_.size());
+        square(row_norms(with_smoothing(parallel_zeros(1, signs.cols()), rough_))[0]) /
+        real(signs.cols());
+    const double penalty =
+        step_->sums().is_predictable() ? tuning::lattice_penalty : tuning::smoothing_penalty;
+    rough_tolerance_ = tuning::rough_slack / (1 + penalty * smoothing_share) *
+                       entry_tolerance(rough_, row_norms(signs), system_.size());
     return true;
   }
 
@@ -196,8 +244,10 @@ class SystemSolver {
   const Trend& trend_;
   double rtol_;
   CgMatrix matrix_;
+  Index n_columns_;
   PreconditionerLadder ladder_;
   std::optional<StepOperator> step_;
+  Matrix rough_;                ///< the preconditioner's image of random signs
   double rough_tolerance_ = 0;  ///< per entry, at which products with rough weights lose all digits
   std::uint64_t checks_ = 0;    ///< so far; each takes fresh rows
   FitInfo info_;

@@ -7,7 +7,8 @@ namespace samplets::detail {
 
 inline Preconditioner vecchia_preconditioner(const KernelSystem& system, int attempt) {
   const auto factor = std::make_shared<const VecchiaFactor>(
-      system, neighbour_count(system, attempt), SiteHierarchy::Means::allowed);
+      system, neighbour_count(system, attempt), SiteHierarchy::Means::allowed,
+      VecchiaFactor::Storage::floats);
   return {[factor](const Matrix& b) { return factor->solve(b); }, factor->nnz()};
 }
 

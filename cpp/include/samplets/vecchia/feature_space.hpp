@@ -16,15 +16,20 @@ class FeatureSpace {
         may_fold_(kernel.min_degree() <= 0) {
     if (std::none_of(features_.begin(), features_.end(),
                      [](const Feature& f) { return f.period > 0; })) {
+      minor_ = Vector::Zero(dimension);
+      for (const Feature& f : features_) minor_[f.axis] = f.is_minor ? 1 : 0;
       features_.clear();
       return;
     }
     std::vector<double> scales;
+    std::vector<double> marks;
     for (const Feature& f : features_) {
+      marks.insert(marks.end(), f.period > 0 ? 2 : 1, f.is_minor ? 1 : 0);
       scales.insert(scales.end(), f.period > 0 ? 2 : 1,
                     f.scale * (f.period > 0 ? f.period / (2 * pi) : 1));
     }
     metric_ = Vector::Map(scales.data(), length(scales));
+    minor_ = Vector::Map(marks.data(), length(marks));
   }
 
   /// Whether places differ from points.
@@ -32,6 +37,10 @@ class FeatureSpace {
   /// Of the manifold that the places fill.
   Index dimension() const { return dimension_; }
   const Vector& metric() const { return metric_; }
+
+  /// 1 for the coordinates of places that are `Feature::is_minor`, and else 0.
+  const Vector& minor_axes() const { return minor_; }
+  void stretch_minor(double factor) { metric_.array() *= 1 + (factor - 1) * minor_.array(); }
 
   Matrix places(const MatrixRef& points) const {
     if (!winds()) return points;
@@ -75,6 +84,7 @@ class FeatureSpace {
   }
 
   Vector metric_;
+  Vector minor_;
   std::vector<Feature> features_;  ///< none unless one is periodic
   Index dimension_;
   bool may_fold_;

@@ -1,10 +1,9 @@
 #pragma once
 
-#include <queue>
-
 #include "samplets/accuracy/tuning.hpp"
+#include "samplets/geometry/midpoint_tree.hpp"
 #include "samplets/kernels/kernel_system.hpp"
-#include "samplets/vecchia/feature_space.hpp"
+#include "samplets/vecchia/balanced_space.hpp"
 
 namespace samplets::detail {
 
@@ -25,51 +24,48 @@ class SiteHierarchy {
   enum class Means : std::uint8_t { allowed, close, never };
 
   SiteHierarchy(const KernelSystem& system, Means means)
-      : space_(*system.kernel, system.tree->dimension()),
-        tree_(space_.places(system.points()), 2, metric()),
-        variable_(2 * tree_.n_clusters() + 1) {
+      : space_(balanced_space(system)),
+        tree_(places_of(system.points()), metric()),
+        variable_(tree_.n_inner()) {
     const Index n = system.size();
     // A centroid reproduces polynomials up to degree 1 only.
     const bool average = means != Means::never && system.smoothing.maxCoeff() > 0 &&
                          system.kernel->min_degree() <= 1;
-    sites_.resize(system.tree->dimension(), n + (average ? tree_.n_clusters() : 0));
-    sites_.leftCols(n) = space_.folded(system.points()).transpose();
-    if (space_.winds()) {
-      places_.resize(tree_.dimension(), sites_.cols());
-      places_.leftCols(n) = tree_.unsorted_points().transpose();
-    }
-    noise_.setZero(sites_.cols());
-    noise_.head(n) = system.smoothing;
-    means_.assign(sites_.cols() - n, {-1, -1, 0});
+    const Index all = n + (average ? tree_.n_inner() : 0);
+    sites_.resize(system.tree->dimension(), all);
+    places_.resize(space_.winds() ? tree_.dimension() : 0, all);
+    noise_.resize(all);
+    shares_.resize(all - n);
+    parallel_pass(n, [&](Index first, Index count) {
+      const auto points = system.points().middleRows(first, count);
+      sites_.middleCols(first, count) = space_.folded(points).transpose();
+      if (space_.winds()) places_.middleCols(first, count) = space_.places(points).transpose();
+      noise_.segment(first, count) = system.smoothing.segment(first, count);
+    });
     const double tolerance =
         means == Means::close ? tuning::close_mean_misfit : tuning::mean_misfit;
-    std::vector<double> misfit(tree_.n_clusters(), infinity);
+    Vector misfit(all - n);
     tree_.ascend([&](Index c) {
-      if (tree_.is_leaf(c)) {
-        variable_[Tree::left(c)] = static_cast<int>(tree_.order()[tree_.begin(c)]);
-        variable_[Tree::right(c)] =
-            static_cast<int>(tree_.order()[tree_.begin(c) + tree_.size(c) - 1]);
-      }
-      if (size(c) == 1) misfit[c] = 0;
-      if (size(c) == 1 || !average || !merge(*system.kernel, c, tolerance, misfit)) choose(c);
+      if (average) misfit[c] = infinity;
+      if (!average || !merge(*system.kernel, c, tolerance, misfit)) choose(c);
     });
   }
 
-  const Tree& tree() const { return tree_; }
+  const MidpointTree& tree() const { return tree_; }
   const FeatureSpace& space() const { return space_; }
   const Vector& metric() const { return space_.metric(); }
-  Index n_nodes() const { return length(variable_); }
   Index n_observations() const { return tree_.n_points(); }
   Index n_variables() const { return sites_.cols(); }
-  Index size(Index node) const { return node < tree_.n_clusters() ? tree_.size(node) : 1; }
-  double diameter(Index node) const { return detail::diameter(box(node), metric()); }
-  int variable(Index node) const { return variable_[node]; }
-  bool is_mean(Index node) const { return variable_[node] == n_observations() + node; }
+  int variable(Index node) const {
+    return tree_.is_leaf(node) ? tree_.point(node) : variable_[node];
+  }
+  bool is_mean(Index node) const {
+    return variable(node) >= n_observations() && variable(node) == n_observations() + node;
+  }
 
-  Box box(Index node) const { return node < tree_.n_clusters() ? tree_.box(node) : site(node); }
   /// The place of the node's variable.
   Box site(Index node) const {
-    return {place(variable_[node]), place(variable_[node]), tree_.dimension()};
+    return {place(variable(node)), place(variable(node)), tree_.dimension()};
   }
 
   Matrix sites(const std::vector<int>& variables) const {
@@ -78,50 +74,18 @@ class SiteHierarchy {
   double noise(int variable) const { return noise_[variable]; }
   Vector noise(const std::vector<int>& variables) const { return select_rows(noise_, variables); }
 
-  /// The variables of the `count` disjoint nodes that are nearest by `distance_to(box, detail)`.
-  /// Only nodes that are `open` give way to their children, once detail of their size is near
-  /// enough.
-  template <class Distance, class Open>
-  std::vector<int> neighbours(const Distance& distance_to, Index count, const Open& open) const {
-    using Entry = std::pair<double, Index>;
-    std::priority_queue<Entry, std::vector<Entry>, std::greater<>> nearest;
-    std::vector<Index> found;
-    for (nearest.emplace(0.0, 0); !nearest.empty() && length(found) < count;) {
-      auto [reached, node] = nearest.top();
-      nearest.pop();
-      if (node < 0) {  // its detail has become relevant
-        node = -node;
-        found.erase(std::find(found.begin(), found.end(), node));
-      } else if (size(node) == 1 || !open(node)) {
-        found.push_back(node);
-        continue;
-      } else if (const double later = distance_to(box(node), diameter(node));
-                 node > 0 && later > reached) {
-        found.push_back(node);
-        if (later < infinity) nearest.emplace(later, -node);
-        continue;
-      }
-      for (const Index child : {Tree::left(node), Tree::right(node)}) {
-        nearest.emplace(distance_to(box(child), infinity), child);
-      }
-    }
-    std::vector<int> variables(found.size());
-    std::transform(found.begin(), found.end(), variables.begin(),
-                   [&](Index n) { return variable_[n]; });
-    return variables;
-  }
-
   /// How many means and lone observations touch a box, counting to about `most`.
   Index atoms_in(const Box& region, Index most, Index node = 0) const {
-    if (most <= 0 || distance(box(node), region, metric()) > 0) return 0;
-    if (size(node) == 1 || is_mean(node)) return 1;
-    const Index left = atoms_in(region, most, Tree::left(node));
-    return left + atoms_in(region, most - left, Tree::right(node));
+    if (most <= 0 || distance(tree_.box(node), region, metric()) > 0) return 0;
+    if (tree_.is_leaf(node) || is_mean(node)) return 1;
+    const Index left = atoms_in(region, most, tree_.left(node));
+    return left + atoms_in(region, most - left, tree_.right(node));
   }
 
-  /// By cluster, which is their variable less the number of observations. Unused ones have no
-  /// `left`.
-  const std::vector<Mean>& means() const { return means_; }
+  /// Of a node that `is_mean`. Its own variable is the node plus the number of observations.
+  Mean mean(Index node) const {
+    return {variable(tree_.left(node)), variable(tree_.right(node)), shares_[node]};
+  }
 
   /// Appends what a variable is the mean of, that many levels down, and the parts' shares of
   /// `share`.
@@ -132,38 +96,51 @@ class SiteHierarchy {
       shares.push_back(share);
       return;
     }
-    const Mean& mean = means_[variable - n_observations()];
-    split(mean.left, share * mean.share, levels - 1, parts, shares);
-    split(mean.right, share * (1 - mean.share), levels - 1, parts, shares);
+    const Mean own = mean(variable - n_observations());
+    split(own.left, share * own.share, levels - 1, parts, shares);
+    split(own.right, share * (1 - own.share), levels - 1, parts, shares);
   }
 
   /// All variables from the observations, a column each.
   Matrix extend(const Matrix& observations) const {
-    Matrix all(observations.rows(), sites_.cols());
-    all.leftCols(n_observations()) = observations;
-    for (Index c = length(means_) - 1; c >= 0; --c) {
-      const Mean& mean = means_[c];
-      for (Index r = 0; r < all.rows() && mean.left >= 0; ++r) {
+    Matrix all(observations.rows(), n_variables());
+    for_entries(observations, [&](Index, Index, Index at) { all(at) = observations(at); });
+    if (!has_means()) return all;
+    tree_.ascend([&](Index c) {
+      const Mean own = is_mean(c) ? mean(c) : Mean{0, 0, 0};
+      for (Index r = 0; r < all.rows(); ++r)
         all(r, n_observations() + c) =
-            mean.share * all(r, mean.left) + (1 - mean.share) * all(r, mean.right);
-      }
-    }
+            own.share * all(r, own.left) + (1 - own.share) * all(r, own.right);
+    });
     return all;
   }
 
   /// The transpose of `extend`.
   Matrix fold(Matrix all) const {
-    for (Index c = 0; c < length(means_); ++c) {
-      const Mean& mean = means_[c];
-      for (Index r = 0; r < all.rows() && mean.left >= 0; ++r) {
-        all(r, mean.left) += mean.share * all(r, n_observations() + c);
-        all(r, mean.right) += (1 - mean.share) * all(r, n_observations() + c);
+    if (!has_means()) return all;
+    tree_.descend([&](Index c) {
+      if (!is_mean(c)) return;
+      const Mean own = mean(c);
+      for (Index r = 0; r < all.rows(); ++r) {
+        all(r, own.left) += own.share * all(r, n_observations() + c);
+        all(r, own.right) += (1 - own.share) * all(r, n_observations() + c);
       }
-    }
-    return all.leftCols(n_observations());
+    });
+    return parallel_copy(all.leftCols(n_observations()));
   }
 
+  bool has_means() const { return n_variables() > n_observations(); }
+
  private:
+  /// As columns.
+  Matrix places_of(const Matrix& points) const {
+    Matrix places(metric().size(), points.rows());
+    parallel_pass(points.rows(), [&](Index first, Index count) {
+      places.middleCols(first, count) = space_.places(points.middleRows(first, count)).transpose();
+    });
+    return places;
+  }
+
   const double* place(int variable) const {
     return &(space_.winds() ? places_ : sites_)(0, variable);
   }
@@ -176,22 +153,22 @@ class SiteHierarchy {
         sum += square((place(v)[a] - own.centre(a)) * metric()[a]);
       return sum;
     };
-    const int left = variable_[Tree::left(c)];
-    const int right = variable_[Tree::right(c)];
+    const int left = variable(tree_.left(c));
+    const int right = variable(tree_.right(c));
     variable_[c] = offset(left) <= offset(right) ? left : right;
   }
 
   /// Takes the mean if its `misfit`, the variance by which it differs from the field at the
   /// centroid, is small beside its noise.
-  bool merge(const KernelFunction& kernel, Index c, double tolerance, std::vector<double>& misfit) {
-    const int left = variable_[Tree::left(c)];
-    const int right = variable_[Tree::right(c)];
+  bool merge(const KernelFunction& kernel, Index c, double tolerance, Vector& misfit) {
+    const int left = variable(tree_.left(c));
+    const int right = variable(tree_.right(c));
     if (noise_[left] == 0 || noise_[right] == 0) return false;
     const double share = noise_[right] / (noise_[left] + noise_[right]);
     const double noise = share * noise_[left];
-    double variance = tree_.is_leaf(c) ? 0
-                                       : square(share) * misfit[Tree::left(c)] +
-                                             square(1 - share) * misfit[Tree::right(c)];
+    const auto below = [&](Index node) { return tree_.is_leaf(node) ? 0 : misfit[node]; };
+    double variance =
+        square(share) * below(tree_.left(c)) + square(1 - share) * below(tree_.right(c));
     const double limit = tolerance * noise;
     if (!(variance <= limit)) return false;
 
@@ -207,17 +184,17 @@ class SiteHierarchy {
     misfit[c] = variance;
     variable_[c] = own;
     noise_[own] = noise;
-    means_[c] = {left, right, share};
+    shares_[c] = share;
     return true;
   }
 
   FeatureSpace space_;
-  Tree tree_;
-  std::vector<int> variable_;  ///< of each node; below the tree's leaves come their points
-  Matrix sites_;               ///< a column per variable
-  Matrix places_;              ///< the same in the feature space, if that winds
+  MidpointTree tree_;
+  Eigen::VectorXi variable_;  ///< of each inner node
+  Matrix sites_;              ///< a column per variable
+  Matrix places_;             ///< the same in the feature space, if that winds
   Vector noise_;
-  std::vector<Mean> means_;  ///< by cluster
+  Vector shares_;  ///< of the left child in each mean
 };
 
 }  // namespace samplets::detail

@@ -2,95 +2,82 @@
 
 #include <unordered_map>
 
-#include "samplets/accuracy/lifting.hpp"
 #include "samplets/accuracy/tuning.hpp"
 #include "samplets/core/progress.hpp"
-#include "samplets/geometry/trend.hpp"
-#include "samplets/linalg/conditionally_definite.hpp"
-#include "samplets/vecchia/vecchia_plan.hpp"
+#include "samplets/vecchia/block_colours.hpp"
+#include "samplets/vecchia/block_factor.hpp"
 
 namespace samplets::detail {
-
-/// The Cholesky factor of the covariance of a block's known and new numbers. Valid until the next
-/// call. The noise is that of the hierarchy times `noise_factor`.
-inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy& hierarchy,
-                              const VecchiaPlan::Block& block, double noise_factor) {
-  static thread_local Buffer factor_scratch;
-  const Matrix sites = hierarchy.sites(block.variables);
-  Matrix covariance = kernel_block(kernel, sites, sites);
-  const Index size = block.size();
-  const Index pairs = block.n_differences();
-  const auto subtract_rows = [&](Matrix& x) {
-    x.middleRows(size - pairs, pairs) -= x.bottomRows(pairs);
-  };
-  subtract_rows(covariance);
-  covariance.middleCols(size - pairs, pairs) -= covariance.rightCols(pairs);
-  // Without the noise, so that one very noisy observation does not lift the others.
-  double magnitude = covariance.diagonal().head(size).maxCoeff();
-  // The noise of a difference is independent of that of the mean, and so of all the rest.
-  const Vector noise = noise_factor * hierarchy.noise(block.variables);
-  covariance.diagonal() += noise;
-  covariance.diagonal().segment(size - pairs, pairs) += noise.tail(pairs);
-
-  auto own = covariance.topLeftCorner(size, size);
-  if (kernel.min_degree() >= 0) {
-    Matrix polynomials = Trend(sites, kernel.min_degree()).basis();
-    subtract_rows(polynomials);
-    make_definite(own, polynomials.topRows(size), block.n_known);
-    magnitude = own.diagonal().maxCoeff();  // that has mixed the rows
-  }
-  auto factor = factor_scratch.matrix(size, size);
-  if (!lifted_cholesky(own, factor, 2 * magnitude, 0)) throw_indefinite_kernel(own);
-  return factor;
-}
 
 /// A sparse W with Wᵀ W ≈ (K + D)⁻¹: each block's rows take the part of its new numbers that its
 /// neighbours do not predict, and whiten it. This is Vecchia's approximation, and always definite.
 class VecchiaFactor {
  public:
-  VecchiaFactor(const KernelSystem& system, Index n_neighbours, SiteHierarchy::Means means)
+  /// A preconditioner takes `floats` for the blocks whose rounding cannot matter to it.
+  enum class Storage : std::uint8_t { doubles, floats };
+
+  VecchiaFactor(const KernelSystem& system, Index n_neighbours, SiteHierarchy::Means means,
+                Storage storage = Storage::doubles)
       : VecchiaFactor(std::make_shared<const VecchiaPlan>(system, n_neighbours, means),
-                      *system.kernel, 1) {}
+                      *system.kernel, 1, storage) {}
 
   /// For another kernel than the plan's, and a multiple of its noise.
   VecchiaFactor(std::shared_ptr<const VecchiaPlan> plan, const KernelFunction& kernel,
-                double noise_factor)
-      : plan_(std::move(plan)) {
-    starts_.push_back({0, 0, 0});
-    for (const auto& block : plan_->blocks()) {
-      const Start last = starts_.back();
-      starts_.push_back({last.row + block.n_new, last.column + length(block.variables),
-                         last.entry + block.n_new * length(block.variables)});
+                double noise_factor, Storage storage = Storage::doubles)
+      : plan_(std::move(plan)), colours_(*plan_), stored_(plan_->blocks().size()) {
+    const auto& blocks = plan_->blocks();
+    Index entries = 0;
+    for (const int b : plan_->by_place()) {
+      stored_[b].entry =
+          std::exchange(entries, entries + blocks[b].n_new * padded(length(blocks[b].variables)));
+      nnz_ += blocks[b].n_new * length(blocks[b].variables);
     }
-    require_memory(8 * real(nnz()), "the preconditioner", "use fewer points");
-    entries_.reserve(nnz());
-    Vector logs(length(plan_->blocks()));
+    for (Index b = 1; b < length(blocks); ++b)
+      stored_[b].row = stored_[b - 1].row + blocks[b - 1].n_new;
+    const bool floats = storage == Storage::floats;
+    require_memory((floats ? 4 : 8) * real(entries), "the preconditioner", "use fewer points");
+    entries_.reserve(floats ? entries / 2 : entries);
+    const double largest_norm = floats ? float_limit(kernel) : 0;
+    Vector logs(length(blocks));
+    std::atomic<Index> wide{0};
     Stage stage("preconditioner", logs.size());
-    parallel_for(logs.size(), [&](Index b) {
-      const auto& block = plan_->blocks()[b];
-      const MatrixMap factor = factor_block(kernel, plan_->hierarchy(), block, noise_factor);
-      logs[b] = 2 * factor.diagonal().tail(block.n_new).array().log().sum();
-      Matrix inverse = Matrix::Zero(padded(block.n_new), block.size());
-      inverse.rightCols(block.n_new).diagonal().setOnes();
-      divide(inverse, factor);
-      const Index pairs = block.n_differences();
-      MatrixMap w(entries_.data() + starts_[b].entry, block.n_new, length(block.variables));
-      w.leftCols(block.size()) = inverse.topRows(block.n_new);
-      w.rightCols(pairs) = -inverse.topRightCorner(block.n_new, pairs);
-      stage.advance();
+    parallel_ranges(logs.size(), 1 + logs.size() / 2048, [&](Index first, Index count) {
+      for (Index i = first; i < first + count; ++i) {
+        poll_interrupt();
+        const Index b = plan_->by_place()[i];
+        const MatrixMap factor = factor_block(kernel, plan_->hierarchy(), blocks[b], noise_factor);
+        logs[b] = 2 * factor.diagonal().tail(blocks[b].n_new).array().log().sum();
+        const Index more = store(b, factor, largest_norm);
+        if (const Index before = wide.fetch_add(more); before >> 24 != (before + more) >> 24)
+          require_memory(4 * real(entries) + 8 * real(before), "the preconditioner",
+                         "use fewer points");
+      }
+      stage.advance(count);
     });
     log_determinant_ = logs.sum();
   }
 
-  Index nnz() const { return starts_.back().entry; }
+  Index nnz() const { return nnz_; }
 
   /// Of (Wᵀ W)⁻¹.
   double log_determinant() const { return log_determinant_; }
 
   /// Wᵀ W b, for one right-hand side a row.
   Matrix solve(const Matrix& b) const {
-    const Matrix all = plan_->hierarchy().extend(b);
-    return transposed(b.rows(), [&](Index i) { return whitened(all, i); });
+    const Matrix extended =
+        plan_->hierarchy().has_means() ? plan_->hierarchy().extend(b) : Matrix();
+    const Matrix& all = extended.size() > 0 ? extended : b;
+    return added_up(b.rows(), [&](Index i, MatrixMap sums) {
+      const MatrixMap own = gathered(all, i);
+      if (stored_[i].unit > 0 && b.rows() == 1) {
+        simd::active().gram_product(as_floats(i), own.cols(), plan_->blocks()[i].n_new, own.data(),
+                                    sums.data());
+        sums *= square(stored_[i].unit);
+      } else {
+        const ConstMatrixMap w = columns(i);
+        multiply(sums, product(own, w), w.transpose());
+      }
+    });
   }
 
   /// W b
@@ -98,15 +85,17 @@ class VecchiaFactor {
     const Matrix all = plan_->hierarchy().extend(b);
     Matrix result(b.rows(), b.cols());
     parallel_for(length(plan_->blocks()), [&](Index i) {
-      result.middleCols(starts_[i].row, rows(i).rows()) = whitened(all, i);
+      result.middleCols(stored_[i].row, plan_->blocks()[i].n_new) = whitened(all, i);
     });
     return result;
   }
 
   /// Wᵀ z
   Matrix whiten_transposed(const Matrix& z) const {
-    return transposed(z.rows(),
-                      [&](Index i) { return z.middleCols(starts_[i].row, rows(i).rows()); });
+    return added_up(z.rows(), [&](Index i, MatrixMap sums) {
+      multiply(sums, z.middleCols(stored_[i].row, plan_->blocks()[i].n_new),
+               columns(i).transpose());
+    });
   }
 
   /// W⁻¹ z, for a factor without means. For white noise z, that has the approximate covariance.
@@ -115,8 +104,9 @@ class VecchiaFactor {
     for (Index b = 0; b < length(plan_->blocks()); ++b) {
       poll_interrupt();
       const auto& block = plan_->blocks()[b];
-      Matrix own = z.middleCols(starts_[b].row, block.n_new) - whitened(x, b);
-      divide_by_transpose(own, rows(b).rightCols(block.n_new));
+      Matrix own = z.middleCols(stored_[b].row, block.n_new) - whitened(x, b);
+      divide_by_transpose(own,
+                          Matrix(columns(b).middleRows(block.n_known, block.n_new).transpose()));
       for (Index j = 0; j < block.n_new; ++j)
         x.col(block.variables[block.n_known + j]) = own.col(j);
     }
@@ -126,14 +116,14 @@ class VecchiaFactor {
   /// That of Wᵀ W.
   Vector inverse_diagonal() const {
     const SiteHierarchy& hierarchy = plan_->hierarchy();
-    const auto& means = hierarchy.means();
     const Index n = hierarchy.n_observations();
     std::vector<std::pair<Index, double>> above(hierarchy.n_variables(),
                                                 {-1, 0});  // mean and share
-    for (Index c = 0; c < length(means); ++c) {
-      if (means[c].left < 0) continue;
-      above[means[c].left] = {n + c, means[c].share};
-      above[means[c].right] = {n + c, 1 - means[c].share};
+    for (Index c = 0; c < n - 1; ++c) {
+      if (!hierarchy.is_mean(c)) continue;
+      const SiteHierarchy::Mean parts = hierarchy.mean(c);
+      above[parts.left] = {n + c, parts.share};
+      above[parts.right] = {n + c, 1 - parts.share};
     }
     // An observation's column in a block is its share of those of all the means above it there.
     Vector squares = Vector::Zero(hierarchy.n_variables());
@@ -144,73 +134,131 @@ class VecchiaFactor {
       for (Index j = 0; j < length(variables); ++j) {
         if (variables[j] >= n) column[variables[j]] = j;
       }
-      Vector inherited(rows(b).rows());
+      const Matrix w = columns(b).transpose();
+      Vector inherited(w.rows());
       for (Index j = 0; j < length(variables); ++j) {
         inherited.setZero();
         for (auto [mean, share] = above[variables[j]]; mean >= 0; mean = above[mean].first) {
           if (const auto found = column.find(mean); found != column.end())
-            inherited += share * rows(b).col(found->second);
+            inherited += share * w.col(found->second);
           share *= above[mean].second;
         }
-        squares[variables[j]] += rows(b).col(j).dot(rows(b).col(j) + 2 * inherited);
+        squares[variables[j]] += w.col(j).dot(w.col(j) + 2 * inherited);
       }
     }
-    for (Index c = 0; c < length(means); ++c) {
-      if (means[c].left < 0) continue;
-      squares[means[c].left] += square(means[c].share) * squares[n + c];
-      squares[means[c].right] += square(1 - means[c].share) * squares[n + c];
+    for (Index c = 0; c < n - 1; ++c) {
+      if (!hierarchy.is_mean(c)) continue;
+      const SiteHierarchy::Mean parts = hierarchy.mean(c);
+      squares[parts.left] += square(parts.share) * squares[n + c];
+      squares[parts.right] += square(1 - parts.share) * squares[n + c];
     }
     return squares.head(n);
   }
 
  private:
-  struct Start {
-    Index row, column, entry;
+  /// A block's rows of W are stored as columns, padded to whole vectors.
+  struct Stored {
+    Index row = 0;    ///< its first in W
+    Index entry = 0;  ///< among the entries, unless it has `own` doubles
+    double unit = 0;  ///< of its floats, if it has them
+    Matrix own;
   };
 
-  ConstMatrixMap rows(Index b) const {
+  /// The mean square norm of a row up to which floats will do. Their errors meet the whole
+  /// variance of the kernel, and add up over the rows.
+  double float_limit(const KernelFunction& kernel) const {
+    const Index n = plan_->hierarchy().n_observations();
+    const std::vector<Index> chosen = Random().stratified(n, 32);
+    const Matrix sample = plan_->hierarchy().sites({chosen.begin(), chosen.end()});
+    const double variance = kernel_block(kernel, sample, sample).cwiseAbs().maxCoeff();
+    return std::max(tuning::rounding_share / (square(0x1p-25) * real(n) * variance), 1e-300);
+  }
+
+  /// Without a `largest_norm`, all entries are doubles. Returns how many it had to add.
+  Index store(Index b, const MatrixMap& factor, double largest_norm) {
+    static thread_local std::array<Buffer, 2> scratch;
     const auto& block = plan_->blocks()[b];
-    return {entries_.data() + starts_[b].entry, block.n_new, length(block.variables)};
+    auto inverse = scratch[0].matrix(padded(block.n_new), block.size()).setZero();
+    inverse.rightCols(block.n_new).diagonal().setOnes();
+    divide(inverse, factor);
+
+    Stored& stored = stored_[b];
+    const Index height = padded(length(block.variables));
+    const Index pairs = block.n_differences();
+    MatrixMap w(largest_norm == 0 ? entries_.data() + stored.entry
+                                  : scratch[1].reserve(height * block.n_new),
+                height, block.n_new);
+    w.topRows(block.size()) = inverse.topRows(block.n_new).transpose();
+    w.middleRows(block.size(), pairs) = -w.middleRows(block.size() - pairs, pairs);
+    w.bottomRows(height - length(block.variables)).setZero();
+    if (largest_norm == 0) return 0;
+    const double norm = w.norm();
+    const double least = w.middleRows(block.n_known, block.n_new).diagonal().minCoeff();
+    if (!(square(norm) <= largest_norm * real(block.n_new) && least > 1e-20 * norm)) {
+      stored.own = w;
+      return w.size();
+    }
+    stored.unit = norm;
+    Eigen::MatrixXf::Map(reinterpret_cast<float*>(entries_.data()) + stored.entry, height,
+                         block.n_new) = (w * (1 / norm)).cast<float>();
+    return 0;
+  }
+
+  const float* as_floats(Index b) const {
+    return reinterpret_cast<const float*>(entries_.data()) + stored_[b].entry;
+  }
+
+  /// Valid until the next call.
+  ConstMatrixMap columns(Index b) const {
+    static thread_local Buffer scratch;
+    const Stored& stored = stored_[b];
+    const Index height = padded(length(plan_->blocks()[b].variables));
+    const Index width = plan_->blocks()[b].n_new;
+    if (stored.own.size() > 0) return map(stored.own);
+    if (stored.unit == 0) return {entries_.data() + stored.entry, height, width};
+    scratch.matrix(height, width) =
+        stored.unit * Eigen::MatrixXf::Map(as_floats(b), height, width).cast<double>();
+    return {scratch.data(), height, width};
+  }
+
+  /// The columns of a block's variables, padded with zeros. Valid until the next call.
+  MatrixMap gathered(const Matrix& all, Index b) const {
+    static thread_local Buffer scratch;
+    const auto& variables = plan_->blocks()[b].variables;
+    const Index k = all.rows();
+    auto own = scratch.matrix(k, padded(length(variables)));
+    double* to = own.data();
+    for (Index j = 0; j < length(variables) && k == 1; ++j) *to++ = all(variables[j]);
+    for (Index j = 0; j < length(variables) && k > 1; ++j)
+      to = std::copy_n(&all(0, variables[j]), k, to);
+    std::fill(to, own.data() + own.size(), 0.0);
+    return own;
   }
 
   Matrix whitened(const Matrix& all, Index b) const {
-    const auto& variables = plan_->blocks()[b].variables;
-    Matrix own(all.rows(), length(variables));
-    for (Index j = 0; j < own.cols(); ++j) {
-      for (Index r = 0; r < own.rows(); ++r) own(r, j) = all(r, variables[j]);
-    }
-    return product(own, rows(b).transpose());
+    return product(gathered(all, b), columns(b));
   }
 
-  /// Wᵀ z, where `part(b)` gives the columns of z for block b. Blocks share variables, so a wave of
-  /// them is computed in parallel and then added in order.
+  /// What `part(b, sums)` sets for the variables of each block, added up by observation.
   template <class Part>
-  Matrix transposed(Index k, const Part& part) const {
-    constexpr Index wave = 1024;
-    Matrix all = Matrix::Zero(k, plan_->hierarchy().n_variables());
-    Buffer scratch;
-    for (Index first = 0; first < length(plan_->blocks()); first += wave) {
-      const Index end = std::min(first + wave, length(plan_->blocks()));
-      auto sums = scratch.matrix(k, starts_[end].column - starts_[first].column);
-      parallel_ranges(end - first, 8, [&](Index begin, Index size) {
-        for (Index b = first + begin; b < first + begin + size; ++b) {
-          multiply(sums.middleCols(starts_[b].column - starts_[first].column, rows(b).cols()),
-                   part(b), rows(b));
-        }
-      });
-      const double* sum = sums.data();
-      for (Index b = first; b < end; ++b) {
-        for (const int variable : plan_->blocks()[b].variables) {
-          for (Index r = 0; r < k; ++r) all(r, variable) += *sum++;
-        }
-      }
-    }
+  Matrix added_up(Index k, const Part& part) const {
+    Matrix all = parallel_zeros(k, plan_->hierarchy().n_variables());
+    colours_.for_each_block([&](Index b) {
+      static thread_local Buffer scratch;
+      const auto& variables = plan_->blocks()[b].variables;
+      const auto sums = scratch.matrix(k, padded(length(variables)));
+      part(b, sums);
+      for (Index j = 0; j < length(variables) && k == 1; ++j) all(variables[j]) += sums(j);
+      for (Index j = 0; j < length(variables) && k > 1; ++j) all.col(variables[j]) += sums.col(j);
+    });
     return plan_->hierarchy().fold(std::move(all));
   }
 
   std::shared_ptr<const VecchiaPlan> plan_;
-  std::vector<Start> starts_;
+  BlockColours colours_;
+  std::vector<Stored> stored_;
   Buffer entries_;
+  Index nnz_ = 0;
   double log_determinant_ = 0;
 };
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "samplets/accuracy/tuning.hpp"
-#include "samplets/vecchia/block_reach.hpp"
+#include "samplets/vecchia/neighbour_search.hpp"
 
 namespace samplets::detail {
 
@@ -19,126 +19,142 @@ class VecchiaPlan {
     std::vector<int> variables;
     Index n_known = 0;
     Index n_new = 0;
-    double scale = 0;
 
     Index size() const { return n_known + n_new; }
     Index n_differences() const { return length(variables) - size(); }
   };
 
   VecchiaPlan(const KernelSystem& system, Index n_neighbours, SiteHierarchy::Means means)
-      : hierarchy_(system, means), opener_(hierarchy_.n_nodes(), -1) {
-    const Tree& tree = hierarchy_.tree();
-    int last = 0;
-    const Index most = n_neighbours * tuning::block_percent(hierarchy_.space().dimension()) /
-                       100;  // sites a block
-    while (last < tree.depth() && tree.size(Tree::first_on_level(last)) > most) ++last;
-    const Index sites = tree.size(Tree::first_on_level(last));
-
-    std::vector<int> levels;
-    for (int level = last; level > 0; level -= 2) levels.push_back(level);
-    levels.push_back(0);
-    scale_.assign(Tree::first_on_level(last + 1), infinity);
-    std::vector<Index> clusters;
-    std::vector<std::vector<Index>> opened;
-    for (; !levels.empty(); levels.pop_back()) {
-      const Index first = Tree::first_on_level(levels.back());
-      const bool finest = levels.size() == 1;
-      const Index forced = finest ? hierarchy_.n_nodes() : Tree::first_on_level(levels.end()[-2]);
-      const Index start = length(clusters);
-      for (Index c = first; c <= 2 * first; ++c) clusters.push_back(c);
-      blocks_.resize(clusters.size());
-      opened.resize(clusters.size());
-      parallel_for(first + 1, [&](Index i) {
-        opened[start + i] = refine(first + i, forced, sites, blocks_[start + i]);
-      });
-    }
-    std::vector<double> scales(blocks_.size());
-    std::transform(blocks_.begin(), blocks_.end(), scales.begin(),
-                   [](const Block& b) { return b.scale; });
-    std::sort(scales.rbegin(), scales.rend());
-    const double coarse =
-        scales[scales.size() / tuning::blocks_per_coarse_block(hierarchy_.space().dimension())];
-    parallel_for(length(blocks_), [&](Index b) {
-      add_neighbours(clusters[b], opened[b],
-                     blocks_[b].scale > coarse ? 2 * n_neighbours : n_neighbours, blocks_[b]);
+      : hierarchy_(system, means) {
+    const Index dimension = hierarchy_.space().dimension();
+    std::vector<Draft> drafts =
+        draft(std::max<Index>(n_neighbours * tuning::block_percent(dimension) / 100, 4));
+    // A block's nodes lie below those of later drafts, and are no larger.
+    std::vector<int> order(drafts.size());
+    std::iota(order.rbegin(), order.rend(), 0);
+    std::stable_sort(order.begin(), order.end(),
+                     [&](int a, int b) { return drafts[a].scale > drafts[b].scale; });
+    Eigen::VectorXi opener(hierarchy_.tree().n_inner());
+    parallel_ranges(length(order), 64, [&](Index first, Index count) {
+      for (Index b = first; b < first + count; ++b) {
+        drafts[order[b]].rank = static_cast<int>(b);
+        for (const int node : drafts[order[b]].opened) opener[node] = static_cast<int>(b);
+      }
     });
-    std::stable_sort(blocks_.begin(), blocks_.end(),
-                     [](const Block& a, const Block& b) { return a.scale > b.scale; });
-    blocks_.erase(
-        std::remove_if(blocks_.begin(), blocks_.end(), [](const Block& b) { return b.n_new == 0; }),
-        blocks_.end());
+    blocks_.resize(drafts.size());
+    const Index coarse = length(drafts) / tuning::blocks_per_coarse_block(dimension);
+    parallel_ranges(length(drafts), 4, [&](Index first, Index count) {
+      for (Index i = first; i < first + count; ++i) {
+        const Draft& own = drafts[i];
+        blocks_[own.rank] =
+            finished(own, own.rank < coarse ? 2 * n_neighbours : n_neighbours, opener);
+      }
+    });
+    for (const Draft& own : drafts) by_place_.push_back(own.rank);
   }
 
   const SiteHierarchy& hierarchy() const { return hierarchy_; }
   const std::vector<Block>& blocks() const { return blocks_; }
 
- private:
-  /// Opens the nodes below c that come before `forced`, and the largest others until c has about
-  /// `sites` variables. Returns the nodes opened.
-  std::vector<Index> refine(Index c, Index forced, Index sites, Block& block) {
-    std::vector<Index> opened;
-    std::priority_queue<std::pair<double, Index>> largest;
-    Index count = 0;
-    double scale = 0;
-    const auto offer = [&](Index node, const auto& self) -> void {
-      if (opener_[node] >= 0) {
-        self(Tree::left(node), self);
-        self(Tree::right(node), self);
-        return;
-      }
-      ++count;
-      if (hierarchy_.size(node) == 1) return;
-      scale = std::max(scale, hierarchy_.diameter(node));
-      largest.emplace(node < forced ? infinity : hierarchy_.diameter(node), node);
-    };
-    offer(c, offer);
-    const Index wanted = std::max(sites, count + sites / 2);
+  /// The blocks in an order in which they share most variables with those just before.
+  const std::vector<int>& by_place() const { return by_place_; }
 
-    std::vector<int> minuends;
-    std::vector<int> subtrahends;
-    if (c == 0) block.variables.push_back(hierarchy_.variable(0));
-    while (!largest.empty() && (count < wanted || largest.top().second < forced)) {
-      const Index node = largest.top().second;
-      largest.pop();
-      opener_[node] = static_cast<int>(c);
-      opened.push_back(node);
-      --count;
-      offer(node, offer);
-      const int left = hierarchy_.variable(Tree::left(node));
-      const int right = hierarchy_.variable(Tree::right(node));
-      if (hierarchy_.is_mean(node)) {
-        minuends.push_back(left);
-        subtrahends.push_back(right);
-      } else {
-        block.variables.push_back(left == hierarchy_.variable(node) ? right : left);
+ private:
+  struct Draft {
+    Index cluster;
+    std::vector<int> opened;  ///< the largest first
+    double scale = 0;         ///< the diameter of that
+    int rank = 0;
+  };
+
+  /// From fine to coarse. In each round, the largest clusters with at most so many sites each make
+  /// a block of all but their largest nodes, and those stay for the next.
+  std::vector<Draft> draft(Index most) const {
+    const MidpointTree& tree = hierarchy_.tree();
+    Eigen::VectorXi sites(tree.n_inner());  // 1 for a node that a block has opened
+    tree.descend([&](Index node) { sites[node] = static_cast<int>(tree.size(node)); });
+    const auto count = [&](Index node) -> Index { return tree.is_leaf(node) ? 1 : sites[node]; };
+    std::vector<Draft> drafts;
+    while (count(0) > most) {
+      const Index start = length(drafts);
+      std::vector<Index> above;
+      for (std::vector<Index> stack{0}; !stack.empty();) {
+        const Index node = stack.back();
+        stack.pop_back();
+        if (count(node) > most) {
+          above.push_back(node);
+          stack.insert(stack.end(), {tree.right(node), tree.left(node)});
+        } else if (count(node) > most / tuning::coarsening) {
+          drafts.push_back({node, {}});
+        }
       }
+      parallel_ranges(length(drafts) - start, 16, [&](Index first, Index size) {
+        for (Index i = start + first; i < start + first + size; ++i)
+          open(drafts[i], ceil_div(count(drafts[i].cluster), tuning::coarsening), sites);
+      });
+      for (auto node = above.rbegin(); node != above.rend(); ++node)
+        sites[*node] = static_cast<int>(count(tree.left(*node)) + count(tree.right(*node)));
     }
-    block.variables.insert(block.variables.end(), minuends.begin(), minuends.end());
-    block.n_new = length(block.variables);
-    block.variables.insert(block.variables.end(), subtrahends.begin(), subtrahends.end());
-    for (Index above = c; above > 0; above = Tree::parent(above))
-      scale = std::min(scale, scale_[Tree::parent(above)]);
-    block.scale = scale_[c] = scale;
-    return opened;
+    open(drafts.emplace_back(Draft{0, {}}), 1, sites);
+    drafts.back().scale = infinity;
+    return drafts;
   }
 
-  void add_neighbours(Index c, const std::vector<Index>& opened, Index count, Block& block) const {
-    if (c == 0 || block.n_new == 0) return;
-    const auto earlier = [&](Index node) {
-      const int other = opener_[node];
-      return scale_[other] > scale_[c] || (scale_[other] == scale_[c] && other < c);
-    };
-    const BlockReach reach(hierarchy_, c, opened);
-    const auto known =
-        hierarchy_.neighbours(reach, padded(count + block.n_new) - block.n_new, earlier);
-    block.n_known = length(known);
-    block.variables.insert(block.variables.begin(), known.begin(), known.end());
+  /// Takes the smallest nodes of the draft's cluster, until that has so many sites left.
+  void open(Draft& draft, Index left, Eigen::VectorXi& sites) const {
+    const MidpointTree& tree = hierarchy_.tree();
+    const auto count = [&](Index node) { return tree.is_leaf(node) ? 1 : sites[node]; };
+    if (count(draft.cluster) == 1) return;
+    std::vector<std::pair<double, int>> nodes{{-tree.diameter(draft.cluster), draft.cluster}};
+    for (Index i = 0; i < length(nodes); ++i) {
+      for (const Index child : {tree.left(nodes[i].second), tree.right(nodes[i].second)}) {
+        if (count(child) > 1) nodes.emplace_back(-tree.diameter(child), child);
+      }
+    }
+    std::sort(nodes.begin(), nodes.end());
+    draft.scale = -nodes[left - 1].first;
+    draft.opened.resize(length(nodes) - left + 1);
+    for (Index i = length(nodes) - 1; i >= 0; --i) {
+      const int node = nodes[i].second;
+      if (i >= left - 1) draft.opened[i - left + 1] = node;
+      sites[node] = i >= left - 1 ? 1 : count(tree.left(node)) + count(tree.right(node));
+    }
+  }
+
+  Block finished(const Draft& draft, Index n_neighbours, const Eigen::VectorXi& opener) const {
+    const MidpointTree& tree = hierarchy_.tree();
+    Block block;
+    block.n_new = length(draft.opened) + (draft.rank == 0 ? 1 : 0);
+    std::vector<int>& variables = block.variables;
+    if (draft.rank == 0) {
+      variables = {hierarchy_.variable(0)};
+    } else {
+      variables = NeighbourSearch(hierarchy_, draft.cluster, draft.opened)
+                      .nearest(padded(n_neighbours + block.n_new) - block.n_new,
+                               [&](Index node) { return opener[node] < draft.rank; });
+      block.n_known = length(variables);
+    }
+    const auto is_mean = [&](int node) { return hierarchy_.is_mean(node); };
+    variables.reserve(block.size() +
+                      std::count_if(draft.opened.begin(), draft.opened.end(), is_mean));
+    for (const int node : draft.opened) {
+      const int left = hierarchy_.variable(tree.left(node));
+      if (!is_mean(node))
+        variables.push_back(
+            left == hierarchy_.variable(node) ? hierarchy_.variable(tree.right(node)) : left);
+    }
+    for (const bool minuends : {true, false}) {
+      for (const int node : draft.opened) {
+        if (is_mean(node))
+          variables.push_back(hierarchy_.variable(minuends ? tree.left(node) : tree.right(node)));
+      }
+    }
+    return block;
   }
 
   SiteHierarchy hierarchy_;
-  std::vector<int> opener_;    ///< for each node, the cluster whose block opens it
-  std::vector<double> scale_;  ///< of each cluster's block; larger ones come first
   std::vector<Block> blocks_;
+  std::vector<int> by_place_;
 };
 
 }  // namespace samplets::detail

@@ -1,5 +1,6 @@
 // Included once inside the namespace of each instruction set, after its `Pack` operations.
 
+#include "samplets/core/simd/cells.inl"
 #include "samplets/core/simd/columns.inl"
 #include "samplets/core/simd/distances.inl"
 #include "samplets/core/simd/product.inl"
@@ -20,5 +21,10 @@ inline constexpr Routines routines{name,
                                    squared_column_norms,
                                    small_squares,
                                    squared_distances,
+                                   gram_product,
+                                   list_product,
+                                   cell_pass<CellPass::polynomials>,
+                                   cell_pass<CellPass::moments>,
+                                   cell_pass<CellPass::values>,
                                    single_distance_sums,
                                    single_decay_sums};

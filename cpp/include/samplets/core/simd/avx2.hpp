@@ -23,6 +23,7 @@ SAMPLETS_OP Mask first(Index count) {
 SAMPLETS_OP Pack broadcast(double x) { return _mm256_set1_pd(x); }
 SAMPLETS_OP Pack load(const double* p) { return _mm256_loadu_pd(p); }
 SAMPLETS_OP Pack load(const double* p, Mask mask) { return _mm256_maskload_pd(p, mask); }
+SAMPLETS_OP Pack widen(const float* p) { return _mm256_cvtps_pd(_mm_loadu_ps(p)); }
 SAMPLETS_OP void store(double* p, Pack x) { _mm256_storeu_pd(p, x); }
 SAMPLETS_OP void store(double* p, Pack x, Mask mask) { _mm256_maskstore_pd(p, mask, x); }
 SAMPLETS_OP void prefetch(const double* p) { __builtin_prefetch(p); }
@@ -72,6 +73,20 @@ SAMPLETS_OP Pack scale(Pack x, Pack shifted) {
   const Pack scaled = _mm256_castsi256_pd(_mm256_add_epi64(_mm256_castpd_si256(x), exponent));
   return _mm256_and_pd(scaled,
                        _mm256_cmp_pd(shifted, broadcast(rounding_shift - 1021), _CMP_GE_OQ));
+}
+
+/// 1 with these bits of the mantissa of x.
+SAMPLETS_OP Pack with_bits(Pack x, std::uint64_t mask) {
+  const Pack kept = _mm256_castsi256_pd(_mm256_set1_epi64x(static_cast<long long>(mask)));
+  return _mm256_or_pd(_mm256_and_pd(x, kept), broadcast(1));
+}
+
+/// Lane i of out[0] and out[1] becomes rows[i][k] and rows[i][k + 1].
+SAMPLETS_OP void load_pairs(const double* const* rows, Index k, Pack* out) {
+  const Pack even = _mm256_loadu2_m128d(rows[2] + k, rows[0] + k);
+  const Pack odd = _mm256_loadu2_m128d(rows[3] + k, rows[1] + k);
+  out[0] = _mm256_unpacklo_pd(even, odd);
+  out[1] = _mm256_unpackhi_pd(even, odd);
 }
 
 using Floats = __m256;

@@ -26,6 +26,7 @@ SAMPLETS_OP Mask first(Index count) {
 SAMPLETS_OP Pack broadcast(double x) { return _mm512_set1_pd(x); }
 SAMPLETS_OP Pack load(const double* p) { return _mm512_loadu_pd(p); }
 SAMPLETS_OP Pack load(const double* p, Mask mask) { return _mm512_maskz_loadu_pd(mask, p); }
+SAMPLETS_OP Pack widen(const float* p) { return _mm512_maskz_cvtps_pd(all, _mm256_loadu_ps(p)); }
 SAMPLETS_OP void store(double* p, Pack x) { _mm512_storeu_pd(p, x); }
 SAMPLETS_OP void store(double* p, Pack x, Mask mask) { _mm512_mask_storeu_pd(p, mask, x); }
 SAMPLETS_OP void prefetch(const double* p) { __builtin_prefetch(p); }
@@ -95,6 +96,29 @@ SAMPLETS_OP Pack scale(Pack x, Pack shifted) {
 SAMPLETS_OP Pack mantissa(Pack x, Pack& exponent) {
   exponent = _mm512_maskz_getexp_pd(all, x * broadcast(1.4142135623730951));
   return _mm512_maskz_scalef_pd(all, x, -exponent);
+}
+
+/// 1 with these bits of the mantissa of x.
+SAMPLETS_OP Pack with_bits(Pack x, std::uint64_t mask) {
+  const __m512i kept = _mm512_castpd_si512(x) & _mm512_set1_epi64(static_cast<long long>(mask));
+  return _mm512_castsi512_pd(kept | _mm512_castpd_si512(broadcast(1)));
+}
+
+/// Lane i of out[0] and out[1] becomes rows[i][k] and rows[i][k + 1].
+SAMPLETS_OP void load_pairs(const double* const* rows, Index k, Pack* out) {
+  Pack half[2];
+  SAMPLETS_UNROLL
+  for (int h = 0; h < 2; ++h) {
+    __m512 pairs = _mm512_setzero_ps();
+    SAMPLETS_UNROLL
+    for (unsigned i = 0; i < 4; ++i) {
+      pairs = _mm512_mask_broadcast_f32x4(pairs, static_cast<__mmask16>(15U << (4 * i)),
+                                          _mm_castpd_ps(_mm_loadu_pd(rows[2 * i + h] + k)));
+    }
+    half[h] = _mm512_castps_pd(pairs);
+  }
+  out[0] = _mm512_maskz_unpacklo_pd(all, half[0], half[1]);
+  out[1] = _mm512_maskz_unpackhi_pd(all, half[0], half[1]);
 }
 
 using Floats = __m512;

@@ -3,14 +3,15 @@
 #include "samplets/core/simd.hpp"
 
 // NOLINTBEGIN(bugprone-macro-parentheses)
-#define SAMPLETS_FORMULA_IN(set, target, name, given, ...)                                \
-  namespace simd::set {                                                                   \
-  struct name##_formula {                                                                 \
-    static constexpr Argument argument = Argument::given;                                 \
-    template <int Batch, bool Coarse>                                                     \
-    target SAMPLETS_ALWAYS_INLINE static void shape([[maybe_unused]] const Profile& p,    \
-                                                    [[maybe_unused]] Pack* x) __VA_ARGS__ \
-  };                                                                                      \
+#define SAMPLETS_FORMULA_IN(set, target, name, given, ...)           \
+  namespace simd::set {                                              \
+  struct name##_formula {                                            \
+    static constexpr Argument argument = Argument::given;            \
+    template <int Batch, bool Coarse, bool Slope = false>            \
+    target SAMPLETS_ALWAYS_INLINE static void shape(                 \
+        [[maybe_unused]] const Profile& p, [[maybe_unused]] Pack* x, \
+        [[maybe_unused]] Pack* slope = nullptr) __VA_ARGS__          \
+  };                                                                 \
   }
 
 /// Compiles a radial formula for each instruction set, and defines `name(set)`, which gives the
@@ -18,7 +19,8 @@
 ///
 /// The body replaces each of the `Batch` packs `x[v]`, which hold the `Argument` that is `given`,
 /// by its value. It may use the `Profile` p, the operations on packs and those of radial.inl. With
-/// `Coarse`, eight digits will do.
+/// `Coarse`, eight digits will do. With `Slope`, it also sets `slope[v]` to the derivative by r²,
+/// which is ignored at r = 0.
 #ifdef SAMPLETS_X86_DISPATCH
 #define SAMPLETS_FORMULA(name, given, ...)                                                    \
   SAMPLETS_FORMULA_IN(portable, , name, given, __VA_ARGS__)                                   \

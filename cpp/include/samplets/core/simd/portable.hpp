@@ -19,6 +19,9 @@ SAMPLETS_OP Mask first(Index count) { return count >= lanes; }
 SAMPLETS_OP Pack broadcast(double x) { return Pack::Constant(x); }
 SAMPLETS_OP Pack load(const double* p) { return Pack::Map(p); }
 SAMPLETS_OP Pack load(const double* p, Mask mask) { return mask ? load(p) : Pack(*p, 0.0); }
+SAMPLETS_OP Pack widen(const float* p) {
+  return {static_cast<double>(p[0]), static_cast<double>(p[1])};
+}
 SAMPLETS_OP void store(double* p, const Pack& x) { Pack::Map(p) = x; }
 SAMPLETS_OP void store(double* p, const Pack& x, Mask mask) {
   p[0] = x[0];
@@ -65,6 +68,22 @@ SAMPLETS_OP Pack scale(const Pack& x, const Pack& shifted) {
     std::memcpy(&power[i], &bits, sizeof(bits));
   }
   return x * power;
+}
+
+/// 1 with these bits of the mantissa of x.
+SAMPLETS_OP Pack with_bits(const Pack& x, std::uint64_t mask) {
+  Pack result;
+  for (Index i = 0; i < lanes; ++i) {
+    const std::uint64_t word = (bits(x[i]) & mask) | bits(1);
+    std::memcpy(&result[i], &word, sizeof(word));
+  }
+  return result;
+}
+
+/// Lane i of out[0] and out[1] becomes rows[i][k] and rows[i][k + 1].
+SAMPLETS_OP void load_pairs(const double* const* rows, Index k, Pack* out) {
+  out[0] = Pack(rows[0][k], rows[1][k]);
+  out[1] = Pack(rows[0][k + 1], rows[1][k + 1]);
 }
 
 inline constexpr SingleSums single_distance_sums = nullptr;

@@ -230,3 +230,29 @@ SAMPLETS_TARGET inline void product(const Product& p) {
     packed_product(p);
   }
 }
+
+/// `Batch` columns of `gram_product`, which stay in the first cache for their second use.
+template <int Batch>
+SAMPLETS_OP void gram_columns(const float* a, Index rows, const double* x, double* out) {
+  Pack total[Batch];
+  SAMPLETS_EACH (v) total[v] = broadcast(0);
+  for (Index i = 0; i < rows; i += lanes) {
+    SAMPLETS_EACH (v) total[v] = fma(widen(a + v * rows + i), load(x + i), total[v]);
+  }
+  SAMPLETS_EACH (v) total[v] = broadcast(sum(total[v]));
+  for (Index i = 0; i < rows; i += lanes) {
+    const auto* later = reinterpret_cast<const double*>(a + Batch * (2 * rows + i));
+    for (Index line = 0; line < Batch * lanes / 2; line += 8) prefetch(later + line);
+    Pack sums = load(out + i);
+    SAMPLETS_EACH (v) sums = fma(widen(a + v * rows + i), total[v], sums);
+    store(out + i, sums);
+  }
+}
+
+SAMPLETS_TARGET inline void gram_product(const float* a, Index rows, Index cols, const double* x,
+                                         double* out) {
+  std::fill_n(out, rows, 0.0);
+  Index j = 0;
+  for (; j + 4 <= cols; j += 4) gram_columns<4>(a + j * rows, rows, x, out);
+  for (; j < cols; ++j) gram_columns<1>(a + j * rows, rows, x, out);
+}

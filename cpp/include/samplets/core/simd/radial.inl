@@ -23,6 +23,44 @@ SAMPLETS_OP void decay(Pack* x) {
   SAMPLETS_EACH (v) x[v] = scale(series[v], shifted[v]);
 }
 
+template <int Batch>
+SAMPLETS_OP void polynomial(const double* coefficients, int degree, const Pack* x, Pack* out) {
+  SAMPLETS_EACH (v) out[v] = broadcast(coefficients[degree]);
+  for (int k = degree - 1; k >= 0; --k) {
+    SAMPLETS_EACH (v) out[v] = fma(out[v], x[v], broadcast(coefficients[k]));
+  }
+}
+
+/// The pieces' coefficients are transposed in registers, which is faster than gathering them.
+template <int Batch>
+SAMPLETS_OP void look_up(const OctaveTable& table, const Pack* x, Pack* out) {
+  double s[Batch * lanes];
+  const double* pieces[Batch * lanes];
+  bool inside = true;
+  SAMPLETS_EACH (v) store(s + v * lanes, x[v]);
+  for (Index i = 0; i < Batch * lanes; ++i) {
+    const std::uint64_t piece = OctaveTable::piece_of(s[i]);
+    inside &= piece < table.count;
+    pieces[i] = table.terms + OctaveTable::n_terms * std::min(piece, table.count);
+  }
+  SAMPLETS_EACH (v) {
+    const Pack t = with_bits(x[v], OctaveTable::within_piece) - broadcast(OctaveTable::middle);
+    Pack c[OctaveTable::n_terms];
+    SAMPLETS_UNROLL
+    for (Index k = 0; k < OctaveTable::n_terms; k += 2) load_pairs(pieces + v * lanes, k, c + k);
+    const Pack t2 = t * t;
+    out[v] = fma(fma(fma(c[7], t, c[6]), t2, fma(c[5], t, c[4])), t2 * t2,
+                 fma(fma(c[3], t, c[2]), t2, fma(c[1], t, c[0])));
+  }
+  if (inside) return;
+  double values[Batch * lanes];
+  SAMPLETS_EACH (v) store(values + v * lanes, out[v]);
+  for (Index i = 0; i < Batch * lanes; ++i) {
+    if (s[i] < OctaveTable::start) values[i] = table.below(s[i]);
+  }
+  SAMPLETS_EACH (v) out[v] = load(values + v * lanes);
+}
+
 template <bool Coarse>
 SAMPLETS_OP Pack root(const Pack& x) {
   return Coarse ? coarse_sqrt(x) : sqrt(x);
@@ -38,9 +76,9 @@ SAMPLETS_OP void prepare(Pack* x) {
   }
 }
 
-template <class Formula>
+template <class Formula, bool Slope>
 SAMPLETS_TARGET void apply_profile(const Profile p, double* s, Index count) {
-  constexpr int Batch = tile_cols;
+  constexpr int Batch = Slope ? 4 : tile_cols;
   constexpr Index step = Batch * lanes;
   std::array<double, step> rest;  // NOLINT(cppcoreguidelines-pro-type-member-init)
   for (; count > 0; count -= step, s += step) {
@@ -52,8 +90,9 @@ SAMPLETS_TARGET void apply_profile(const Profile p, double* s, Index count) {
     Pack x[Batch];
     SAMPLETS_EACH (v) x[v] = load(data + v * lanes) + broadcast(p.offset);
     prepare<Formula, Batch, false>(x);
-    Formula::template shape<Batch, false>(p, x);
-    SAMPLETS_EACH (v) store(data + v * lanes, x[v] * broadcast(p.factor));
+    Pack slope[Batch];
+    Formula::template shape<Batch, false, Slope>(p, x, slope);
+    SAMPLETS_EACH (v) store(data + v * lanes, (Slope ? slope : x)[v] * broadcast(p.factor));
     if (count < step) std::copy_n(data, count, s);
   }
 }

@@ -153,5 +153,70 @@ SAMPLETS_TARGET void add_sums(const Profile p, const Sums s, const double* scale
   }
 }
 
+/// A pack of targets meets a few sources at a time. A missing axis repeats the first, with scale 0.
+template <class Formula, bool Coarse, int Axes>
+SAMPLETS_TARGET void gradient_sums(const Profile p, const Sums s, const double* scale) {
+  constexpr int Batch = lanes == 8 ? 4 : 2;
+  const double* sources[Axes];
+  double factor[Axes];
+  for (int a = 0; a < Axes; ++a) {
+    sources[a] = s.sources.at(0, a % s.dimension);
+    factor[a] = a < s.dimension ? scale[a] : 0;
+  }
+  for (Index i = 0; i < s.m; i += lanes) {
+    const Mask mask = first(s.m - i);
+    Pack target[Axes];
+    Pack total[Axes + 1];
+    for (int a = 0; a < Axes; ++a) target[a] = load(s.targets.at(i, a % s.dimension), mask);
+    for (Pack& own : total) own = broadcast(0);
+    for (Index j = 0; j < s.n; j += Batch) {
+      Pack step[Batch][Axes];
+      Pack squares[Batch];
+      Pack x[Batch];
+      Pack slope[Batch];
+      SAMPLETS_EACH (v) {
+        squares[v] = broadcast(1e-300);
+        SAMPLETS_UNROLL
+        for (int a = 0; a < Axes; ++a) {
+          const double source = sources[a][std::min(j + v, s.n - 1)];
+          step[v][a] = (target[a] - broadcast(source)) * broadcast(factor[a]);
+          squares[v] = fma(step[v][a], step[v][a], squares[v]);
+        }
+        x[v] = squares[v] + broadcast(p.offset);
+      }
+      prepare<Formula, Batch, Coarse>(x);
+      Formula::template shape<Batch, Coarse, true>(p, x, slope);
+      SAMPLETS_EACH (v) {
+        const Pack weight = broadcast(j + v < s.n ? s.source_weights[j + v] : 0.0);
+        total[0] = fma(x[v], weight, total[0]);
+        // At a kink this is the mean of the slopes on both sides.
+        const Pack pull = if_less(broadcast(1e-290), squares[v], slope[v]) * weight;
+        SAMPLETS_UNROLL
+        for (int a = 0; a < Axes; ++a) total[a + 1] = fma(pull, step[v][a], total[a + 1]);
+      }
+    }
+    SAMPLETS_UNROLL
+    for (int c = 0; c <= Axes; ++c) {
+      if (c > s.dimension) continue;
+      double* out = s.at_targets + c * s.m + i;
+      const double unit = c == 0 ? p.factor : 2 * p.factor * factor[c - 1];
+      store(out, fma(total[c], broadcast(unit), load(out, mask)), mask);
+    }
+  }
+}
+
 template <class Formula>
-inline constexpr RadialRoutines radial{apply_profile<Formula>, add_sums<Formula>};
+void add_gradients(const Profile p, const Sums s, const double* scale) {
+  // Fewer digits save much only where roots are estimated.
+  constexpr bool coarse = Formula::argument != Argument::square && lanes == 8;
+  const bool flat = s.dimension < 3;
+  const auto add =
+      s.digits == Digits::all
+          ? (flat ? gradient_sums<Formula, false, 2> : gradient_sums<Formula, false, 3>)
+          : (flat ? gradient_sums<Formula, coarse, 2> : gradient_sums<Formula, coarse, 3>);
+  add(p, s, scale);
+}
+
+template <class Formula>
+inline constexpr RadialRoutines radial{apply_profile<Formula, false>, apply_profile<Formula, true>,
+                                       add_sums<Formula>, add_gradients<Formula>};

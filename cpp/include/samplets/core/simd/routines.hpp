@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstdint>
 #include <cstring>
+#include <functional>
 
 #include "samplets/core/memory.hpp"
 
@@ -76,6 +77,22 @@ struct Profile {
   double parameter = 0;  ///< this and the rest mean what the formula makes of them
   int order = 0;
   const double* coefficients = nullptr;
+  const void* table = nullptr;
+};
+
+/// A function of s >= 0 as polynomials on sixteenths of octaves, which the leading bits of s
+/// select. Their variable is the rest of the mantissa of s, from the middle of the piece.
+struct OctaveTable {
+  static constexpr Index n_terms = 8;
+  static constexpr double start = 0x1p-64;
+  static constexpr std::uint64_t within_piece = (std::uint64_t{1} << 48U) - 1;
+  static constexpr double middle = 1 + 0x1p-5;
+
+  static std::uint64_t piece_of(double s) { return (bits(s) - bits(start)) >> 48U; }
+
+  const double* terms;
+  std::uint64_t count;                  ///< of pieces; one more serves all s beyond them
+  std::function<double(double)> below;  ///< for s < start
 };
 
 /// How many digits of each entry will do.
@@ -96,7 +113,38 @@ struct Sums {
 /// The loops around one formula; see `SAMPLETS_FORMULA`.
 struct RadialRoutines {
   void (*apply)(Profile, double* s, Index count);
+  void (*apply_slope)(Profile, double* s, Index count);
   void (*add_sums)(Profile, Sums, const double* scale);
+  /// For up to three axes. `at_targets` has a column of values, and then one for each axis.
+  void (*add_gradients)(Profile, Sums, const double* scale);
+};
+
+/// out[j] += out_signs[j] ∘ A (in_signs[j] ∘ in[j]) for `count` vectors, which lie anywhere and
+/// have room for whole packs. Without `out_signs`, out[j] is assigned; `in_signs` may be null too.
+struct ListProduct {
+  /// A is stored in strips of so many rows, each column-major. The last has a multiple of 8.
+  static constexpr Index strip = 24;
+  static constexpr Index max_count = 48;
+
+  const double* a;
+  Index rows, depth, count;
+  const double* const* in;
+  const double* const* in_signs;
+  double* const* out;
+  const double* const* out_signs;
+};
+
+/// The products of Chebyshev polynomials on a cell, at some points.
+struct CellBasis {
+  static constexpr int max_degree = 24;
+
+  Index count, dimension;
+  std::array<const double*, 3> coordinates;
+  /// The cell's own coordinate is ((x - centre) - rest) inverse.
+  std::array<double, 3> centre, rest, inverse;
+  int degree;
+  Index size;
+  const std::array<std::uint8_t, 3>* exponents;
 };
 
 /// Like `add_sums` for seven digits, but it may decline by returning false.
@@ -128,6 +176,13 @@ struct Routines {
   /// out(i, j) = sum over the axes a of (scale[a] (x(i, a) - y(j, a)))²; x is column-major.
   void (*squared_distances)(Operand x, Index m, Operand y, Index n, const double* scale,
                             Index dimension, double* out);
+  /// out = A Aᵀ x, for the column-major A of floats whose rows are whole vectors.
+  void (*gram_product)(const float* a, Index rows, Index cols, const double* x, double* out);
+  void (*list_product)(ListProduct);
+  /// For the matrix B with a row per point: out = B, out += Bᵀ in and out += B in.
+  void (*cell_polynomials)(const CellBasis&, const double* unused, double* out);
+  void (*cell_moments)(const CellBasis&, const double* in, double* out);
+  void (*cell_values)(const CellBasis&, const double* in, double* out);
   /// For r, and for exp(-r) or with order 1 (1 + r) exp(-r). They may be null.
   SingleSums single_distance_sums;
   SingleSums single_decay_sums;

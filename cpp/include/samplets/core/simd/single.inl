@@ -50,23 +50,28 @@ template <int Batch>
 SAMPLETS_OP void single_decay(const Profile& p, Floats* x) {
   constexpr auto terms = decay_series(6, 0.35);
   const Floats shift = splat(0x1.8p23F);
-  SAMPLETS_UNROLL
-  for (int v = 0; v < Batch; ++v) {
-    const Floats r = min(x[v], splat(40));
-    const Floats shifted = fma(r, splat(-1.44269504F), shift);
-    const Floats rest = fma(shifted - shift, splat(0.693147181F), r);
-    Floats series = splat(static_cast<float>(terms[6]));
-    SAMPLETS_UNROLL
-    for (int k = 5; k >= 0; --k) series = fma(series, rest, splat(static_cast<float>(terms[k])));
-    x[v] = scale(series, shifted);
-    if (p.order == 1) x[v] = fma(x[v], r, x[v]);
+  Floats rest[Batch];
+  Floats series[Batch];
+  SAMPLETS_EACH (v) {
+    x[v] = min(x[v], splat(40));
+    rest[v] = fma(fma(x[v], splat(-1.44269504F), shift) - shift, splat(0.693147181F), x[v]);
+    series[v] = splat(static_cast<float>(terms[6]));
   }
+  SAMPLETS_UNROLL
+  for (int k = 5; k >= 0; --k) {
+    SAMPLETS_EACH (v) series[v] = fma(series[v], rest[v], splat(static_cast<float>(terms[k])));
+  }
+  SAMPLETS_EACH (v) series[v] = scale(series[v], fma(x[v], splat(-1.44269504F), shift));
+  if (p.order == 1) {
+    SAMPLETS_EACH (v) series[v] = fma(series[v], x[v], series[v]);
+  }
+  SAMPLETS_EACH (v) x[v] = series[v];
 }
 
 template <bool Decay, int Axes>
 SAMPLETS_TARGET void add_single_sums(const Profile p, const Sums s, const SingleSide x,
                                      const SingleSide y, float* reverse) {
-  constexpr int batch = 4;
+  constexpr int batch = lanes;
   std::fill_n(reverse, y.rows, 0.0F);
   for (Index i = 0; i < s.m; i += batch) {
     Floats total[batch] = {};
@@ -78,7 +83,7 @@ SAMPLETS_TARGET void add_single_sums(const Profile p, const Sums s, const Single
       Floats value[batch];
       SAMPLETS_UNROLL
       for (int v = 0; v < batch; ++v) {
-        Floats squares = splat(1e-36F);
+        Floats squares = splat(1e-29F);  // with less, the root passes through slow subnormals
         SAMPLETS_UNROLL
         for (int a = 0; a < Axes; ++a) {
           const Floats step = load(y.data + a * y.rows + j) - splat(target[a][v]);
@@ -116,7 +121,7 @@ SAMPLETS_TARGET bool single_sums(const Profile& p, const Sums& s, const double* 
   if (!(x.reach < (Decay ? 8 : 1e9))) return false;
   SingleSide y{room + 4 * m, n};
   y.fill(s, s.sources, s.n, s.source_weights, scale);
-  if (!(y.reach > 1e-9 && y.reach < 1e9)) return false;
+  if (!(y.reach > 1e-6 && y.reach < 1e9)) return false;
   const auto add = s.dimension < 3 ? add_single_sums<Decay, 2> : add_single_sums<Decay, 3>;
   add(p, s, x, y, room + 4 * (m + n));
   return true;

@@ -1,0 +1,139 @@
+#pragma once
+
+#include "samplets/core/progress.hpp"
+#include "samplets/lattice/grid_sites.hpp"
+#include "samplets/lattice/lattice_sums.hpp"
+
+namespace samplets::detail {
+
+/// The sums of one radial function on a tensor grid. Within a tile, the far field is a product of
+/// small matrices, one for each axis, which costs a few operations a point.
+class GridSums {
+ public:
+  /// The function must act on all axes, in their order.
+  GridSums(const RadialTerm& term, const Points& sources, const std::vector<Vector>& axes,
+           Index columns)
+      : factor_(term.factor) {
+    const RadialFunction& function = *term.parts[0].function;
+    Bounds bounds(sources.cols());
+    bounds.include(sources, term.parts[0].axes);
+    for (Index a = 0; a < length(axes); ++a) bounds.include(a, axes[a]);
+    const Frame frame(function, bounds);
+    if (!frame.usable() || !function.settles()) return;
+    grid_ = std::make_shared<const GridSites>(frame, axes);
+    layout_.emplace(function, frame, grid_,
+                    std::make_shared<const Sites>(frame, sources, term.parts[0].axes), columns);
+  }
+
+  bool usable() const { return layout_ && layout_->plan->resolved(); }
+
+  /// Adds to `sums`, which has a column per grid point and rows as in `direct_sums`.
+  void add(const Matrix& weights, const SumAim& aim, Matrix& sums, Stage& stage) const {
+    LatticeGoal goal{aim.value / factor_};
+    goal.digits = simd::Digits::eight;
+    for (Index a = 0; a < aim.slopes.size(); ++a) goal.slope[a] = aim.slopes[a] / factor_;
+    const Matrix like = largest_rows(aim.weights);
+    const LatticeOperator made(*layout_, layout_->sources->merged(like, 0, like.rows()), goal);
+    const Index k = weights.rows();
+    for (Index row = 0; row < k; row += batch) {
+      const Matrix own = layout_->sources->merged(weights, row, std::min(batch, k - row));
+      const TileSums tiles = made.tiles(own, sums.rows() > k);
+      tiles.for_each([&](const TileSums::Tile& tile) {
+        const GridSites::Ranges ranges = grid_->ranges(tile.level, tile.cell);
+        const MatrixMap values = tile_sums(tiles, tile, ranges);
+        for (Index c = 0; c < values.cols(); ++c) {
+          const double* from = &values(0, c);
+          double* to = &sums(c / own.rows() * k + row + c % own.rows(), 0);
+          grid_->for_each(ranges, [&, stride = sums.rows()](const auto&, Index column) {
+            to[column * stride] += factor_ * *from++;
+          });
+        }
+        stage.advance(tile.cell.size * own.rows());
+      });
+    }
+  }
+
+ private:
+  static constexpr Index batch = 16;
+
+  /// A row per point. Valid until the next call.
+  MatrixMap tile_sums(const TileSums& tiles, const TileSums::Tile& tile,
+                      const GridSites::Ranges& ranges) const {
+    static thread_local std::array<Buffer, 2> scratch;
+    auto values = scratch[0].matrix(tile.cell.size, tiles.n_columns());
+    if (tile.coefficients.size() > 0) {
+      polynomial_values(tile, ranges, tiles.operators().space(),
+                        tiles.operators()[tile.level].degree, values);
+    } else {
+      values.setZero();
+    }
+    if (tile.sources.size() == 0) return values;
+    auto points = scratch[1].matrix(values.rows(), grid_->dimension());
+    for (Index a = 0; a < points.cols(); ++a) {
+      double* to = &points(0, a);
+      const double* x = grid_->coordinates(a);
+      grid_->for_each(ranges, [&](const auto& place, Index) { *to++ = x[place[a]]; });
+    }
+    tiles.add_direct(tile, points, values);
+    return values;
+  }
+
+  /// T_0 to T_degree along each axis of a tile, a row per coordinate.
+  std::array<Matrix, 3> axis_tables(const TileSums::Tile& tile, const GridSites::Ranges& ranges,
+                                    int degree) const {
+    std::array<Matrix, 3> tables;
+    for (Index a = 0; a < 3; ++a) tables[a] = Matrix::Ones(ranges[a].size, 1);
+    simd::CellBasis all{};
+    layout_->plan->frame().locate(tile.level, tile.cell, all);
+    for (Index a = 0; a < all.dimension; ++a) {
+      const Index axis = layout_->plan->frame().column(a);
+      simd::CellBasis line = CellSpace::of(1).basis(degree);
+      line.count = ranges[axis].size;
+      line.coordinates[0] = grid_->coordinates(axis) + ranges[axis].begin;
+      std::tie(line.centre[0], line.rest[0], line.inverse[0]) =
+          std::tuple{all.centre[a], all.rest[a], all.inverse[a]};
+      tables[axis].resize(line.count, line.size);
+      simd::active().cell_polynomials(line, nullptr, tables[axis].data());
+    }
+    return tables;
+  }
+
+  void polynomial_values(const TileSums::Tile& tile, const GridSites::Ranges& ranges,
+                         const CellSpace& space, int degree, MatrixMap values) const {
+    static thread_local std::array<Buffer, 2> scratch;
+    const std::array<Matrix, 3> tables = axis_tables(tile, ranges, degree);
+    const std::array<Index, 3> strides{tables[1].cols() * tables[2].cols(), tables[2].cols(), 1};
+    auto cubes = scratch[grid_->dimension() % 2]
+                     .matrix(tables[0].cols() * strides[0], values.cols())
+                     .setZero();
+    for (Index i = 0; i < tile.coefficients.rows(); ++i) {
+      Index at = 0;
+      for (Index a = 0; a < space.dimension(); ++a)
+        at += space[i][a] * strides[layout_->plan->frame().column(a)];
+      cubes.row(at) = tile.coefficients.row(i);
+    }
+    // Degrees give way to points, from the last axis to the first.
+    const double* from = cubes.data();
+    Index outer = cubes.size();
+    for (Index a = grid_->dimension() - 1, inner = 1; a >= 0; inner *= tables[a--].rows()) {
+      const Matrix& table = tables[a];
+      outer /= table.cols();
+      double* to = a == 0 ? values.data() : scratch[a % 2].reserve(inner * table.rows() * outer);
+      if (inner == 1)
+        multiply(MatrixMap(to, table.rows(), outer), table,
+                 ConstMatrixMap(from, table.cols(), outer));
+      for (Index o = 0; o < outer && inner > 1; ++o) {
+        multiply(MatrixMap(to + o * inner * table.rows(), inner, table.rows()),
+                 ConstMatrixMap(from + o * inner * table.cols(), inner, table.cols()),
+                 table.transpose());
+      }
+      from = to;
+    }
+  }
+
+  double factor_;
+  std::shared_ptr<const GridSites> grid_;
+  std::optional<Layout> layout_;
+};
+
+}  // namespace samplets::detail

@@ -1,0 +1,172 @@
+#pragma once
+
+#include <optional>
+
+#include "samplets/lattice/lattice_operator.hpp"
+#include "samplets/lattice/low_rank_parts.hpp"
+
+namespace samplets::detail {
+
+/// One term of a kernel between given points, whatever the accuracy.
+///
+/// One of its parts goes on a lattice. The others must have a low rank: then they only turn each
+/// weight into several, and mix the sums of those.
+class LatticeTerm {
+ public:
+  /// Null if the term or the points do not suit. Without `targets`, they are the sources.
+  static std::unique_ptr<const LatticeTerm> make(const RadialTerm& term, const Points& sources,
+                                                 const Points* targets, Index columns,
+                                                 bool slopes) {
+    std::vector<RadialTerm::Part> parts = term.parts;
+    std::stable_sort(parts.begin(), parts.end(),
+                     [](const auto& a, const auto& b) { return a.axes.size() > b.axes.size(); });
+    for (Index i = 0; i <= length(parts); ++i) {
+      auto made = std::make_unique<LatticeTerm>();
+      made->factor_ = term.factor;
+      std::vector<RadialTerm::Part> others = parts;
+      if (i < length(parts)) {
+        if (!made->place(parts[i], sources, targets)) continue;
+        others.erase(others.begin() + i);
+      }
+      if (!others.empty() && !made->expand(others, sources, targets, slopes)) continue;
+      if (made->plan(columns)) return made;
+    }
+    return nullptr;
+  }
+
+  const Eigen::VectorXi& target_order() const { return sites_[0]->order(); }
+
+  /// Null if no part is on a lattice. The goal's slopes are along the axes of the points.
+  std::unique_ptr<const LatticeOperator> to_goal(const Matrix& weights, double value,
+                                                 const Vector& slopes, simd::Digits digits) const {
+    if (!layout_) return nullptr;
+    LatticeGoal goal{value / factor_};
+    goal.digits = digits;
+    for (Index a = 0; a < length(part_.axes) && slopes.size() > 0; ++a)
+      goal.slope[a] = slopes[part_.axes[a]] / factor_;
+    for (Index i = 0; low_rank_ && i < length(low_rank_->slope_axes()); ++i) {
+      const double steepness = factor_ * low_rank_->steepness(i + 1) + 1e-300;
+      goal.value = std::min(goal.value, slopes[low_rank_->slope_axes()[i]] / steepness);
+    }
+    // The first features are the largest.
+    const Batch batch{0, low_rank_ ? 1 : weights.rows(), 0, std::min<Index>(rank(), 4)};
+    return std::make_unique<const LatticeOperator>(*layout_, at_sites(weights, batch, 1), goal);
+  }
+
+  /// Adds the term's product with the weights, or that of its transpose. Both have a column per
+  /// point. If `sums` has more rows, those for the slopes along each axis follow.
+  void add(const LatticeOperator* made, const Matrix& weights, bool transposed,
+           Matrix& sums) const {
+    constexpr Index most = 32;
+    const int from = transposed && sites_[0] != sites_[1] ? 0 : 1;
+    const Index k = weights.rows();
+    const Index step = std::max<Index>(most / rank(), 1);
+    for (Index row = 0; row < k; row += step) {
+      for (Index feature = 0; feature < rank(); feature += most) {
+        const Batch batch{row, std::min(step, k - row), feature, std::min(most, rank() - feature)};
+        Matrix own = at_sites(weights, batch, from);
+        if (made != nullptr)
+          own = from == 1 ? made->apply(*sites_[0], own, sums.rows() > k)
+                          : made->apply_transpose(*sites_[0], own);
+        spread(own, batch, 1 - from, k, sums);
+      }
+    }
+  }
+
+ private:
+  /// Some rows of weights, each times some features.
+  struct Batch {
+    Index row, rows, feature, features;
+  };
+
+  Index rank() const { return low_rank_ ? low_rank_->rank() : 1; }
+
+  bool place(const RadialTerm::Part& part, const Points& sources, const Points* targets) {
+    if (!part.function->settles() || part.axes.size() > 3) return false;
+    part_ = part;
+    Bounds bounds(length(part.axes));
+    bounds.include(sources, part.axes);
+    if (targets != nullptr) bounds.include(*targets, part.axes);
+    frame_.emplace(*part.function, bounds);
+    if (!frame_->usable()) return false;
+    sites_[1] = std::make_shared<const Sites>(*frame_, sources, part.axes);
+    sites_[0] = targets != nullptr ? std::make_shared<const Sites>(*frame_, *targets, part.axes)
+                                   : sites_[1];
+    return true;
+  }
+
+  bool expand(const std::vector<RadialTerm::Part>& parts, const Points& sources,
+              const Points* targets, bool slopes) {
+    const Index n = sources.rows();
+    const Index m = targets != nullptr ? targets->rows() : n;
+    const Index sites = frame_ ? sites_[0]->size() + sites_[1]->size() : 1;
+    low_rank_.emplace(parts, sources, targets, tuning::expanded_weights * (m + n) / sites, slopes);
+    first_point_[0] = targets != nullptr ? n : 0;
+    factor_ *= low_rank_->peak();
+    if (!frame_) {  // all points are one site
+      const Frame anywhere(*parts[0].function, Bounds::of_origin());
+      sites_[1] =
+          std::make_shared<const Sites>(anywhere, Matrix::Zero(n, 1), std::vector<Index>{0});
+      sites_[0] = targets != nullptr ? std::make_shared<const Sites>(anywhere, Matrix::Zero(m, 1),
+                                                                     std::vector<Index>{0})
+                                     : sites_[1];
+    }
+    return low_rank_->found();
+  }
+
+  bool plan(Index columns) {
+    if (!frame_) return true;
+    layout_.emplace(*part_.function, *frame_, sites_[0], sites_[1], columns * rank());
+    return layout_->plan->resolved();
+  }
+
+  const double* features(int side, Index point, const Batch& batch) const {
+    static constexpr double one = 1;
+    return low_rank_ ? low_rank_->features(first_point_[side] + point) + batch.feature : &one;
+  }
+
+  Matrix at_sites(const Matrix& weights, const Batch& batch, int side) const {
+    if (!low_rank_) return sites_[side]->merged(weights, batch.row, batch.rows);
+    Matrix own = parallel_zeros(batch.rows * batch.features, sites_[side]->size());
+    sites_[side]->for_each([&](Index site, Index point) {
+      const double* f = features(side, point, batch);
+      double* to = &own(0, site);
+      for (Index j = 0; j < batch.rows; ++j) {
+        for (Index i = 0; i < batch.features; ++i) *to++ += f[i] * weights(batch.row + j, point);
+      }
+    });
+    return own;
+  }
+
+  void spread(const Matrix& own, const Batch& batch, int side, Index k, Matrix& sums) const {
+    if (!low_rank_ && sums.rows() == 1) {
+      sites_[side]->for_each([&](Index site, Index point) { sums(point) += factor_ * own(site); });
+      return;
+    }
+    const Index width = batch.rows * batch.features;
+    const auto add = [&](const double* f, const double* from, double* to) {
+      for (Index j = 0; j < batch.rows; ++j, from += batch.features)
+        to[batch.row + j] += factor_ * std::inner_product(f, f + batch.features, from, 0.0);
+    };
+    sites_[side]->for_each([&](Index site, Index point) {
+      const auto slopes = [&](Index axis) { return &sums((1 + axis) * k, point); };
+      const double* f = features(side, point, batch);
+      add(f, &own(0, site), &sums(0, point));
+      for (Index a = 0; (1 + a) * width < own.rows(); ++a)
+        add(f, &own((1 + a) * width, site), slopes(part_.axes[a]));
+      for (Index i = 0; low_rank_ && i < length(low_rank_->slope_axes()); ++i)
+        add(low_rank_->features(first_point_[side] + point, i + 1) + batch.feature, &own(0, site),
+            slopes(low_rank_->slope_axes()[i]));
+    });
+  }
+
+  double factor_ = 1;
+  RadialTerm::Part part_{};
+  std::optional<Frame> frame_;
+  std::array<std::shared_ptr<const Sites>, 2> sites_;  ///< targets and sources
+  std::optional<LowRankParts> low_rank_;
+  std::array<Index, 2> first_point_{};  ///< of each side among its points
+  std::optional<Layout> layout_;
+};
+
+}  // namespace samplets::detail

@@ -1,0 +1,120 @@
+#pragma once
+
+#include "samplets/kernels/radial_sums.hpp"
+#include "samplets/lattice/far_field.hpp"
+#include "samplets/lattice/gathered.hpp"
+
+namespace samplets::detail {
+
+/// Sums at other points than the sources. Each leaf among the target cells is a tile, which one
+/// thread finishes in one go: its polynomials, and the direct sources of all cells above it.
+class TileSums {
+ public:
+  struct Tile {
+    int level;
+    const Cell& cell;
+    /// A row per polynomial. The columns are as in `add_radial_sums`.
+    const ConstBlock& coefficients;
+    const Gathered& sources;
+    simd::Digits digits;  ///< of their entries
+  };
+
+  TileSums(const Plan& plan, const LevelOperators& operators, const Sites& sources,
+           const Matrix& weights, bool slopes)
+      : plan_(plan),
+        operators_(operators),
+        sources_(sources),
+        weights_(weights),
+        n_columns_(weights.rows() * (slopes ? 1 + sources.points().cols() : 1)),
+        field_(plan, operators, sources, weights) {}
+
+  const LevelOperators& operators() const { return operators_; }
+  Index n_columns() const { return n_columns_; }
+
+  /// Calls `visit(tile)` on all threads.
+  template <class Visit>
+  void for_each(const Visit& visit) const {
+    constexpr Index grain = 16;
+    for (int l = 0; l <= plan_.depth(); ++l) {
+      parallel_ranges(length(plan_.targets(l)), grain, [&](Index first, Index count) {
+        Gathered sources(sources_, weights_);
+        Matrix slopes;
+        for (Index t = first; t < first + count; ++t) {
+          const Cell& cell = plan_.targets(l)[t];
+          if (cell.n_children > 0) continue;
+          poll_interrupt();
+          const simd::Digits digits = gather(l, t, sources);
+          const bool plain = n_columns_ == weights_.rows();
+          if (!plain) differentiate(l, t, slopes);
+          visit(Tile{l, cell, plain ? ConstBlock(field_.coefficients(l, t)) : ConstBlock(slopes),
+                     sources, digits});
+        }
+      });
+    }
+  }
+
+  void add_direct(const Tile& tile, const Points& targets, MatrixMap out) const {
+    if (tile.sources.size() == 0) return;
+    add_radial_sums(operators_.function(), targets, tile.sources.points(), tile.sources.weights(),
+                    tile.digits, out);
+  }
+
+  /// All sums, with a column per target site.
+  Matrix at(const Sites& targets) const {
+    Matrix sums(n_columns_, targets.size());
+    for_each([&](const Tile& tile) {
+      static thread_local Buffer scratch;
+      const Points points = targets.points(tile.cell);
+      auto own = scratch.matrix(points.rows(), n_columns_).setZero();
+      if (tile.coefficients.size() > 0 && n_columns_ == 1) {
+        simd::active().cell_values(field_.basis(tile.level, tile.cell, points),
+                                   tile.coefficients.data(), own.data());
+      } else if (tile.coefficients.size() > 0) {
+        field_.for_polynomials(
+            tile.level, tile.cell, points, [&](Index i, const MatrixMap& values) {
+              multiply(own.middleRows(i, values.rows()), values, tile.coefficients);
+            });
+      }
+      add_direct(tile, points, own);
+      sums.middleCols(tile.cell.begin, own.rows()) = own.transpose();
+    });
+    return sums;
+  }
+
+ private:
+  simd::Digits gather(int level, Index t, Gathered& sources) const {
+    simd::Digits digits = simd::Digits::seven;
+    sources.clear();
+    for (int l = level; l >= 0; t = plan_.targets(l--)[t].parent) {
+      plan_.direct(l, t).for_each(t, [&](int s) {
+        sources.add(plan_.sources(l)[s]);
+        digits = std::max(digits, operators_[l].digits);
+      });
+    }
+    sources.finish();
+    return digits;
+  }
+
+  void differentiate(int level, Index t, Matrix& all) const {
+    const auto own = field_.coefficients(level, t);
+    const Frame& frame = plan_.frame();
+    all.setZero(own.rows(), n_columns_);
+    all.leftCols(own.cols()) = own;
+    for (Index a = 0; a < frame.dimension() && own.size() > 0; ++a) {
+      for (Index j = 0; j < own.cols(); ++j) {
+        operators_.space().differentiate(&all(0, j), operators_[level].degree, a,
+                                         1 / frame.radius(level, a),
+                                         &all(0, (1 + frame.column(a)) * own.cols() + j));
+      }
+    }
+  }
+
+  const Plan& plan_;
+  const LevelOperators& operators_;
+  const Sites& sources_;
+  const Matrix& weights_;
+  Index n_columns_;
+  LatticeField field_;
+};
+
+}  // namespace samplets::detail
