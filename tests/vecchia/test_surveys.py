@@ -59,3 +59,19 @@ def test_points_on_very_many_scales():
     x = np.r_[uniform(3000, 2), 2.0 ** -np.arange(1.0, 400)[:, None] * [1, 0.5]]
     f = samplets.Interpolator(x, field(x), Exponential(0.1), 1e-4, solver="cg")
     assert relative(Exponential(0.1)(x) @ f.coefficients + 1e-4 * f.coefficients, field(x)) < 1e-6
+
+
+def test_additive_kernel_converges_though_neighbours_do_not_screen():
+    x = uniform(30000, 2)
+    y = field(x) + 0.1 * np.random.default_rng(2).standard_normal(len(x))
+    kernel = Matern(1.5, 0.1).on(0) + Exponential(0.1).on(1)
+    alpha = samplets.Interpolator(x, y, kernel, 1e-2).coefficients
+    assert relative(kernel(x[:300], x) @ alpha + 1e-2 * alpha[:300], y[:300]) < 1e-6
+
+
+@pytest.mark.parametrize("variance", [1e-80, 1e80])
+def test_the_size_of_the_kernel_does_not_matter(variance):
+    x = tracks(8000)
+    plain, scaled = (samplets.Interpolator(x, field(x), Exponential(0.1, v)) for v in (1, variance))
+    assert scaled.info.steps <= plain.info.steps + 1
+    assert relative(scaled(x[::2] + 0.01), plain(x[::2] + 0.01)) < 1e-5

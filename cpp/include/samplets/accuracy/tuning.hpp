@@ -121,7 +121,7 @@ inline constexpr double worst_cell = 4;
 
 /// The slope of a translation's error, in units of that error per radius; and how much larger its
 /// terms are on the worst part of a cell than on the whole. [tests/lattice; speed]
-inline constexpr double slope_gain = 6;
+inline constexpr ByDimension<double> slope_gain{6, 3};
 inline constexpr double passing_gain = 3;
 
 /// What a direct entry of eight and of seven digits errs by, relative to the largest.

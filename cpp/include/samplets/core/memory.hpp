@@ -44,7 +44,26 @@ inline void require_memory(double bytes, const char* what, const char* remedy) {
                             usable / 1e9, " GB are usable; ", remedy));
 }
 
-/// Uninitialised, aligned doubles. Large buffers ask for huge pages, which spares most page faults.
+/// For doubles that are yet to be touched; that spares most page faults.
+inline void ask_for_huge_pages([[maybe_unused]] double* data, [[maybe_unused]] Index size) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t huge_page = std::size_t{1} << 21U;
+  void* start = data;
+  std::size_t space = static_cast<std::size_t>(size) * sizeof(double);
+  if (std::align(huge_page, huge_page, start, space) != nullptr) {
+    madvise(start, space - space % huge_page, MADV_HUGEPAGE);
+  }
+#endif
+}
+
+/// Uninitialised. The allocator maps a very large one afresh each time.
+inline Matrix large_matrix(Index rows, Index cols) {
+  Matrix x(rows, cols);
+  if (x.size() >= Index{1} << 22) ask_for_huge_pages(x.data(), x.size());
+  return x;
+}
+
+/// Uninitialised, aligned doubles.
 class Buffer {
  public:
   Buffer() = default;
@@ -58,14 +77,7 @@ class Buffer {
     capacity_ = 0;
     data_.reset(static_cast<double*>(::operator new(bytes, alignment)));
     capacity_ = size;
-#ifdef MADV_HUGEPAGE
-    constexpr std::size_t huge_page = std::size_t{1} << 21U;
-    void* start = data();
-    std::size_t space = bytes;
-    if (std::align(huge_page, huge_page, start, space) != nullptr) {
-      madvise(start, space - space % huge_page, MADV_HUGEPAGE);
-    }
-#endif
+    ask_for_huge_pages(data(), size);
     return data();
   }
 

@@ -29,7 +29,7 @@ class GridEvaluation {
   Checked<Matrix> run() const {
     Brick whole;
     for (const Vector& axis : axes_) whole.push_back({0, axis.size()});
-    Checked<Matrix> grid{Matrix(expansion_.n_results(slopes_), count(whole)), {}};
+    Checked<Matrix> grid{large_matrix(expansion_.n_results(slopes_), count(whole)), {}};
     if (grid.values.size() > 0 && by_tiles(grid.values)) return grid;
     Stage stage("evaluate", grid.values.cols());
     stage.advance(0);

@@ -46,7 +46,7 @@ class LevelBudget {
         slope = std::min(slope, goal.slope[frame.column(a)] * frame.radius(l, a));
       if (load.pairs > 0) {
         const double share = (load.pairs + setup) / all_pairs;
-        levels_[l].tolerance = std::min(goal.value, slope / tuning::slope_gain) *
+        levels_[l].tolerance = std::min(goal.value, slope / tuning::slope_gain(frame.dimension())) *
                                std::min(std::sqrt(share * m / load.distant),
                                         tuning::worst_cell / std::sqrt(load.worst));
       }

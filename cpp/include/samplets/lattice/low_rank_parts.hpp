@@ -43,7 +43,7 @@ class LowRankParts {
     for (Index& i : sample) i = distinct[i];
     if (sample.size() < distinct.size() && !factorise({parts, select_rows(all, sample)}, max_rank))
       return;
-    if (slopes) slope_axes_ = axes;
+    if (slopes) slope_axes_ = std::move(axes);
     found_ = factorise({parts, select_rows(all, distinct)}, max_rank);
   }
 

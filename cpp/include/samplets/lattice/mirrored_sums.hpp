@@ -78,7 +78,7 @@ class MirroredSums {
   }
 
   Matrix far_sums(const LatticeField& field, const Sites& sites, Index k) const {
-    Matrix sums(k, sites.size());
+    Matrix sums = large_matrix(k, sites.size());
     for (int l = 0; l <= plan_.depth(); ++l) {
       parallel_ranges(length(plan_.targets(l)), Plan::chunk_cells, [&](Index first, Index count) {
         for (Index t = first; t < first + count; ++t) {

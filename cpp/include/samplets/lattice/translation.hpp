@@ -34,10 +34,12 @@ class TranslationBuilder {
       if (norm_where([&](Index most, Index) { return most >= nodes - 2; }) <= 0.5 * tolerance)
         break;
     }
-    if (series_.norm() <= 0.7 * tolerance) return {};
+    // From here on in units of the tolerance, so that no square leaves the range of doubles.
+    series_ /= std::max(tolerance, 1e-300);
+    if (series_.norm() <= 0.7) return {};
     // u and v each span half the range of their sum, and so need about two thirds of its degree.
     Index whole = 0;
-    while (norm_where([&](Index, Index total) { return total > whole; }) > tolerance) whole += 2;
+    while (norm_where([&](Index, Index total) { return total > whole; }) > 1) whole += 2;
     int degree = std::min(static_cast<int>(2 * whole / 3) + 1, space_.max_degree());
     for (;; degree = std::min(degree + 2, space_.max_degree())) {
       const Matrix a = coefficients(degree);
@@ -46,8 +48,11 @@ class TranslationBuilder {
         shells[n] = a.middleCols(space_.size(n - 1), space_.size(n) - space_.size(n - 1)).norm();
       // Shells shrink at least threefold, and rows and columns both lose theirs.
       const double unseen = 0.5 * std::max(shells[degree], shells[degree - 1] / 6);
-      if (unseen <= 0.8 * tolerance || degree == space_.max_degree())
-        return cut(a, std::move(shells), unseen, tolerance);
+      if (unseen > 0.8 && degree < space_.max_degree()) continue;
+      Translation made = cut(a, std::move(shells), unseen);
+      made.left *= tolerance;
+      made.shells *= tolerance;
+      return made;
     }
   }
 
@@ -168,14 +173,14 @@ class TranslationBuilder {
     return a;
   }
 
-  /// Drops degrees, and spends the rest of the tolerance on the rank. The result stays symmetric.
-  Translation cut(const Matrix& a, Vector shells, double unseen, double tolerance) const {
+  /// Drops degrees, and spends the rest of the tolerance 1 on the rank. The result stays symmetric.
+  Translation cut(const Matrix& a, Vector shells, double unseen) const {
     auto degree = static_cast<int>(shells.size()) - 1;
     double spent = square(unseen);
-    while (degree > 0 && spent + 2 * square(shells[degree]) <= square(0.8 * tolerance))
+    while (degree > 0 && spent + 2 * square(shells[degree]) <= square(0.8))
       spent += 2 * square(shells[degree--]);
     const Matrix kept = a.topLeftCorner(space_.size(degree), space_.size(degree));
-    const double rest = std::max(square(tolerance) - spent, square(0.6 * tolerance));
+    const double rest = std::max(1 - spent, square(0.6));
     Matrix right = find_range(kept, std::max(0.9 * std::sqrt(rest), 2 * epsilon * kept.norm()));
     Matrix left = product(right, product(right.transpose(), product(kept, right)));
     for (Index i = 0; i < left.rows(); ++i) {

@@ -43,7 +43,7 @@ void for_entries(const Matrix& shape, const Visit& visit) {
 
 /// diag(factors) x
 inline Matrix scaled_rows(const Vector& factors, const Matrix& x) {
-  Matrix y(x.rows(), x.cols());
+  Matrix y = large_matrix(x.rows(), x.cols());
   for_entries(x, [&](Index i, Index, Index at) { y(at) = factors[i] * x(at); });
   return y;
 }
@@ -55,7 +55,7 @@ inline void add_scaled_rows(Matrix& y, const Vector& factors, const Matrix& x) {
 
 /// x + factor y
 inline Matrix plus(const Matrix& x, const Matrix& y, double factor = 1) {
-  Matrix sum(x.rows(), x.cols());
+  Matrix sum = large_matrix(x.rows(), x.cols());
   for_entries(x, [&](Index, Index, Index at) { sum(at) = x(at) + factor * y(at); });
   return sum;
 }
@@ -64,7 +64,7 @@ inline Vector row_norms(const Matrix& a) { return row_dots(a, a).cwiseSqrt(); }
 
 /// A copy whose pages all threads fault in.
 inline Matrix parallel_copy(const MatrixRef& x) {
-  Matrix copy(x.rows(), x.cols());
+  Matrix copy = large_matrix(x.rows(), x.cols());
   if (x.rows() >= x.cols()) {
     parallel_pass(x.rows(), [&](Index first, Index count) {
       copy.middleRows(first, count) = x.middleRows(first, count);
@@ -76,7 +76,7 @@ inline Matrix parallel_copy(const MatrixRef& x) {
 }
 
 inline Matrix parallel_zeros(Index rows, Index cols) {
-  Matrix zeros(rows, cols);
+  Matrix zeros = large_matrix(rows, cols);
   parallel_pass(zeros.size(),
                 [&](Index first, Index count) { std::fill_n(zeros.data() + first, count, 0.0); });
   return zeros;
@@ -85,7 +85,7 @@ inline Matrix parallel_zeros(Index rows, Index cols) {
 /// Inside the library, k right-hand sides are a k × n matrix, so that the entries of one point
 /// are adjacent. This takes row order[i] of the caller's n × k matrix to column i.
 inline Matrix to_columns(const MatrixRef& values, const std::vector<Index>& order) {
-  Matrix columns(values.cols(), length(order));
+  Matrix columns = large_matrix(values.cols(), length(order));
   parallel_pass(columns.cols(), [&](Index first, Index count) {
     for (Index i = first; i < first + count; ++i) {
       for (Index j = 0; j < columns.rows(); ++j) columns(j, i) = values(order[i], j);
@@ -96,7 +96,7 @@ inline Matrix to_columns(const MatrixRef& values, const std::vector<Index>& orde
 
 /// The inverse of `to_columns`.
 inline Matrix from_columns(const Matrix& columns, const std::vector<Index>& order) {
-  Matrix values(columns.cols(), columns.rows());
+  Matrix values = large_matrix(columns.cols(), columns.rows());
   parallel_pass(columns.cols(), [&](Index first, Index count) {
     for (Index i = first; i < first + count; ++i) {
       for (Index j = 0; j < columns.rows(); ++j) values(order[i], j) = columns(j, i);

@@ -107,7 +107,17 @@ class SystemSolver {
     return best;
   }
 
-  Index max_steps() const { return info_.solver == Solver::cg ? 100 : 50; }
+  /// Terms on different axes tie distant sites together. More neighbours do little for that, but
+  /// their steps are cheap.
+  Index max_steps() const {
+    if (info_.solver != Solver::cg) return 50;
+    const std::vector<RadialTerm> terms = system_.kernel->terms(system_.tree->dimension());
+    const bool additive =
+        are_plain(terms) && std::any_of(terms.begin(), terms.end(), [&](const RadialTerm& term) {
+          return term.parts[0].axes != terms[0].parts[0].axes;
+        });
+    return additive && system_.smoothing.minCoeff() > 0 ? 2000 : 100;
+  }
 
   CgOutcome correct(const Iterate& from, double tightening, Stage& stage) {
     const Vector norms = row_norms(from.residual);

@@ -103,7 +103,7 @@ class SiteHierarchy {
 
   /// All variables from the observations, a column each.
   Matrix extend(const Matrix& observations) const {
-    Matrix all(observations.rows(), n_variables());
+    Matrix all = large_matrix(observations.rows(), n_variables());
     for_entries(observations, [&](Index, Index, Index at) { all(at) = observations(at); });
     if (!has_means()) return all;
     tree_.ascend([&](Index c) {
