@@ -155,8 +155,9 @@ inline constexpr double coherent_slack = 0.55;
 /// speed]
 inline constexpr double affordable_entries = 1e10;
 
-/// With more sources per target than this, the treecode beats a multipole product, whose pass over
-/// the sources is not reused; with few sources, direct sums beat both. [fits; speed]
+/// With more sources per target than this, the treecode beats a product on clusters or on a
+/// lattice, whose pass over the sources is not reused; with few sources, direct sums beat all.
+/// [fits; speed]
 inline constexpr ByDimension<Index> sources_per_target{10, 50};
 inline constexpr ByDimension<Index> lattice_sources_per_target{100, 300};
 inline constexpr ByDimension<Index> treecode_sources{20000, 100000};

@@ -57,8 +57,7 @@ class Interpolator {
     return all;
   }
 
-  /// Values, gradient and grid without their warnings, which tell of a sum that missed its
-  /// accuracy.
+  /// The same without the warnings, which tell of a sum that missed its accuracy.
   Matrix operator()(const MatrixRef& x) const { return checked_values(x).values; }
   Matrix gradient(const MatrixRef& x) const { return checked_gradient(x).values; }
   Matrix on_grid(const std::vector<Vector>& axes) const { return checked_grid(axes).values; }
