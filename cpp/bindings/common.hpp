@@ -86,6 +86,7 @@ void bind_matrix(py::module_& module);
 void bind_sparse(py::module_& module);
 void bind_interpolation(py::module_& module);
 void bind_gp(py::module_& module);
+void bind_estimation(py::module_& module);
 void bind_pursuit(py::module_& module);
 void bind_storage(py::module_& module);
 

@@ -1,54 +1,7 @@
 #include "common.hpp"
 #include "samplets/gp/gaussian_process.hpp"
-#include "samplets/gp/vecchia_likelihood.hpp"
 
 namespace samplets::bindings {
-
-inline void bind_likelihood(py::module_& module) {
-  using detail::LikelihoodData;
-  using detail::VecchiaLikelihood;
-
-  py::class_<LikelihoodData, std::shared_ptr<LikelihoodData>>(module, "LikelihoodData")
-      .def(py::init([](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
-                       const Vector& noise, std::optional<Index> degree) {
-        const LongCall scope;
-        return LikelihoodData({points, values, kernel, noise, "noise", 0.5}, degree);
-      }))
-      .def("n_sites", &LikelihoodData::n_sites);
-
-  py::class_<VecchiaLikelihood::Terms>(module, "LikelihoodTerms")
-      .def_readonly("log_determinant", &VecchiaLikelihood::Terms::log_determinant)
-      .def_readonly("squares", &VecchiaLikelihood::Terms::squares)
-      .def_readonly("n_observations", &VecchiaLikelihood::Terms::n_observations);
-  py::class_<VecchiaLikelihood::Validation>(module, "LikelihoodValidation")
-      .def_readonly("approximate", &VecchiaLikelihood::Validation::approximate)
-      .def_readonly("corrected", &VecchiaLikelihood::Validation::corrected)
-      .def_readonly("error", &VecchiaLikelihood::Validation::error);
-
-  py::class_<VecchiaLikelihood>(module, "VecchiaLikelihood")
-      .def(construct<VecchiaLikelihood, const std::shared_ptr<LikelihoodData>&, const Kernel&,
-                     Index>())
-      .def("evaluate", &VecchiaLikelihood::evaluate, long_call)
-      .def("validate", &VecchiaLikelihood::validate, long_call);
-
-  module.def(
-      "check_observations",
-      [](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel, double rtol) {
-        detail::require_points(points, "points");
-        detail::require_values(values, points.rows(), "values");
-        detail::require_tolerance(rtol);
-        detail::Access::state(kernel).require_fits(points.cols());
-        detail::require_covariance(detail::Access::state(kernel));
-      },
-      long_call);
-  module.def(
-      "first_nearby",
-      [](const MatrixRef& points) {
-        const std::vector<Index> first = detail::first_nearby(points);
-        return IndexVector(IndexVector::Map(first.data(), points.rows()));
-      },
-      long_call);
-}
 
 void bind_gp(py::module_& module) {
   py::class_<GaussianProcessOptions>(module, "GaussianProcessOptions")
@@ -64,9 +17,35 @@ void bind_gp(py::module_& module) {
 
   py::class_<GaussianProcess>(module, "GaussianProcess")
       .def(construct<GaussianProcess, const MatrixRef&, const MatrixRef&, const Kernel&,
-                     const GaussianProcessOptions&>())
+                     const GaussianProcessOptions&, const MatrixRef&>())
       .def("mean", &GaussianProcess::mean)
-      .def("variance", &GaussianProcess::variance, long_call)
+      .def("values",
+           [](const GaussianProcess& gp) -> Matrix {
+             const detail::Observations& data = detail::Access::state(gp).data();
+             return detail::select_columns(data.values, data.site_of).transpose();
+           })
+      .def(
+          "block_mean",
+          [](const GaussianProcess& gp, const MatrixRef& x, const Vector& block,
+             const MatrixRef& covariates) { return gp.block_mean(x, block, covariates); },
+          long_call)
+      .def(
+          "block_variance",
+          [](const GaussianProcess& gp, const MatrixRef& x, const Vector& block,
+             const MatrixRef& covariates) { return gp.block_variance(x, block, covariates); },
+          long_call)
+      .def(
+          "grid_mean",
+          [](const GaussianProcess& gp, const std::vector<Vector>& axes, const Vector& block,
+             const MatrixRef& covariates) { return gp.grid_mean(axes, block, covariates); },
+          long_call)
+      .def(
+          "grid_variance",
+          [](const GaussianProcess& gp, const std::vector<Vector>& axes, const Vector& block,
+             const MatrixRef& covariates) { return gp.grid_variance(axes, block, covariates); },
+          long_call)
+      .def("trend_covariance", &GaussianProcess::trend_covariance, long_call)
+      .def("cross_validate", &GaussianProcess::cross_validate, long_call)
       .def("covariance", &GaussianProcess::checked_covariance, long_call)
       .def(
           "log_likelihood",
@@ -78,7 +57,20 @@ void bind_gp(py::module_& module) {
       .def("sample", &GaussianProcess::checked_sample, long_call)
       .def("sample_prior", &GaussianProcess::sample_prior, long_call);
 
-  bind_likelihood(module);
+  module.def("require_tolerance", [](double rtol) { detail::require_tolerance(rtol); });
+  module.def("random_folds", random_folds);
+  module.def("scores", [](const Vector& residuals, const Vector& deviations) {
+    const Scores found = scores(residuals, deviations);
+    return std::tuple{found.rmse, found.crps, found.coverage};
+  });
+  module.def("promised_likelihood_error", detail::promised_likelihood_error);
+  module.def(
+      "first_nearby",
+      [](const MatrixRef& points) {
+        const std::vector<Index> first = detail::first_nearby(points);
+        return IndexVector(IndexVector::Map(first.data(), points.rows()));
+      },
+      long_call);
 }
 
 }  // namespace samplets::bindings

@@ -28,8 +28,10 @@ void bind_interpolation(py::module_& module) {
 
   py::class_<Interpolator>(module, "Interpolator")
       .def(construct<Interpolator, const MatrixRef&, const MatrixRef&, const Kernel&,
-                     const InterpolatorOptions&>())
+                     const InterpolatorOptions&, const MatrixRef&>())
       .def("dimension", &Interpolator::dimension)
+      .def("n_covariates", &Interpolator::n_covariates)
+      .def("trend_coefficients", &Interpolator::trend_coefficients)
       .def("__call__", &Interpolator::checked_values, long_call)
       .def("with_gradient", &Interpolator::checked_values_and_gradient, long_call)
       .def("on_grid_with_gradient", &Interpolator::checked_grid_and_gradient, long_call)

@@ -17,6 +17,8 @@ void bind_kernels(py::module_& module) {
       .def("__call__", &Kernel::operator(), long_call)
       .def("min_degree", &Kernel::min_degree)
       .def("on", &Kernel::on)
+      .def("turned", [](const Kernel& kernel, double degrees) { return kernel.rotated(degrees); })
+      .def("rotated", [](const Kernel& kernel, const Matrix& axes) { return kernel.rotated(axes); })
       .def("plus", [](const Kernel& a, const Kernel& b) { return a + b; })
       .def("times", [](const Kernel& a, const Kernel& b) { return a * b; })
       .def("scaled", [](const Kernel& kernel, double factor) { return factor * kernel; });

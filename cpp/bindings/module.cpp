@@ -48,6 +48,7 @@ PYBIND11_MODULE(_core, module) {
   bind_sparse(module);
   bind_interpolation(module);
   bind_gp(module);
+  bind_estimation(module);
   bind_pursuit(module);
   bind_storage(module);
 }

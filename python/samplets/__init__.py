@@ -9,7 +9,8 @@ from samplets._basis.compression import AdaptiveTree, CompressedData
 from samplets._errors import AccuracyWarning, NotPositiveDefiniteError
 from samplets._geometry.sphere import from_lonlat
 from samplets._geometry.tree import ClusterTree
-from samplets._gp.estimation import Estimation
+from samplets._gp.cross_validation import CrossValidation
+from samplets._gp.estimation import Candidate, Estimation
 from samplets._gp.process import GaussianProcess
 from samplets._info import FitInfo
 from samplets._interpolation.embedding import dual_samplets, embedded_samplets
@@ -29,9 +30,11 @@ __all__ = [
     "AccuracyWarning",
     "AdaptiveTree",
     "BasisPursuit",
+    "Candidate",
     "CholeskyFactor",
     "ClusterTree",
     "CompressedData",
+    "CrossValidation",
     "Estimation",
     "FitInfo",
     "GaussianProcess",

@@ -95,6 +95,12 @@ def as_one_or_each(given: ArrayLike, name: str) -> Array:
     return np.atleast_1d(values)
 
 
+def as_axes(given: tuple[ArrayLike, ...]) -> tuple[list[Array], tuple[int, ...]]:
+    """The coordinates along each axis of a grid, and its shape."""
+    lines = [as_one_or_each(axis, "each axis (not a meshgrid)") for axis in given]
+    return lines, tuple(map(len, lines))
+
+
 def as_number(given: Any, name: str) -> float:
     value = as_array(given, name) if given is not None else None
     if value is None or value.ndim != 0:

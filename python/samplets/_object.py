@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Numbers, texts, None, arrays, savable objects, and lists and dictionaries of those.
 State: TypeAlias = dict[str, Any]

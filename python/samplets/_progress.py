@@ -2,8 +2,7 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 from samplets import _core
@@ -42,23 +41,11 @@ def run(progress: bool, work: Callable[..., Any], *arguments: Any) -> Any:
     """``work(*arguments)``, with bars for its stages if `progress` is set."""
     if not progress:
         return work(*arguments)
-    with _shown() as bar:
-        return _core.with_progress(lambda: work(*arguments), bar)
-
-
-@contextmanager
-def stage(progress: bool, name: str) -> Iterator[Callable[[float], None]]:
-    """A function to tell the share done, for work that is led from Python."""
-    with _shown() as bar:
-        yield lambda done: bar(name, done) if progress else None
-
-
-@contextmanager
-def _shown() -> Iterator[Bar]:
     bar = Bar()
     try:
-        yield bar
+        result = _core.with_progress(lambda: work(*arguments), bar)
     except BaseException:
         bar.finish(complete=False)
         raise
     bar.finish()
+    return result

@@ -3,15 +3,18 @@
 >>> space = Matern(nu=1.5, length_scale=0.1).on(0, 1)
 >>> kernel = space * Periodic(period=1.0, length_scale=0.2).on(2) + 0.5 * Exponential(0.01)
 
+`rotation` turns the directions of a kernel's length scales. An angle is in degrees, from axis 0
+towards axis 1, and is that of the first length. In any dimension, it may be an orthogonal matrix
+with the direction of each length in a column.
+
 Wherever a kernel is asked for, a function like that of `Custom` also does.
 """
 
 import math
 import numbers
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +31,7 @@ from samplets._inputs import (
     as_targets,
 )
 from samplets._object import Immutable, State
+from samplets._outputs import frozen
 
 __all__ = [
     "Cubic",
@@ -41,20 +45,20 @@ __all__ = [
     "Matern",
     "Multiquadric",
     "Periodic",
+    "Power",
     "Quintic",
+    "Spherical",
     "ThinPlate",
 ]
 
 
-@dataclass(frozen=True)
-class _Parameter:
-    """A positive number that estimation may change."""
+class _Estimate(NamedTuple):
+    """What estimation found for one of a kernel's `parts`."""
 
-    name: str
-    value: float
-    bounds: tuple[float, float] | None = None  # those of a length follow from the points
-    axes: tuple[int, ...] = ()  # that a length is measured along
-    term: int = 0  # counts the terms of sums
+    length_scale: Array
+    rotation: ArrayLike | None
+    shape: float  # ν, the exponent, or a periodic kernel's length scale
+    factor: float
 
 
 class Kernel(Immutable):
@@ -74,6 +78,11 @@ class Kernel(Immutable):
     def min_degree(self) -> int:
         """The least degree of trend with which it can interpolate; -1 if it needs none."""
         return self._native.min_degree()
+
+    @property
+    def parts(self) -> tuple["Kernel", ...]:
+        """The kernels in its sums and products, from left to right; or itself alone."""
+        return (self,)
 
     def on(self, *axes: int) -> "Kernel":
         """This kernel applied to the given coordinates alone."""
@@ -103,13 +112,16 @@ class Kernel(Immutable):
         """``factor * self``, with the factor taken into its variances."""
         return _Scaled(factor, self)
 
-    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
-        """What estimation may change, on these coordinates. The overall size is left out."""
-        return []
+    def _with_parts(self, change: Callable[["Kernel"], "Kernel"]) -> "Kernel":
+        """Changes each kernel that is made of no others, in the order of `parts`."""
+        return change(self)
 
-    def _with_parameters(self, values: Iterator[float]) -> "Kernel":
-        """Takes the values in the order of `_parameters`."""
-        return self
+    def _n_axes(self, dimension: int) -> int:
+        """How many of so many coordinates one of the `parts` sees."""
+        return dimension
+
+    def _estimated(self, found: _Estimate) -> "Kernel":
+        return self._times(found.factor)
 
     def _state(self) -> State:
         return self._arguments
@@ -125,24 +137,35 @@ KernelLike: TypeAlias = Kernel | Callable[[Array, Array], ArrayLike]
 class _Radial(Kernel):
     """A built-in kernel: the one that lists itself under its tag in C++."""
 
-    def _build(self, **arguments: float | tuple[float, ...]) -> None:
+    _shape: ClassVar[str | None] = None  # the argument that is estimated on request
+
+    def _build(self, rotation: ArrayLike | None, **arguments: float | tuple[float, ...]) -> None:
         self._arguments = arguments
         self._native = _core.kernel(self._tag, [np.atleast_1d(a) for a in arguments.values()])
+        if rotation is None:
+            return
+        turn = as_array(rotation, "rotation")
+        if turn.ndim not in (0, 2):
+            raise ValueError(
+                f"rotation must be an angle or a square matrix, got shape {turn.shape}"
+            )
+        self._native = self._native.rotated(turn) if turn.ndim else self._native.turned(turn.item())
+        self._arguments["rotation"] = tuple(map(tuple, turn.tolist())) if turn.ndim else turn.item()
 
     @property
     def length_scale(self) -> float | tuple[float, ...]:
         return self._arguments["length_scale"]
 
-    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
-        if not isinstance(self.length_scale, tuple):
-            return [_Parameter("length_scale", self.length_scale, None, axes, term)]
-        return [
-            _Parameter(f"length_scale[{i}]", length, None, (axes[i],), term)
-            for i, length in enumerate(self.length_scale)
-        ]
+    @property
+    def rotation(self) -> float | Array | None:
+        """As it was given: degrees, or a matrix with a direction in each column."""
+        turn = self._arguments.get("rotation")
+        return frozen(np.array(turn)) if isinstance(turn, tuple) else turn
 
-    def _with_parameters(self, values: Iterator[float]) -> Kernel:
-        return self._with(length_scale=[next(values) for _ in np.atleast_1d(self.length_scale)])
+    def _estimated(self, found: _Estimate) -> Kernel:
+        shape = {self._shape: found.shape} if self._shape in self._arguments else {}
+        turned = self._with(length_scale=found.length_scale, rotation=found.rotation, **shape)
+        return turned._times(found.factor)
 
 
 def _lengths(given: ArrayLike) -> float | tuple[float, ...]:
@@ -151,6 +174,12 @@ def _lengths(given: ArrayLike) -> float | tuple[float, ...]:
 
 
 class _Stationary(_Radial):
+    def _build_stationary(
+        self, length_scale: ArrayLike, variance: float, rotation: ArrayLike | None, **first: float
+    ) -> None:
+        size = as_number(variance, "variance")
+        self._build(rotation, **first, length_scale=_lengths(length_scale), variance=size)
+
     @property
     def variance(self) -> float:
         return self._arguments["variance"]
@@ -163,17 +192,26 @@ class Matern(_Stationary, tag="Matern"):
     """variance · 2^(1-ν) / Γ(ν) · z^ν K_ν(z), with z = sqrt(2 ν) ‖(x - y) / length_scale‖.
 
     Any ν > 0 works; half-integers are fastest. `length_scale` is a number, or one per axis.
+
+    Examples
+    --------
+    >>> along_diagonal = Matern(1.5, [300, 80], rotation=45)
+    >>> along_diagonal([[0, 0]], [[100, 100], [100, -100]]).round(2)
+    array([[0.8 , 0.19]])
     """
 
+    _shape = "nu"
+
     def __init__(
-        self, nu: float = 1.5, length_scale: ArrayLike = 1.0, variance: float = 1.0
+        self,
+        nu: float = 1.5,
+        length_scale: ArrayLike = 1.0,
+        variance: float = 1.0,
+        *,
+        rotation: ArrayLike | None = None,
     ) -> None:
         self._nu = as_number(nu, "nu")
-        self._build(
-            nu=self._nu,
-            length_scale=_lengths(length_scale),
-            variance=as_number(variance, "variance"),
-        )
+        self._build_stationary(length_scale, variance, rotation, nu=self._nu)
 
     @property
     def nu(self) -> float:
@@ -183,17 +221,50 @@ class Matern(_Stationary, tag="Matern"):
 class Exponential(Matern, tag="Exponential"):
     """variance · exp(-‖(x - y) / length_scale‖): Matérn with ν = 1/2."""
 
-    def __init__(self, length_scale: ArrayLike = 1.0, variance: float = 1.0) -> None:
+    def __init__(
+        self,
+        length_scale: ArrayLike = 1.0,
+        variance: float = 1.0,
+        *,
+        rotation: ArrayLike | None = None,
+    ) -> None:
         self._nu = 0.5
-        self._build(length_scale=_lengths(length_scale), variance=as_number(variance, "variance"))
+        self._build_stationary(length_scale, variance, rotation)
+
+    def _estimated(self, found: _Estimate) -> Kernel:
+        if found.shape == self._nu:
+            return super()._estimated(found)
+        return Matern(self._nu, **self._arguments)._estimated(found)
 
 
 class Gaussian(Matern, tag="Gaussian"):
     """variance · exp(-‖(x - y) / length_scale‖² / 2): Matérn with ν = ∞."""
 
-    def __init__(self, length_scale: ArrayLike = 1.0, variance: float = 1.0) -> None:
+    def __init__(
+        self,
+        length_scale: ArrayLike = 1.0,
+        variance: float = 1.0,
+        *,
+        rotation: ArrayLike | None = None,
+    ) -> None:
         self._nu = math.inf
-        self._build(length_scale=_lengths(length_scale), variance=as_number(variance, "variance"))
+        self._build_stationary(length_scale, variance, rotation)
+
+
+class Spherical(_Stationary, tag="Spherical"):
+    """variance · (1 - 3 r / 2 + r³ / 2) for r = ‖(x - y) / length_scale‖ up to 1, and 0 beyond.
+
+    So `length_scale` is the range. It is positive definite in up to three dimensions.
+    """
+
+    def __init__(
+        self,
+        length_scale: ArrayLike = 1.0,
+        variance: float = 1.0,
+        *,
+        rotation: ArrayLike | None = None,
+    ) -> None:
+        self._build_stationary(length_scale, variance, rotation)
 
 
 class Periodic(_Stationary, tag="Periodic"):
@@ -206,6 +277,7 @@ class Periodic(_Stationary, tag="Periodic"):
         self, period: float = 1.0, length_scale: float = 1.0, variance: float = 1.0
     ) -> None:
         self._build(
+            None,
             period=as_number(period, "period"),
             length_scale=as_number(length_scale, "length_scale"),
             variance=as_number(variance, "variance"),
@@ -215,16 +287,36 @@ class Periodic(_Stationary, tag="Periodic"):
     def period(self) -> float:
         return self._arguments["period"]
 
-    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
-        return [_Parameter("length_scale", self._arguments["length_scale"], (0.02, 100.0))]
-
-    def _with_parameters(self, values: Iterator[float]) -> Kernel:
-        return self._with(length_scale=next(values))
+    def _estimated(self, found: _Estimate) -> Kernel:
+        return self._with(length_scale=found.shape)._times(found.factor)
 
 
 class _Spline(_Radial):
-    def __init__(self, length_scale: ArrayLike = 1.0) -> None:
-        self._build(length_scale=_lengths(length_scale))
+    def __init__(self, length_scale: ArrayLike = 1.0, *, rotation: ArrayLike | None = None) -> None:
+        self._build(rotation, length_scale=_lengths(length_scale))
+
+
+class Power(_Radial, tag="Power"):
+    """-r^exponent, with r = ‖(x - y) / length_scale‖ and 0 < exponent < 2: the power variogram.
+
+    It needs a constant trend.
+    """
+
+    _shape = "exponent"
+
+    def __init__(
+        self,
+        exponent: float = 1.0,
+        length_scale: ArrayLike = 1.0,
+        *,
+        rotation: ArrayLike | None = None,
+    ) -> None:
+        power = as_number(exponent, "exponent")
+        self._build(rotation, exponent=power, length_scale=_lengths(length_scale))
+
+    @property
+    def exponent(self) -> float:
+        return self._arguments["exponent"]
 
 
 class Linear(_Spline, tag="Linear"):
@@ -292,80 +384,101 @@ def _checked_block(function: Callable[..., ArrayLike], x: Array, y: Array, *axis
     return block
 
 
-class _Sum(Kernel, tag="Sum"):
-    def __init__(self, left: Kernel, right: Kernel) -> None:
-        self._left, self._right = left, right
+class _Pair(Kernel):
+    def _join(self, left: Kernel, right: Kernel, native: Any) -> None:
+        self._left, self._right, self._native = left, right, native
         self._arguments = {"left": left, "right": right}
-        self._native = left._native.plus(right._native)
+
+    @property
+    def parts(self) -> tuple[Kernel, ...]:
+        return self._left.parts + self._right.parts
+
+    def _with_parts(self, change: Callable[[Kernel], Kernel]) -> Kernel:
+        return self._with(
+            left=self._left._with_parts(change), right=self._right._with_parts(change)
+        )
+
+
+class _Sum(_Pair, tag="Sum"):
+    def __init__(self, left: Kernel, right: Kernel) -> None:
+        self._join(left, right, left._native.plus(right._native))
 
     def _times(self, factor: float) -> Kernel:
         return self._left._times(factor) + self._right._times(factor)
-
-    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
-        left = self._left._parameters(axes, term)
-        right = self._right._parameters(axes, 1 + max((p.term for p in left), default=term))
-        return [*left, *right, _Parameter("the size of a term", 1.0, (1e-10, 1e10))]
-
-    def _with_parameters(self, values: Iterator[float]) -> Kernel:
-        left = self._left._with_parameters(values)
-        return left + self._right._with_parameters(values)._times(next(values))
 
     def __repr__(self) -> str:
         return f"({self._left!r} + {self._right!r})"
 
 
-class _Product(Kernel, tag="Product"):
+class _Product(_Pair, tag="Product"):
     def __init__(self, left: Kernel, right: Kernel) -> None:
-        self._left, self._right = left, right
-        self._arguments = {"left": left, "right": right}
-        self._native = left._native.times(right._native)
+        self._join(left, right, left._native.times(right._native))
 
     def _times(self, factor: float) -> Kernel:
         return self._left._times(factor) * self._right
-
-    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
-        return self._left._parameters(axes, term) + self._right._parameters(axes, term)
-
-    def _with_parameters(self, values: Iterator[float]) -> Kernel:
-        return self._left._with_parameters(values) * self._right._with_parameters(values)
 
     def __repr__(self) -> str:
         return f"({self._left!r} * {self._right!r})"
 
 
-class _Scaled(Kernel, tag="Scaled"):
+class _Wrapper(Kernel):
+    """It shows the parameters of the kernel in it."""
+
+    _kernel: Kernel
+
+    def _n_axes(self, dimension: int) -> int:
+        return self._kernel._n_axes(dimension)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("length_scale", "rotation", "variance", "nu", "exponent", "period"):
+            return getattr(self._kernel, name)
+        raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+
+class _Scaled(_Wrapper, tag="Scaled"):
     def __init__(self, factor: Any, kernel: Kernel) -> None:
         self._factor, self._kernel = as_number(factor, "factor"), kernel
         self._arguments = {"factor": self._factor, "kernel": kernel}
         self._native = kernel._native.scaled(self._factor)
 
+    @property
+    def variance(self) -> float:
+        """With the factor; that alone for a kernel without a variance."""
+        return self._factor * getattr(self._kernel, "variance", 1.0)
+
+    @property
+    def parts(self) -> tuple[Kernel, ...]:
+        return (self,) if len(self._kernel.parts) == 1 else self._kernel._times(self._factor).parts
+
     def _times(self, factor: float) -> Kernel:
         return _Scaled(factor * self._factor, self._kernel)
 
-    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
-        return self._kernel._parameters(axes, term)
-
-    def _with_parameters(self, values: Iterator[float]) -> Kernel:
-        return _Scaled(self._factor, self._kernel._with_parameters(values))
+    def _with_parts(self, change: Callable[[Kernel], Kernel]) -> Kernel:
+        inner = self._kernel._with_parts(change)
+        return inner._times(self._factor) if isinstance(inner, _Scaled) else self._factor * inner
 
     def __repr__(self) -> str:
         return f"({self._factor!r} * {self._kernel!r})"
 
 
-class _Restricted(Kernel, tag="Restricted"):
+class _Restricted(_Wrapper, tag="Restricted"):
     def __init__(self, kernel: Kernel, axes: tuple[int, ...]) -> None:
         self._kernel, self._axes = kernel, tuple(as_integer(a, "axes") for a in axes)
         self._arguments = {"kernel": kernel, "axes": self._axes}
         self._native = kernel._native.on(self._axes)
 
+    @property
+    def parts(self) -> tuple[Kernel, ...]:
+        return tuple(part.on(*self._axes) for part in self._kernel.parts)
+
+    def _n_axes(self, dimension: int) -> int:
+        return self._kernel._n_axes(len(self._axes))
+
     def _times(self, factor: float) -> Kernel:
         return self._kernel._times(factor).on(*self._axes)
 
-    def _parameters(self, axes: tuple[int, ...], term: int = 0) -> list[_Parameter]:
-        return self._kernel._parameters(tuple(axes[a] for a in self._axes), term)
-
-    def _with_parameters(self, values: Iterator[float]) -> Kernel:
-        return self._kernel._with_parameters(values).on(*self._axes)
+    def _with_parts(self, change: Callable[[Kernel], Kernel]) -> Kernel:
+        return self._kernel._with_parts(change).on(*self._axes)
 
     def __repr__(self) -> str:
         return f"{self._kernel!r}.on({', '.join(map(str, self._axes))})"

@@ -1,14 +1,16 @@
 """Regressors for scikit-learn: the extra ``sklearn``."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from samplets._gp.estimation import Bounds, Names
 from samplets._gp.process import GaussianProcess
 from samplets._inputs import Array, Seed, as_array, as_one_or_each
 from samplets._interpolation.interpolator import Interpolator
-from samplets.kernels import Gaussian, Kernel, KernelLike, Matern
+from samplets.kernels import Gaussian, Kernel, KernelLike, Matern, Periodic
 
 try:
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
@@ -24,7 +26,7 @@ __all__ = ["GaussianProcessRegressor", "KernelRidge"]
 class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
     """Kernels are immutable, so setting ``kernel__length_scale`` builds a new one."""
 
-    kernel: KernelLike | None
+    kernel: Any
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         parameters = super().get_params(deep)
@@ -36,8 +38,10 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: igno
         nested = {k: parameters.pop(k) for k in list(parameters) if k.startswith("kernel__")}
         super().set_params(**parameters)
         for name, value in nested.items():
-            if self.kernel is None:
-                raise ValueError(f"{name!r} needs a kernel to set it in, but kernel is None")
+            if self.kernel is None or isinstance(self.kernel, str):
+                raise ValueError(
+                    f"{name!r} needs a kernel to set it in, but kernel is {self.kernel!r}"
+                )
             if not isinstance(self.kernel, Kernel):
                 super().set_params(**{name: value})
             elif name in _nested(self.kernel, "kernel__"):
@@ -64,6 +68,8 @@ def _nested(kernel: Kernel, prefix: str) -> dict[str, Any]:
     found = {}
     for name, value in kernel._arguments.items():
         found[prefix + name] = value
+        if name == "length_scale" and not isinstance(kernel, Periodic):
+            found[prefix + "rotation"] = None
         if isinstance(value, Kernel):
             found |= _nested(value, f"{prefix}{name}__")
     return found
@@ -80,7 +86,8 @@ class GaussianProcessRegressor(_Regressor):
 
     Parameters
     ----------
-    kernel : Kernel or callable, default Matern(1.5)
+    kernel : Kernel, callable or "auto", default Matern(1.5)
+        "auto" chooses it, and with `degree` as None the trend too.
     noise : float, optional
         The variance of the observations' errors. None estimates it, or without `optimize` means 0.
     degree : int or None
@@ -90,7 +97,9 @@ class GaussianProcessRegressor(_Regressor):
     normalize_y : bool
         Gives each target a scale of its own: an estimated one if the kernel and the noise are
         estimated, and else its standard deviation, in whose units those then are.
-    copies : {"auto", "drop", "keep"}
+    covariates : sequence of int or str, optional
+        The columns of X that are terms of the trend, not coordinates, by place or by name.
+    copies, method, fixed, free, bounds, nugget
         As in `samplets.GaussianProcess.fit`.
     solver, rtol
         As in `samplets.Interpolator`.
@@ -98,7 +107,7 @@ class GaussianProcessRegressor(_Regressor):
     Attributes
     ----------
     model_ : samplets.GaussianProcess
-    kernel_, noise_
+    kernel_, noise_, trend_coef_
         As fitted.
 
     Examples
@@ -108,11 +117,17 @@ class GaussianProcessRegressor(_Regressor):
     array([-0.98])
     """
 
-    normalize_y, copies = False, "auto"  # for pickles of a release without them
+    # For pickles of a release without them.
+    normalize_y, copies, method, nugget = False, "auto", "ml", False
+    covariates: Sequence[int | str] | None = None
+    fixed: Names = None
+    free: Names = None
+    bounds: Bounds = None
+    _drift_columns: Sequence[int] = ()
 
     def __init__(
         self,
-        kernel: KernelLike | None = None,
+        kernel: KernelLike | str | None = None,
         *,
         noise: ArrayLike | None = None,
         degree: int | None = 0,
@@ -121,6 +136,12 @@ class GaussianProcessRegressor(_Regressor):
         copies: str = "auto",
         solver: str = "auto",
         rtol: float = 1e-6,
+        covariates: Sequence[int | str] | None = None,
+        method: str = "ml",
+        fixed: Names = None,
+        free: Names = None,
+        bounds: Bounds = None,
+        nugget: bool = False,
     ) -> None:
         self.kernel = kernel
         self.noise = noise
@@ -130,29 +151,64 @@ class GaussianProcessRegressor(_Regressor):
         self.copies = copies
         self.solver = solver
         self.rtol = rtol
+        self.covariates = covariates
+        self.method = method
+        self.fixed = fixed
+        self.free = free
+        self.bounds = bounds
+        self.nugget = nugget
 
     def fit(self, X: Any, y: Any) -> "GaussianProcessRegressor":
         X, y = self._training_data(X, y)
+        self._drift_columns = self._covariate_columns()
+        X, covariates = self._split(X)
         kernel = Matern() if self.kernel is None else self.kernel
+        if isinstance(kernel, str):
+            if kernel != "auto" or not self.optimize:
+                raise ValueError(
+                    f'kernel must be a kernel, or "auto" with optimize, got {kernel!r}'
+                )
+            kernel = None
         make: Any = GaussianProcess.fit if self.optimize else GaussianProcess
         noise = 0.0 if self.noise is None and not self.optimize else self.noise
-        more: dict[str, Any] = {"copies": self.copies} if self.optimize else {}
+        options = ("copies", "method", "fixed", "free", "bounds", "nugget") if self.optimize else ()
+        more = {"covariates": covariates, **{name: getattr(self, name) for name in options}}
         if self.normalize_y:
             spread = np.std(y, axis=0)
             varies = spread > 1e-14 * np.abs(y).max(axis=0)
             more["column_scales"] = "auto" if noise is None else np.where(varies, spread, 1.0)
         self.model_ = make(X, y, kernel, noise, self.degree, self.solver, rtol=self.rtol, **more)
         self.kernel_, self.noise_ = self.model_.kernel, self.model_.noise
+        self.trend_coef_ = self.model_.trend_coefficients
         return self
+
+    def _covariate_columns(self) -> list[int]:
+        d = self.n_features_in_
+        places: dict[int | str, int] = {i: i % d for i in range(-d, d)}
+        places |= {name: i for i, name in enumerate(getattr(self, "feature_names_in_", ()))}
+        given = [] if self.covariates is None else np.atleast_1d(np.array(self.covariates, object))
+        if any(isinstance(c, bool | np.bool_) or c not in places for c in given):
+            raise ValueError(f"covariates must name columns of X, got {self.covariates!r}")
+        columns = [places[column] for column in given]
+        if len(set(columns)) == d:
+            raise ValueError("covariates names all columns of X, which leaves no coordinates")
+        return columns
+
+    def _split(self, X: Array) -> tuple[Array, Array]:
+        """The coordinates and the covariates."""
+        columns = list(self._drift_columns)
+        return np.delete(X, columns, axis=1) if columns else X, X[:, columns]
 
     def predict(self, X: Any, return_std: bool = False, return_cov: bool = False) -> Any:
         """The mean, and with it the standard deviation or covariance, which leave out the noise."""
-        targets = self._targets(X)
-        return self.model_.predict(targets, return_std, return_cov=return_cov)
+        targets, covariates = self._split(self._targets(X))
+        return self.model_.predict(
+            targets, return_std, return_cov=return_cov, covariates=covariates
+        )
 
     def sample_y(self, X: Any, n_samples: int = 1, random_state: Seed = 0) -> Array:
-        targets = self._targets(X)
-        return self.model_.sample(targets, n_samples, random_state)
+        targets, covariates = self._split(self._targets(X))
+        return self.model_.sample(targets, n_samples, random_state, covariates=covariates)
 
     def log_marginal_likelihood(self) -> float:
         check_is_fitted(self)

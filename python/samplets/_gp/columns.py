@@ -1,19 +1,21 @@
 """The columns of a Gaussian process, which may have gaps and scales of their own."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from samplets import _core
 from samplets._errors import heeded
-from samplets._inputs import Array, Seed, as_one_or_each, as_seed
+from samplets._inputs import Array, Indices, Seed, as_one_or_each, as_seed
 from samplets._interpolation.data import Part, joined
 from samplets._object import State
 from samplets._outputs import frozen
 from samplets._progress import run
 from samplets.kernels import Kernel
+
+Where: TypeAlias = Array | list[Array]  # points, or the axes of a grid
 
 
 def as_scales(given: ArrayLike, k: int) -> Array:
@@ -41,20 +43,46 @@ class Columns:
     def mean(self) -> Any:
         return joined(self.parts, [native.mean() for native in self.natives])
 
-    def std(self, x: Array, noise: Array, progress: bool) -> Array:
-        std = np.empty((len(x), len(self.scales)))
-        for part, native in self._each():
-            std[:, part.columns] = np.sqrt(heeded(run(progress, native.variance, x)) + noise)[
-                :, None
-            ]
-        return std * self.scales
+    def block_mean(self, where: Where, block: Array, covariates: Array, progress: bool) -> Array:
+        on_grid = isinstance(where, list)
+        found = []
+        for native in self.natives:
+            work = native.grid_mean if on_grid else native.block_mean
+            own = heeded(run(progress, work, where, block, covariates))
+            found.append(own.T if on_grid else own)
+        return self._joined(found)
 
-    def covariance(self, x: Array, noise: Array, progress: bool, by_column: bool) -> Array:
+    def std(
+        self, where: Where, block: Array, covariates: Array, noise: Array, progress: bool
+    ) -> Array:
+        found = []
+        for part, native in self._each():
+            work = native.grid_variance if isinstance(where, list) else native.block_variance
+            variance = heeded(run(progress, work, where, block, covariates)) + noise
+            found.append(np.sqrt(variance)[:, None] * self.scales[part.columns])
+        return self._joined(found)
+
+    def _joined(self, each: list[Array]) -> Array:
+        """From the parts' results, whose second axis is that of their columns."""
+        if len(each) == 1:
+            return each[0]
+        order = np.argsort(np.concatenate([part.columns for part in self.parts]))
+        return np.concatenate(each, axis=1)[:, order]
+
+    def covariance(
+        self, x: Array, covariates: Array, noise: Array, progress: bool, by_column: bool
+    ) -> Array:
+        each = [heeded(run(progress, n.covariance, x, covariates)) for n in self.natives]
+        return self._scaled([own + np.diag(noise) for own in each], by_column)
+
+    def trend_covariance(self, by_column: bool) -> Array:
+        return self._scaled([heeded(n.trend_covariance()) for n in self.natives], by_column)
+
+    def _scaled(self, each: list[Array], by_column: bool) -> Array:
         """Unless it is `by_column`, the one matrix that all share."""
-        each = [heeded(run(progress, n.covariance, x)) + np.diag(noise) for n in self.natives]
         if not by_column:
             return each[0] * self.scales[0] ** 2
-        whole = np.empty((len(x), len(x), len(self.scales)))
+        whole = np.empty((*each[0].shape, len(self.scales)))
         for part, own in zip(self.parts, each, strict=True):
             whole[..., part.columns] = own[..., None] * self.scales[part.columns] ** 2
         return whole
@@ -64,28 +92,34 @@ class Columns:
         found = [heeded(n.log_likelihood(self.scales[part.columns])) for part, n in self._each()]
         return sum(f.value for f in found), sum(f.error for f in found), found[0].solver.name
 
-    def leave_one_out(self) -> tuple[Array, Array]:
-        residuals, std = np.full((2, self.n_rows, len(self.scales)), np.nan)
+    def held_out(self, labels: Indices | None, progress: bool = False) -> tuple[Array, ...]:
+        """Residuals, predictions and deviations, of each row from those with other labels; or
+        without labels, from all other rows."""
+        residuals, predicted, std = np.full((3, self.n_rows, len(self.scales)), np.nan)
         for part, native in self._each():
-            found, cells = heeded(native.leave_one_out()), np.ix_(part.rows, part.columns)
+            if labels is None:
+                found = heeded(native.leave_one_out())
+            else:
+                found = heeded(run(progress, native.cross_validate, labels[part.rows]))
+            cells = np.ix_(part.rows, part.columns)
             residuals[cells], std[cells] = found.residuals, np.sqrt(found.variance)[:, None]
-        return residuals, std * self.scales
+            predicted[cells] = native.values() - found.residuals
+        return residuals, predicted, std * self.scales
 
-    def sample(self, x: Array, size: int, rng: Seed, prior: bool) -> Array:
+    def sample(self, x: Array, covariates: Array, size: int, rng: Seed, prior: bool) -> Array:
         generator, each = np.random.default_rng(rng), []
         for part, native in self._each():
             arguments = x, size, as_seed(generator)
-            own = native.sample_prior(*arguments) if prior else heeded(native.sample(*arguments))
+            if prior:
+                own = native.sample_prior(*arguments)
+            else:
+                own = heeded(native.sample(*arguments, covariates))
             own = own.reshape(len(x), len(part.columns), size)
             if (self.scales != 1).any():
-                centre = 0.0 if prior else heeded(native.mean()(x))[..., None]
+                centre = 0.0 if prior else heeded(native.mean()(x, covariates))[..., None]
                 own = centre + (own - centre) * self.scales[part.columns, None]
             each.append(own)
-        if len(each) == 1:
-            return each[0]
-        return np.concatenate(each, axis=1)[
-            :, np.argsort(np.concatenate([p.columns for p in self.parts]))
-        ]
+        return self._joined(each)
 
     def state(self) -> list[State]:
         """A single part has all rows and columns, and so does not list them."""

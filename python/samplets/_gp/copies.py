@@ -45,6 +45,10 @@ def _pairs(counts: Indices) -> float:
 def copied_rows(data: Data, tell: bool) -> Indices | None:
     """The caller's rows that are copies, above those that they repeat; None if there are none."""
     first = _originals(data.points, data.values)
+    if data.covariates.size > 0:
+        near = _tolerances(data.covariates, 1e-3)[1]
+        differs = (np.abs(data.covariates - data.covariates[first]) > near).any(axis=1)
+        first[differs] = np.flatnonzero(differs)
     copies = np.flatnonzero(first != np.arange(len(first)))
     if len(copies) == 0:
         return None

@@ -1,34 +1,44 @@
-"""Maximum likelihood estimates of a kernel's parameters and of the noise.
+"""Estimates of a kernel's parameters and of the noise, and the report of how they were found."""
 
-A scan and a search on a thinned, cheap likelihood get close. A few Newton steps on the accurate one
-finish, with the cheap one's curvature. Where that is an approximation, it is then compared with the
-true likelihood, and corrected until the estimates stand. All parameters are taken in logarithms.
-"""
-
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from samplets import _core
 from samplets._errors import warn
-from samplets._gp.likelihood import Likelihood, Problem, Score
-from samplets._gp.search import FAILED, curvature, polish, search
-from samplets._gp.validation import SETTLED, validated
 from samplets._info import Report
-from samplets._inputs import Array
-from samplets.kernels import Kernel
+from samplets._inputs import Array, as_number, require_choice
+from samplets._interpolation.data import Data, Part
+from samplets._object import State
+from samplets._progress import run
+from samplets.kernels import Exponential, Kernel, Matern, _Estimate, _Radial
 
-_EXACT_UP_TO = 2000  # sites; an evaluation then takes a tenth of a second
-_EXACT_AT_NEED = 6000  # and a few seconds
-_NEIGHBOURS = 96, 160  # in up to two dimensions, and more: on MODIS, 1e-4 a site from the truth
-_THINNED_SIZE = 8000  # sites that place the optimum well within the reach of Newton's method
-_BOUND_MATTERS = 2.0  # a gain in log-likelihood: that of moving by two standard errors
+Names: TypeAlias = str | Iterable[str] | None
+Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None
+
+_LIMITS = _core.SearchLimits()
+
+
+@dataclass(frozen=True)
+class Candidate(Report):
+    """A model that `GaussianProcess.fit` compared. The least `bic` wins.
+
+    `n_parameters` counts the trend's too. Beyond a few hundred sites, `log_likelihood` is that of
+    a cheap approximation.
+    """
+
+    model: str
+    degree: int
+    n_parameters: int
+    log_likelihood: float
+    bic: float
 
 
 @dataclass(frozen=True)
 class Estimation(Report):
-    """How `GaussianProcess.fit` found its parameters.
+    """How `GaussianProcess.fit` found its parameters. ``print`` shows it as a table.
 
     Attributes
     ----------
@@ -42,6 +52,15 @@ class Estimation(Report):
         Of all likelihoods together.
     converged : bool
         Whether a maximum was reached and validated. If not, `fit` warned and said why.
+    method : str
+        "ml" or "reml". An intrinsic kernel has only the latter.
+    nugget : float or None
+        The part of the noise that was estimated. None in files that do not tell.
+    standard_errors : dict
+        From Fisher's information, by each parameter's name and in its units. Those that are fixed
+        or on a bound have none.
+    candidates : tuple of Candidate
+        If no kernel was given, the models that were compared, the best first.
     """
 
     likelihood: str
@@ -49,133 +68,135 @@ class Estimation(Report):
     log_likelihood: float
     evaluations: int
     converged: bool
+    method: str = "ml"
+    nugget: float | None = None
+    standard_errors: dict[str, float] = field(default_factory=dict, hash=False)
+    candidates: tuple[Candidate, ...] = ()
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update(Estimation(**state))  # older pickles lack fields
+
+    def __str__(self) -> str:
+        lines = [
+            f"{self.method.upper()} with the {self.likelihood} likelihood: "
+            f"{self.log_likelihood:.2f}, {'converged' if self.converged else 'not converged'}",
+            *(f"  {name:<22} ± {error:.3g}" for name, error in self.standard_errors.items()),
+        ]
+        if self.candidates:
+            lines.append(f"{'model':<44} degree  parameters  BIC above the best")
+        for c in self.candidates:
+            above = c.bic - self.candidates[0].bic
+            lines.append(f"{c.model:<44} {c.degree:6} {c.n_parameters:11} {above:19.1f}")
+        return "\n".join(lines)
+
+    def _state(self) -> State:
+        return {**self, "candidates": [dict(c) for c in self.candidates]}
+
+    @classmethod
+    def _restore(cls, state: State) -> "Estimation":
+        candidates = tuple(Candidate(**c) for c in state.get("candidates", ()))
+        return cls(**{**state, "candidates": candidates})
 
 
 @dataclass(frozen=True)
 class Estimates:
     kernel: Kernel
-    noise: float  # if it was unknown
+    nugget: float
+    degree: int | None
     scales: Array  # of the columns
     estimation: Estimation
 
 
-def estimate(problem: Problem, dimension: int, report: Callable[[float], None]) -> Estimates:
-    n, bounds = problem.n_sites, (problem.lower, problem.upper)
-    stride, few = max(1, n // _THINNED_SIZE), 40 if dimension <= 2 else 64
-    families = problem.starts()
-    theta = families[0][len(families[0]) // 2]
-    report(0.0)
-    cheap = Likelihood(problem, theta, few, stride)
-    if cheap(theta) < FAILED:  # values that the trend explains to rounding do not vary either
-        problem.varies &= cheap.score(theta).own_variances > 1e-26
-    if not problem.varies.any():
-        return _as_given(problem)
-    theta = min((search(cheap, min(f, key=cheap), *bounds, n) for f in families), key=cheap)
-    report(0.4)
-    cheap = Likelihood(problem, theta, few, stride)  # neighbours follow the lengths' proportions
-    theta = search(cheap, theta, *bounds, n)
-    hessian = curvature(cheap, theta)
-    report(0.6)
+def native_options(
+    noise: Array | None,
+    nugget: bool,
+    degree: int | None,
+    method: str,
+    fixed: Names,
+    free: Names,
+    bounds: Bounds,
+) -> Any:
+    require_choice(method, ("ml", "reml"), "method")
+    if not isinstance(nugget, bool | np.bool_):
+        raise ValueError(f"nugget must be True or False, got {nugget!r}; a known one is noise")
+    names = _as_names(fixed, "fixed"), _as_names(free, "free")
+    return _core.EstimationOptions(noise, nugget, degree, method == "reml", *names, _ranges(bounds))
 
-    usual, everything = _NEIGHBOURS[dimension > 2], 2 * n + 8
-    choices = [usual, everything if n <= _EXACT_AT_NEED else 3 * usual]
-    for neighbours in [everything] if n <= _EXACT_UP_TO else choices:
-        accurate = Likelihood(problem, theta, neighbours)
-        theta, converged = polish(
-            accurate, theta, hessian, *bounds, 0.005 if neighbours == everything else SETTLED / 4
+
+def _as_names(given: Names, argument: str) -> list[str]:
+    if given is None or isinstance(given, str):
+        return [] if given is None else [given]
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, Mapping) else [0]
+    if not all(isinstance(name, str) for name in names):
+        raise ValueError(
+            f'{argument} must be names of parameters, such as ["length_scale"], got {given!r}; '
+            "their values are those of the kernel"
         )
-        score, valid = accurate.score(theta), True
-        if neighbours != everything:
-            theta, score, valid = validated(problem, accurate, theta, hessian)
-        if valid:
-            break
-
-    if not valid:
-        warn(
-            f"the estimates may be off: with {neighbours} neighbours, the approximate likelihood "
-            f"is too far from the true one to be corrected; fit at most {_EXACT_AT_NEED} sites, "
-            "for which it can be exact, or add a rough term to the kernel"
-        )
-    elif not converged:
-        warn("the search stopped short of a confirmed maximum; fit again from `kernel`")
-    inside = _check_bounds(problem, cheap, theta, score)
-    method = "exact" if neighbours == everything else "vecchia"
-    found = Estimation(
-        method, min(neighbours, n), -score.loss, problem.evaluations, valid and converged and inside
-    )
-    return _estimates(problem, theta, score, found)
+    return list(map(str, names))
 
 
-def _as_given(problem: Problem) -> Estimates:
-    """Without variation, the likelihood grows without bound as the variance shrinks."""
-    warn(
-        "the values do not vary, beyond their trend, so nothing can be estimated: the kernel is "
-        "kept as given, with its variance raised to their square if there is no trend",
-        UserWarning,
-    )
-    scales = np.ones(len(problem.units)) if problem.scales is None else problem.scales
-    found = Estimation("none", 0, math.nan, problem.evaluations, False)
-    factor = float(np.max(problem.levels / scales)) ** 2 / problem.size
-    kernel = problem.given._times(factor) if factor > 1 else problem.given
-    return Estimates(
-        kernel, math.exp(problem.lower[-1]) * problem.size * max(factor, 1), scales, found
-    )
-
-
-def _check_bounds(problem: Problem, cheap: Likelihood, theta: Array, score: Score) -> bool:
-    """Warns, and returns False, if the likelihood rises beyond a bound that was reached."""
-    free = problem.lower < problem.upper
-    low, high = free & (theta < problem.lower + 0.01), free & (theta > problem.upper - 0.01)
-    # Exact data rightly end on the least noise, which is harmless far below their range.
-    deviations = np.sqrt(problem.noise_factor(theta) * score.variances) * problem.units
-    if problem.noise is None and np.all((deviations < 0.01 * problem.ranges)[problem.varies]):
-        low[-1] = False
-    # So does the length of an idle axis end on the largest, while another axis varies.
-    is_axis = np.array([p.name.endswith("]") for p in problem.parameters])
-    if np.any(is_axis & free & ~high):
-        high &= ~is_axis
-    if not (low | high).any():
-        return True
-    n = problem.n_sites
-    inside = search(cheap, theta, problem.lower, problem.upper, n)
-    beyond = search(cheap, inside, problem.lower - 5 * low, problem.upper + 5 * high, n)
-    if (gain := cheap(inside) - cheap(beyond)) < _BOUND_MATTERS:
-        return True
-    i = int(np.argmax(np.abs(beyond - problem.clip(beyond))))
-    warn(
-        f"{problem.parameters[i].name} ended on its {'lower' if low[i] else 'upper'} bound, beyond "
-        f"which the log-likelihood rises by {gain:.3g} or more: the kernel does not suit the data; "
-        "try another smoothness or degree, and look for stray rows"
-    )
-    return False
-
-
-def _estimates(problem: Problem, theta: Array, score: Score, found: Estimation) -> Estimates:
-    variances = score.variances * problem.units**2
-    if problem.scales is None:
-        variance = math.exp(np.log(variances[problem.varies]).mean())
-        others = np.maximum(problem.levels**2, variance)
-        scales = np.sqrt(np.where(problem.varies, variances, others) / variance)
-        if not problem.varies.all():
-            warn(
-                f"column {problem.varies.argmin()} does not vary, so its scale is a guess",
-                UserWarning,
+def _ranges(bounds: Bounds) -> dict[str, tuple[float, float]]:
+    ranges = {}
+    try:
+        for name, (lower, upper) in ({} if bounds is None else bounds).items():
+            least = -np.inf if "rotation" in name else 0.0
+            ranges[name] = (
+                least if lower is None else as_number(lower, "a bound"),
+                np.inf if upper is None else as_number(upper, "a bound"),
             )
+    except (AttributeError, TypeError, ValueError):
+        raise ValueError(
+            f'bounds must map names to pairs, as {{"length_scale": (10, 500)}} does, got {bounds!r}'
+        ) from None
+    return ranges
+
+
+def _with_lengths_to_turn(kernel: Kernel, dimension: int) -> Kernel:
+    """A rotation means nothing to one length, so that becomes one for each axis."""
+    count = iter([part._n_axes(dimension) for part in kernel.parts])
+
+    def widened(part: Kernel) -> Kernel:
+        axes = next(count)
+        if isinstance(part, _Radial) and part.rotation is not None:
+            return part._with(length_scale=np.broadcast_to(part.length_scale, axes))
+        return part
+
+    return kernel._with_parts(widened)
+
+
+def _chosen(terms: list[_Estimate]) -> Kernel:
+    parts: list[Kernel] = [
+        Exponential(lengths, size, rotation=turn)
+        if nu == 0.5
+        else Matern(nu, lengths, size, rotation=turn)
+        for lengths, turn, nu, size in terms
+    ]
+    return sum(parts[1:], parts[0])
+
+
+def estimate(
+    data: Data,
+    parts: list[Part],
+    kernel: Kernel | None,
+    options: Any,
+    scales: Array | None,
+    progress: bool,
+) -> Estimates:
+    """Without a kernel, it chooses one; and without `scales`, each column gets its own."""
+    if kernel is not None:
+        kernel(data.points[:0], data.points[:0])  # tells if it does not fit the dimension
+        kernel = _with_lengths_to_turn(kernel, data.points.shape[1])
+    gaps = [(part.rows, part.columns) for part in parts] if len(parts) > 1 else []
+    native = None if kernel is None else kernel._native
+    arguments = data.points, data.values, native, options, data.covariates, scales, gaps, _LIMITS
+    found, nugget, degree, scales, info = run(progress, _core.estimate, *arguments)
+    warn(info.pop("data_warning"), UserWarning)
+    warn(info.pop("warning"))
+    info["standard_errors"] = dict(info["standard_errors"])
+    info["candidates"] = tuple(Candidate(*c) for c in info["candidates"])
+    terms = [_Estimate(*term) for term in found]
+    if kernel is None:
+        kernel = _chosen(terms)
     else:
-        variance, scales = float(score.variances[0]) * problem.unit**2, problem.scales
-        _check_units(score.own_variances, min(len(part.rows) for part in problem.parts))
-    return Estimates(
-        problem.shape(theta)._times(variance), math.exp(theta[-1]) * variance, scales, found
-    )
-
-
-def _check_units(variances: Array, n: int) -> None:
-    """Deviations that differ twofold, and by more than n values scatter, are not of one process."""
-    if variances.max() > max(4.0, math.exp(10 / math.sqrt(n))) * variances.min():
-        warn(
-            f"the columns share one variance, but column {variances.argmax()} varies "
-            f"{math.sqrt(variances.max() / variances.min()):.3g} times as much as column "
-            f'{variances.argmin()}, so their deviations are off; column_scales="auto", or '
-            "normalize_y=True of the regressor, scales each by itself",
-            UserWarning,
-        )
+        kernel = kernel._with_parts(lambda part: part._estimated(terms.pop(0)))
+    return Estimates(kernel, nugget, degree, np.asarray(scales), Estimation(**info, nugget=nugget))

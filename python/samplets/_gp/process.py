@@ -1,5 +1,6 @@
 """Kriging with error bars."""
 
+import math
 from functools import cached_property
 from typing import Any, Literal, overload
 
@@ -8,16 +9,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
 from samplets._errors import warn
-from samplets._gp.columns import Columns, as_scales
+from samplets._gp.columns import Columns, Where, as_scales
 from samplets._gp.copies import copied_rows
-from samplets._gp.estimation import Estimation, estimate
-from samplets._gp.likelihood import Problem
+from samplets._gp.cross_validation import CrossValidation, as_labels, scores
+from samplets._gp.estimation import Bounds, Estimation, Names, estimate, native_options
 from samplets._info import FitInfo, warn_of_fit
 from samplets._inputs import (
     Array,
     Indices,
     Seed,
     as_array,
+    as_axes,
     as_integer,
     as_number,
     as_one_or_each,
@@ -26,11 +28,11 @@ from samplets._inputs import (
     optional_integer,
     require_choice,
 )
-from samplets._interpolation.data import Part, as_data, by_gaps, by_row, checked_kept
+from samplets._interpolation.data import Part, as_covariates, as_data, by_gaps, by_row, checked_kept
 from samplets._interpolation.interpolator import Interpolator, native_choice
 from samplets._object import Immutable, State
 from samplets._outputs import frozen
-from samplets._progress import run, stage
+from samplets._progress import run
 from samplets.kernels import Kernel, KernelLike, _as_kernel
 
 
@@ -43,17 +45,21 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
     values : (n,) or (n, k) array
         Columns are independent draws with the same kernel and noise.
     kernel : Kernel or callable
-        Must be positive definite.
+        A covariance; or one that needs a trend, as `Linear`, `Power` and `ThinPlate` do. That is
+        intrinsic kriging, with the variogram -k.
     noise : float or (n,) array
         The variance of the observations' errors.
     degree : int, optional
         That of a polynomial trend with unknown coefficients, whose uncertainty is counted. By
-        default the prior mean is zero, so centre the values or pass 0.
+        default it is the least that the kernel needs. For a covariance that is none: the prior
+        mean is zero, so centre the values or pass 0.
     solver, rtol, nan_policy, progress
         As in `Interpolator`.
     column_scales : (k,) array, optional
         For columns in different units: the kernel and the noise of each are multiplied by the
         square of its scale.
+    covariates : (n, c) or (n,) array, optional
+        Further terms of the trend (an external drift), in any units. Predictions need them too.
 
     Examples
     --------
@@ -88,10 +94,11 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         nan_policy: str = "raise",
         progress: bool = False,
         column_scales: ArrayLike | None = None,
+        covariates: ArrayLike | None = None,
     ) -> None:
         if noise is None:
             raise ValueError("noise must be a variance; GaussianProcess.fit estimates it")
-        data = as_data(points, values, nan_policy)
+        data = as_data(points, values, nan_policy, covariates)
         self._kernel, self._flat, self._kept = _as_kernel(kernel), data.flat, data.kept
         self._noise = frozen(data.per_point(noise, "noise").copy())
         self._degree = optional_integer(degree, "degree")
@@ -108,7 +115,8 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
 
         def condition(part: Part) -> Any:
             own = _core.GaussianProcessOptions(part.each(self._noise), *options)
-            return run(progress, _core.GaussianProcess, *part.of(data), self._kernel._native, own)
+            arguments = *part.of(data), self._kernel._native, own, part.each(data.covariates)
+            return run(progress, _core.GaussianProcess, *arguments)
 
         parts = by_gaps(data, nan_policy)
         self._columns = Columns(parts, [condition(part) for part in parts], scales)
@@ -119,7 +127,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         cls,
         points: ArrayLike,
         values: ArrayLike,
-        kernel: KernelLike,
+        kernel: KernelLike | None = None,
         noise: ArrayLike | None = None,
         degree: int | None = None,
         solver: str = "auto",
@@ -129,19 +137,44 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         progress: bool = False,
         column_scales: ArrayLike | None = None,
         copies: str = "auto",
+        covariates: ArrayLike | None = None,
+        method: str = "ml",
+        fixed: Names = None,
+        free: Names = None,
+        bounds: Bounds = None,
+        nugget: bool = False,
     ) -> "GaussianProcess":
-        """Estimate the kernel's variances and length scales, and the noise, by maximum likelihood.
+        """Estimate the kernel's parameters and the noise; or without a kernel, choose one too.
 
-        `kernel` gives the form and a rough start; one length scale per axis there gives one per
-        axis here. ν and periods stay as they are. A `noise` that is given counts as known. The
-        result has the estimates in `kernel` and `noise`, and the method in `estimation`.
+        The result has the estimates in `kernel` and `noise`. `estimation` has the method, standard
+        errors, and the models that were compared.
 
-        ``column_scales="auto"`` estimates a scale for each column too.
-
-        Rows that repeat both site and values, up to rounding and more often than chance explains,
-        would drive an estimated noise to zero. With `copies` as "drop" they count once, and with
-        "keep" each time. "auto" drops them if the noise is unknown, and warns if they are over 1 %
-        of the rows.
+        Parameters
+        ----------
+        kernel : Kernel, optional
+            The form and a rough start. Its variances and length scales are estimated, one per axis
+            if it has that or a rotation, and so is any rotation. Without it, Schwarz's criterion
+            chooses among Matérn models: their smoothness, one or two scales, their anisotropy, and
+            unless `degree` is given, a constant or linear trend.
+        noise : float or (n,) array, optional
+            If it is given, it counts as known. With `nugget`, a further one is estimated on top.
+        column_scales
+            "auto" estimates a scale for each column too.
+        copies : {"auto", "drop", "keep"}
+            Rows that repeat both site and values, up to rounding and more often than chance
+            explains, would drive an estimated noise to zero. With "drop" they count once, and with
+            "keep" each time. "auto" drops them if any noise is estimated, and warns if they are
+            over 1 % of the rows.
+        method : {"ml", "reml"}
+            Maximum likelihood, or its restriction to what no trend explains. That is less biased
+            for few points.
+        fixed, free : names of parameters
+            Those that keep the kernel's values; and those that would, but are to be estimated: "nu"
+            and "exponent". The others are "variance", "length_scale", "rotation" and "noise".
+            "length_scale[1]" is one axis, and "0.variance" that of the first of the kernel's
+            `parts`. Periods always stay.
+        bounds : dict
+            From such names to (lower, upper); None leaves an end open.
 
         Examples
         --------
@@ -151,15 +184,14 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         >>> round(GaussianProcess.fit(x, y, Matern(), degree=0).noise, 2)
         0.01
         """
-        data = as_data(points, values, nan_policy, quiet=True)
-        start = _as_kernel(kernel)
+        data = as_data(points, values, nan_policy, covariates, quiet=True)
+        start = None if kernel is None else _as_kernel(kernel)
         if getattr(kernel, "n_dims", 0):  # scikit-learn's count of free parameters
             warn("a scikit-learn kernel keeps its parameters; use samplets.kernels", UserWarning)
         degree = optional_integer(degree, "degree")
         native_choice(_core.Solver, solver, "solver")
         require_choice(copies, ("auto", "drop", "keep"), "copies")
-        for part in by_gaps(data, nan_policy):
-            _core.check_observations(*part.of(data), start._native, as_number(rtol, "rtol"))
+        _core.require_tolerance(as_number(rtol, "rtol"))
         scales = None
         if isinstance(column_scales, str):
             require_choice(column_scales, ("auto",), "column_scales")
@@ -171,28 +203,29 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
             )
 
         repeats = None
-        if copies == "drop" or (copies == "auto" and noise is None):
+        if copies == "drop" or (copies == "auto" and (noise is None or nugget)):
             repeats = copied_rows(data, tell=copies == "auto")
         if repeats is not None:
             values = as_array(values, "values", masked_as_nan=True).copy()
             values[repeats[0]] = np.nan
             nan_policy = "omit" if nan_policy == "raise" else nan_policy
-            data = as_data(points, values, nan_policy, quiet=True)
+            data = as_data(points, values, nan_policy, covariates, quiet=True)
 
         known = None if noise is None else data.per_point(noise, "noise")
-        with stage(progress, "likelihood") as report:
-            problem = Problem(data, by_gaps(data, nan_policy), start, known, degree, scales)
-            found = estimate(problem, data.points.shape[1], report)
-        del problem
+        options = native_options(known, nugget, degree, method, fixed, free, bounds)
+        found = estimate(data, by_gaps(data, nan_policy), start, options, scales, progress)
         more: dict[str, Any] = {} if column_scales is None else {"column_scales": found.scales}
-        noise = found.noise if noise is None else noise
+        noise = found.nugget + (
+            0 if noise is None else as_array(noise, "noise", masked_as_nan=True)
+        )
         gp = cls(
             points,
             values,
             found.kernel,
             noise,
-            degree,
+            found.degree if start is None else degree,
             solver,
+            covariates=covariates,
             rtol=rtol,
             nan_policy=nan_policy,
             progress=progress,
@@ -229,6 +262,23 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         """How `fit` found the parameters; None if they were given."""
         return self._estimation
 
+    @property
+    def trend_coefficients(self) -> Array:
+        """Those of 1, x, y, x², x y, y² and so on, then of the covariates: shape (p,) or (p, k).
+
+        They are the generalised least-squares estimates. A term that the points cannot tell from
+        earlier ones has 0.
+        """
+        return self.mean.trend_coefficients
+
+    @cached_property
+    def trend_covariance(self) -> Array:
+        """That of `trend_coefficients`: shape (p, p), or (p, p, k) where `predict`'s is by column.
+
+        The polynomials that an intrinsic kernel needs have an infinite variance.
+        """
+        return frozen(self._columns.trend_covariance(self._by_column))
+
     @cached_property
     def mean(self) -> Interpolator:
         """The posterior mean as a function, with its gradient and grids."""
@@ -248,6 +298,8 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         *,
         return_cov: Literal[False] = ...,
         progress: bool = ...,
+        covariates: ArrayLike | None = ...,
+        block: ArrayLike | None = ...,
     ) -> Array: ...
 
     @overload
@@ -259,6 +311,8 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         *,
         return_cov: bool = ...,
         progress: bool = ...,
+        covariates: ArrayLike | None = ...,
+        block: ArrayLike | None = ...,
     ) -> Any: ...
 
     def predict(
@@ -269,6 +323,8 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         *,
         return_cov: bool = False,
         progress: bool = False,
+        covariates: ArrayLike | None = None,
+        block: ArrayLike | None = None,
     ) -> Array | tuple[Array, Array]:
         """The mean at the points x; or that and its standard deviation, or covariance matrix.
 
@@ -276,26 +332,82 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         `column_scales` or "omit_cells", and costs a solve for each point. Each deviation is within
         2 %, or it warns. They are those of f, or with `include_noise` those of new observations.
         Where the noise varies, pass its variance at x as `include_noise`.
+
+        With `block`, a size or one per axis, they are those of the means over cells of that size,
+        centred on x. `covariates` are then their means over the cells too.
         """
         if return_std and return_cov:
             raise ValueError("give only one of return_std and return_cov")
+        if return_cov and block is not None:
+            raise ValueError("block has deviations only; use return_std in place of return_cov")
         targets = as_targets(x, self.mean.dimension)
-        if not (return_std or return_cov):
-            return self.mean(targets, progress=progress)
-        noise = self._noise_at(len(targets), include_noise)
-        mean = self.mean(targets, progress=progress)
+        shape = (len(targets),)
+        drift = as_covariates(covariates, shape)
+        noise = self._noise_at(shape, include_noise) if return_std or return_cov else None
+        mean = self._predicted(targets, shape, block, drift, None, progress)
+        if noise is None:
+            return mean
         if return_cov:
-            return mean, self._columns.covariance(targets, noise, progress, self._by_column)
-        return mean, like_input(self._columns.std(targets, noise, progress), self._flat)
+            return mean, self._columns.covariance(targets, drift, noise, progress, self._by_column)
+        return mean, self._predicted(targets, shape, block, drift, noise, progress)
 
-    def _noise_at(self, m: int, given: bool | ArrayLike) -> Array:
+    def on_grid(
+        self,
+        *axes: ArrayLike,
+        return_std: bool = False,
+        include_noise: bool | ArrayLike = False,
+        progress: bool = False,
+        covariates: ArrayLike | None = None,
+        block: ArrayLike | None = None,
+    ) -> Any:
+        """`predict` on a tensor grid: entry ``[i, j]`` is at ``(xs[i], ys[j])``.
+
+        `covariates` have the shape of the grid, and one more axis if there are several.
+
+        Examples
+        --------
+        >>> from samplets.kernels import Linear
+        >>> gp = GaussianProcess([[0, 0], [1, 0], [0, 1]], [0.0, 2.0, 3.0], Linear())
+        >>> mean, std = gp.on_grid([0, 1], [0, 0.5, 1], return_std=True)
+        >>> std.round(2)
+        array([[0.  , 0.7 , 0.  ],
+               [0.  , 0.9 , 1.14]])
+        """
+        lines, shape = as_axes(axes)
+        drift = as_covariates(covariates, shape)
+        noise = self._noise_at(shape, include_noise) if return_std else None
+        mean = self._predicted(lines, shape, block, drift, None, progress)
+        if noise is None:
+            return mean
+        return mean, self._predicted(lines, shape, block, drift, noise, progress)
+
+    def _predicted(
+        self,
+        where: Where,
+        shape: tuple[int, ...],
+        block: ArrayLike | None,
+        covariates: Array,
+        noise: Array | None,
+        progress: bool,
+    ) -> Array:
+        """The mean; or with a noise, the deviation."""
+        size = as_one_or_each(0.0 if block is None else block, "block")
+        if noise is None:
+            columns = self._columns.block_mean(where, size, covariates, progress)
+        else:
+            columns = self._columns.std(where, size, covariates, noise, progress)
+        return like_input(columns.reshape(*shape, columns.shape[1]), self._flat)
+
+    def _noise_at(self, shape: tuple[int, ...], given: bool | ArrayLike) -> Array:
+        m = math.prod(shape)
         if isinstance(given, bool | np.bool_):
             if given and np.ptp(self._noise) > 0:
                 raise ValueError("the noise varies, so include_noise must be its variance at x")
-            return np.full(m, self._noise[0] if given else 0.0)
+            return np.broadcast_to(self._noise[0] if given else 0.0, m)
         if isinstance(given, int) and given == 1:
             warn("include_noise=1 adds a variance of 1; pass True, or else 1.0", UserWarning)
-        noise = as_one_or_each(given, "include_noise")
+        noise = as_array(given, "include_noise")
+        noise = noise.ravel() if noise.shape == shape else as_one_or_each(noise, "include_noise")
         if len(noise) not in (1, m) or not np.all((noise >= 0) & np.isfinite(noise)):
             raise ValueError(f"include_noise must be True, False, or 1 or {m} finite variances")
         return np.broadcast_to(noise, m)
@@ -303,6 +415,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
     def log_likelihood(self, *, return_error: bool = False) -> Any:
         """With the trend at its best estimate, summed over the columns.
 
+        That of an intrinsic kernel is the restricted one.
         `return_error` also gives its estimated error, which warns beyond 0.1 + 1e-5 n otherwise.
         """
         value, error, solver = self._columns.log_likelihood()
@@ -319,24 +432,52 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         `return_std` also gives the standard deviations that the model expects of them. Both are
         within 2 %, or it warns. A copy that `fit` dropped has those of its original.
         """
-        residuals, std = (
-            by_row(like_input(rows, self._flat), self._kept, np.nan)
-            for rows in self._columns.leave_one_out()
-        )
-        if self._copies is not None:
-            copies, originals = self._copies
-            residuals[copies], std[copies] = residuals[originals], std[originals]
+        residuals, _, std = map(self._by_caller, self._columns.held_out(None))
         return (residuals, std) if return_std else residuals
 
+    def cross_validate(
+        self, folds: int | ArrayLike = 10, *, rng: Seed = 0, progress: bool = False
+    ) -> CrossValidation:
+        """Predict each fold from the others. The trend is estimated anew; kernel and noise stay.
+
+        `folds` is a count of random ones, or a label for each point, such as its track or drill
+        hole. Random folds flatter a survey whose points lie closer together than to the targets.
+        A copy that `fit` dropped has the results of its original, and is not scored.
+
+        Examples
+        --------
+        >>> from samplets.kernels import Linear
+        >>> gp = GaussianProcess([0, 1, 2, 3], [0.0, 3.0, 1.0, 3.0], Linear())
+        >>> gp.cross_validate(["ends", "inner", "inner", "ends"]).residuals.round(6)
+        array([-3.,  2., -1.,  2.])
+        """
+        labels = as_labels(folds, self._kept, self._columns.n_rows, rng)
+        residuals, predicted, std = self._columns.held_out(labels, progress)
+        each = (float(row[0]) if self._flat else row for row in scores(residuals, std))
+        return CrossValidation(*map(self._by_caller, (residuals, predicted, std)), *each)
+
+    def _by_caller(self, rows: Array) -> Array:
+        rows = by_row(like_input(rows, self._flat), self._kept, np.nan)
+        if self._copies is not None:
+            rows[self._copies[0]] = rows[self._copies[1]]
+        return rows
+
     def sample(
-        self, x: ArrayLike, size: int = 1, rng: Seed = None, *, prior: bool = False
+        self,
+        x: ArrayLike,
+        size: int = 1,
+        rng: Seed = None,
+        *,
+        prior: bool = False,
+        covariates: ArrayLike | None = None,
     ) -> Array:
         """Draws of f at the points x, of shape (m, size), or (m, k, size) for k columns.
 
         They come from the posterior, or with `prior` from the prior without its trend.
         """
-        size = as_integer(size, "size")
-        draws = self._columns.sample(as_targets(x, self.mean.dimension), size, rng, prior)
+        size, targets = as_integer(size, "size"), as_targets(x, self.mean.dimension)
+        drift = as_covariates(covariates, (len(targets),))
+        draws = self._columns.sample(targets, drift, size, rng, prior)
         return draws[:, 0] if self._flat else draws
 
     def __repr__(self) -> str:
@@ -350,7 +491,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
             "degree": self._degree,
             "flat": self._flat,
             "kept": self._kept,
-            "estimation": None if self._estimation is None else dict(self._estimation),
+            "estimation": None if self._estimation is None else self._estimation._state(),
             "column_scales": self.column_scales,
             "by_column": self._by_column,
             "copies": self._copies,
@@ -376,5 +517,5 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
             kept=checked_kept(state, columns.n_rows),
             by_column=state["by_column"],
             copies=state["copies"],
-            estimation=None if state["estimation"] is None else Estimation(**state["estimation"]),
+            estimation=state["estimation"] and Estimation._restore(state["estimation"]),
         )

@@ -1,5 +1,6 @@
 """The observations that a model is given."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,7 @@ class Data:
     values: Array  # (n, k)
     flat: bool  # whether the values came as (n,)
     kept: NDArray[np.bool_] | None  # of the caller's rows, unless all were
+    covariates: Array  # (n, c), or empty
 
     def per_point(self, given: ArrayLike, name: str) -> Array:
         """One number, or those of the rows that were kept."""
@@ -59,7 +61,29 @@ def checked_kept(state: State, count: int) -> NDArray[np.bool_] | None:
     return kept
 
 
-def as_data(points: ArrayLike, values: ArrayLike, nan_policy: str, *, quiet: bool = False) -> Data:
+def as_covariates(
+    given: ArrayLike | None, shape: tuple[int, ...], *, masked_as_nan: bool = False
+) -> Array:
+    """A row for each place in an array of points of this shape; empty if there are none."""
+    if given is None:
+        return np.empty((0, 0))
+    array = as_array(given, "covariates", masked_as_nan=masked_as_nan)
+    if array.shape != shape and array.shape[:-1] != shape:
+        lengths = ", ".join(map(str, shape))
+        raise ValueError(
+            f"covariates must have shape ({lengths}, c), or {shape} for one, got {array.shape}"
+        )
+    return array.reshape(math.prod(shape), 1 if array.shape == shape else array.shape[-1])
+
+
+def as_data(
+    points: ArrayLike,
+    values: ArrayLike,
+    nan_policy: str,
+    covariates: ArrayLike | None = None,
+    *,
+    quiet: bool = False,
+) -> Data:
     """With "omit_cells", the values that are returned have NaN in their gaps; see `by_gaps`."""
     require_choice(nan_policy, ("raise", "omit", "omit_cells"), "nan_policy")
     omit = nan_policy != "raise"
@@ -72,16 +96,18 @@ def as_data(points: ArrayLike, values: ArrayLike, nan_policy: str, *, quiet: boo
             raise ValueError(
                 f"values must have {len(sites)} rows, one per point, got shape {np.shape(values)}"
             )
+    drift = as_covariates(covariates, (len(sites),), masked_as_nan=omit)
     if not omit or len(sites) == 0 or columns.size == 0:
-        return Data(sites, columns, flat, None)
-    known = np.isfinite(columns) & np.isfinite(sites).all(axis=1, keepdims=True)
+        return Data(sites, columns, flat, None, drift)
+    drift = drift.reshape(len(sites), drift.shape[1])
+    placed = np.isfinite(sites).all(axis=1) & np.isfinite(drift).all(axis=1)
+    known = np.isfinite(columns) & placed[:, None]
     kept = np.asarray(known.all(axis=1) if nan_policy == "omit" else known.any(axis=1))
     counts = known.sum(axis=0)
     if not kept.any():
         remedy = f"; {_REMEDY}" if counts.all() else ""
-        raise ValueError(
-            f"every row of points and values has a NaN, infinite or masked entry{remedy}"
-        )
+        inputs = "points and values" if covariates is None else "points, values and covariates"
+        raise ValueError(f"every row of {inputs} has a NaN, infinite or masked entry{remedy}")
     if not counts.all():
         raise ValueError(
             f"column {counts.argmin()} of values has no finite entry at a finite point"
@@ -95,9 +121,9 @@ def as_data(points: ArrayLike, values: ArrayLike, nan_policy: str, *, quiet: boo
     if nan_policy == "omit_cells":
         columns = np.where(known, columns, np.nan)
     return (
-        Data(sites, columns, flat, None)
+        Data(sites, columns, flat, None, drift)
         if kept.all()
-        else Data(sites[kept], columns[kept], flat, kept)
+        else Data(sites[kept], columns[kept], flat, kept, drift[kept])
     )
 
 
@@ -114,7 +140,7 @@ class Part:
         return data.points[self.rows], data.values[np.ix_(self.rows, self.columns)]
 
     def each(self, per_point: Array) -> Array:
-        return per_point if len(per_point) == 1 else per_point[self.rows]
+        return per_point if len(per_point) in (0, 1, len(self.rows)) else per_point[self.rows]
 
 
 def by_gaps(data: Data, nan_policy: str) -> list[Part]:

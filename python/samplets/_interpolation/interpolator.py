@@ -11,14 +11,22 @@ from samplets._errors import heeded
 from samplets._info import FitInfo, fit_info, warn_of_fit
 from samplets._inputs import (
     Array,
+    as_axes,
     as_number,
-    as_one_or_each,
     as_targets,
     like_input,
     optional_integer,
     require_choice,
 )
-from samplets._interpolation.data import Part, as_data, by_gaps, by_row, checked_kept, joined
+from samplets._interpolation.data import (
+    Part,
+    as_covariates,
+    as_data,
+    by_gaps,
+    by_row,
+    checked_kept,
+    joined,
+)
 from samplets._object import Immutable, State
 from samplets._outputs import frozen
 from samplets._progress import run
@@ -56,6 +64,8 @@ class Interpolator(Immutable, tag="Interpolator"):
         column over a tenth of its values. "omit_cells" fits each column on all that it has.
     progress : bool
         Shows progress bars for the fit.
+    covariates : (n, c) or (n,) array, optional
+        Further terms of the trend, in any units. All values of f then need them too.
 
     Examples
     --------
@@ -83,8 +93,9 @@ class Interpolator(Immutable, tag="Interpolator"):
         cg_matrix: str = "multipole",
         nan_policy: str = "raise",
         progress: bool = False,
+        covariates: ArrayLike | None = None,
     ) -> None:
-        data = as_data(points, values, nan_policy)
+        data = as_data(points, values, nan_policy, covariates)
         each = data.per_point(smoothing, "smoothing")
         options = (
             optional_integer(degree, "degree"),
@@ -96,7 +107,8 @@ class Interpolator(Immutable, tag="Interpolator"):
 
         def fit(part: Part) -> Any:
             own = _core.InterpolatorOptions(part.each(each), *options)
-            return run(progress, _core.Interpolator, *part.of(data), self._kernel._native, own)
+            arguments = *part.of(data), self._kernel._native, own, part.each(data.covariates)
+            return run(progress, _core.Interpolator, *arguments)
 
         parts = by_gaps(data, nan_policy)
         self._native = joined(parts, [fit(part) for part in parts])
@@ -115,6 +127,18 @@ class Interpolator(Immutable, tag="Interpolator"):
         """What ran, its steps and its residual."""
         return fit_info(self._native.info())
 
+    @property
+    def n_covariates(self) -> int:
+        return self._native.n_covariates()
+
+    @cached_property
+    def trend_coefficients(self) -> Array:
+        """Those of 1, x, y, x², x y, y² and so on, then of the covariates: shape (p,) or (p, k).
+
+        A term that the points cannot tell from earlier ones has 0.
+        """
+        return frozen(like_input(self._native.trend_coefficients(), self._flat))
+
     @cached_property
     def coefficients(self) -> Array:
         """α, in the shape of the values; 0 where those were omitted."""
@@ -123,45 +147,76 @@ class Interpolator(Immutable, tag="Interpolator"):
 
     @overload
     def __call__(
-        self, x: ArrayLike, *, return_gradient: Literal[False] = ..., progress: bool = ...
+        self,
+        x: ArrayLike,
+        *,
+        return_gradient: Literal[False] = ...,
+        progress: bool = ...,
+        covariates: ArrayLike | None = ...,
     ) -> Array: ...
     @overload
     def __call__(
-        self, x: ArrayLike, *, return_gradient: Literal[True], progress: bool = ...
+        self,
+        x: ArrayLike,
+        *,
+        return_gradient: Literal[True],
+        progress: bool = ...,
+        covariates: ArrayLike | None = ...,
     ) -> tuple[Array, Array]: ...
     def __call__(
-        self, x: ArrayLike, *, return_gradient: bool = False, progress: bool = False
+        self,
+        x: ArrayLike,
+        *,
+        return_gradient: bool = False,
+        progress: bool = False,
+        covariates: ArrayLike | None = None,
     ) -> Array | tuple[Array, Array]:
         """The values at the points x: shape (m,) or (m, k).
 
         With `return_gradient`, also the `gradient`, from the same pass.
         """
         native = self._native.with_gradient if return_gradient else self._native
-        columns = heeded(run(progress, native, as_targets(x, self.dimension)))
+        targets = as_targets(x, self.dimension)
+        columns = heeded(run(progress, native, targets, as_covariates(covariates, (len(targets),))))
         return self._parted(columns) if return_gradient else like_input(columns, self._flat)
 
     def gradient(self, x: ArrayLike, *, progress: bool = False) -> Array:
         """The gradients at the points x: shape (m, d) or (m, k, d).
 
-        Where the kernel has a kink, its own term counts as flat.
+        Where the kernel has a kink, its own term counts as flat. Covariates count as constant.
         """
-        return self(x, return_gradient=True, progress=progress)[1]
+        targets = as_targets(x, self.dimension)
+        level = np.zeros((len(targets), self.n_covariates))
+        return self(targets, return_gradient=True, progress=progress, covariates=level)[1]
 
     @overload
     def on_grid(
-        self, *axes: ArrayLike, return_gradient: Literal[False] = ..., progress: bool = ...
+        self,
+        *axes: ArrayLike,
+        return_gradient: Literal[False] = ...,
+        progress: bool = ...,
+        covariates: ArrayLike | None = ...,
     ) -> Array: ...
     @overload
     def on_grid(
-        self, *axes: ArrayLike, return_gradient: Literal[True], progress: bool = ...
+        self,
+        *axes: ArrayLike,
+        return_gradient: Literal[True],
+        progress: bool = ...,
+        covariates: ArrayLike | None = ...,
     ) -> tuple[Array, Array]: ...
     def on_grid(
-        self, *axes: ArrayLike, return_gradient: bool = False, progress: bool = False
+        self,
+        *axes: ArrayLike,
+        return_gradient: bool = False,
+        progress: bool = False,
+        covariates: ArrayLike | None = None,
     ) -> Array | tuple[Array, Array]:
         """The values on a tensor grid, whose list of points is never built.
 
         ``f.on_grid(xs, ys)[i, j]`` is the value at ``(xs[i], ys[j])``. Axes may be uneven and in
         any order. With `return_gradient`, also the gradients, with one more axis of length d.
+        `covariates` have the shape of the grid, and one more axis if there are several.
 
         Examples
         --------
@@ -171,10 +226,10 @@ class Interpolator(Immutable, tag="Interpolator"):
         >>> heights.shape, slopes[2, 0].round(6)
         ((3, 2), array([2., 3.]))
         """
-        lines = [as_one_or_each(axis, "each axis (not a meshgrid)") for axis in axes]
+        lines, shape = as_axes(axes)
         native = self._native.on_grid_with_gradient if return_gradient else self._native.on_grid
-        columns = heeded(run(progress, native, lines)).T
-        columns = columns.reshape(*map(len, lines), columns.shape[1])
+        columns = heeded(run(progress, native, lines, as_covariates(covariates, shape))).T
+        columns = columns.reshape(*shape, columns.shape[1])
         return self._parted(columns) if return_gradient else like_input(columns, self._flat)
 
     def _parted(self, columns: Array) -> tuple[Array, Array]:

@@ -81,8 +81,11 @@ class RBFInterpolator(Savable, tag="RBFInterpolator"):
         options = _core.InterpolatorOptions(
             self.smoothing, degree, as_number(rtol, "rtol"), chosen, _core.CgMatrix.multipole
         )
-        fit = _core.Interpolator if degree >= function.min_degree else _core.fit_below_min_degree
-        native = run(progress, fit, self.y, self.d, function._native, options)
+        arguments = self.y, self.d, function._native, options
+        if degree >= function.min_degree:
+            native = run(progress, _core.Interpolator, *arguments, np.empty((0, 0)))
+        else:
+            native = run(progress, _core.fit_below_min_degree, *arguments)
         warn_of_fit(native.info())
         self._model = Interpolator._of(native=native, kernel=function, flat=False, kept=None)
 

@@ -13,7 +13,7 @@ class FarFieldRule {
       : kernel_(kernel),
         metric_(kernel.metric(dimension)),
         gap_(gap),
-        ridges_(dimension > 1 && kernel.has_ridges()) {}
+        ridges_(kernel.has_ridges()) {}
 
   /// A ridge below `tolerance` may go unseen.
   bool admits(const Box& own, const Box& partner, double tolerance) const {

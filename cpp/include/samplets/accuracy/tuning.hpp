@@ -8,7 +8,7 @@
 // on: a job of bench/run.py, or a folder of tests. Those marked "speed" decide only what a result
 // costs, since it is checked afterwards. Those marked "accuracy" decide what a check lets through;
 // after changing one, run scripts/sweep and the tests. Sizes of tiles and batches, which follow
-// from caches, stay beside their loops; those of the likelihood search are in python/samplets/_gp.
+// from caches, stay beside their loops.
 namespace samplets::detail::tuning {
 
 /// A constant that differs between one or two dimensions, and more.
@@ -328,10 +328,6 @@ inline constexpr double dense_variance_flops = 6e10;
 inline constexpr double dense_likelihood_seconds = 6;
 inline constexpr double exact_seconds = 120;
 
-/// Probes for the likelihood at its optimum: with one column of values, they fill a vector
-/// register. [modis; speed]
-inline constexpr Index validation_probes = 7;
-
 /// Levels by which means are split to correct a variance; in two dimensions each halves their
 /// misfit. [tests/gp; accuracy]
 inline constexpr int mean_splits = 3;
@@ -340,6 +336,43 @@ inline constexpr int mean_splits = 3;
 /// residual is taken to show in predictions. [tests/gp, modis; accuracy]
 inline constexpr double trend_share = 3e-3;
 inline constexpr double residual_gain = 10;
+
+/// A cell starts with so many nodes an axis, and doubles them up to so many in all. It stops when
+/// its mean changes by the first share of the values' scatter, and its variance by the second share
+/// of itself; what is left is about a seventh of that change. [tests/gp; accuracy]
+inline constexpr Index cell_order = 3;
+inline constexpr double cell_nodes = 14000;
+inline constexpr double cell_mean_change = 1e-3;
+inline constexpr double cell_variance_change = 0.06;
+
+// ---- Estimation
+
+/// The likelihood is exact up to so many sites, where it takes a tenth of a second; and up to the
+/// second number if its approximation fails. Up to the third, so are Fisher's information and the
+/// comparison of models. [tests/estimation; speed]
+inline constexpr Index exact_likelihood = 2000;
+inline constexpr Index exact_likelihood_at_need = 6000;
+inline constexpr Index exact_information = 500;
+
+/// Neighbours in the final likelihood, which on MODIS is 1e-4 a site from the truth, and in the
+/// search before. [modis; speed]
+inline constexpr ByDimension<Index> likelihood_neighbours{96, 160};
+inline constexpr ByDimension<Index> search_neighbours{40, 64};
+
+/// Sites that place the optimum well within the reach of Newton's method. [modis; speed]
+inline constexpr Index thinned_sites = 8000;
+
+/// Probes for the likelihood at its optimum: with one column of values, they fill a vector
+/// register. [modis; speed]
+inline constexpr Index validation_probes = 7;
+
+/// A model is a candidate only with so many sites for each of its parameters. [tests/estimation;
+/// accuracy]
+inline constexpr Index sites_per_parameter = 5;
+
+/// Not tuned, but gains in log-likelihood: of moving by half a standard error, and by two.
+inline constexpr double settled_gain = 0.125;
+inline constexpr double telling_gain = 2;
 
 // ---- Basis pursuit
 

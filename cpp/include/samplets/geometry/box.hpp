@@ -22,6 +22,11 @@ struct Box {
   }
 };
 
+/// The box with its corners in columns 2 i and 2 i + 1.
+inline Box box_at(const Matrix& corners, Index i) {
+  return {&corners(0, 2 * i), &corners(0, 2 * i + 1), corners.rows()};
+}
+
 // A metric is one scale factor per axis.
 
 inline double diameter(const Box& box, const Vector& metric) {

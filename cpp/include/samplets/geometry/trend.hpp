@@ -1,5 +1,7 @@
 #pragma once
 
+#include <numeric>
+
 #include "samplets/geometry/chebyshev.hpp"
 #include "samplets/linalg/long_rows.hpp"
 
@@ -54,6 +56,29 @@ class BoxPolynomials {
     return (sum - coefficients) * box().relative(axis, 1);
   }
 
+  /// The same polynomials, one a row, by their coefficients of 1, x, y, x², x y, y² and so on.
+  Matrix in_monomials(Matrix coefficients) const {
+    if (size() == 0) return coefficients;
+    for (Index a = 0; a < lower_.size(); ++a) {
+      const double slope = box().relative(a, 1);
+      Triangle rows = Triangle::Identity(degree_ + 1, degree_ + 1);  // T_k in powers of x
+      for (Index k = 1; k <= degree_; ++k) {
+        rows.row(k) = -box().centre(a) * rows.row(k - 1);
+        rows.row(k).tail(degree_) += rows.row(k - 1).head(degree_);
+        rows.row(k) *= k == 1 ? slope : 2 * slope;
+        if (k > 1) rows.row(k) -= rows.row(k - 2);
+      }
+      space_.push(coefficients, a, rows);
+    }
+    std::vector<Index> order(size());
+    std::iota(order.begin(), order.end(), Index{0});
+    std::sort(order.begin(), order.end(), [&](Index i, Index j) {
+      return std::pair(space_.total_degree(i), space_[j]) <
+             std::pair(space_.total_degree(j), space_[i]);
+    });
+    return select_columns(coefficients, order);
+  }
+
   /// The same polynomials, one a row, by their coefficients on another box.
   Matrix in_box_of(const BoxPolynomials& other, Matrix coefficients) const {
     if (size() > 0) coefficients_to_child(space_, box(), other.box(), coefficients);
@@ -69,13 +94,51 @@ class BoxPolynomials {
   PolynomialSpace space_;
 };
 
-/// The polynomials of a trend, orthonormal on some points and in the order of their degree. Those
-/// that the points cannot tell from earlier ones, as on a line or a plane, are left out.
+/// The part of some functions that is linear in covariates.
+struct Drift {
+  Matrix slopes;  ///< a row per function
+  Vector centre;  ///< where it vanishes
+
+  Index size() const { return centre.size(); }
+
+  void require_covariates(const MatrixRef& covariates, Index m) const {
+    require(size() > 0 || covariates.cols() == 0,
+            "covariates were given, but the model was fitted without them");
+    if (size() == 0) return;
+    require(covariates.cols() > 0,
+            "the model was fitted with covariates, so they must be given at x too");
+    require(covariates.rows() == m && covariates.cols() == size(), "covariates must have shape (",
+            m, ", ", size(), "), a row for each point of x, got (", covariates.rows(), ", ",
+            covariates.cols(), ")");
+    require_finite(covariates, "covariates");
+  }
+
+  /// A row per row of covariates.
+  Matrix at(const MatrixRef& covariates) const {
+    Matrix values = product(Matrix(covariates.rowwise() - centre.transpose()), slopes.transpose());
+    require(all_finite(values), "covariates are too large: the result overflows");
+    return values;
+  }
+};
+
+/// The terms of a trend, orthonormal on some points: polynomials in the order of their degree, then
+/// covariates. Those that the points cannot tell from earlier ones, as on a line, are left out.
 class Trend {
  public:
-  Trend(const Points& points, Index degree) : polynomials_(points, degree) {
+  Trend(const Points& points, Index degree, const Matrix& covariates = {})
+      : polynomials_(points, degree), centre_(Vector::Zero(covariates.cols())), unit_(centre_) {
     require_memory(16 * real(points.rows() * polynomials_.size()), "the trend", "lower degree");
     Matrix columns = polynomials_.at(points);
+    if (covariates.cols() > 0)
+      resize_keeping(columns, points.rows(), polynomials_.size() + covariates.cols());
+    for (Index j = 0; j < covariates.cols(); ++j) {
+      const auto own = covariates.col(j).array();
+      if (has_constant()) centre_[j] = (own / real(own.size())).sum();
+      // What varies by rounding alone must stay too small to count.
+      unit_[j] =
+          std::max({(own - centre_[j]).abs().maxCoeff(), 1e-7 * std::abs(centre_[j]), 1e-300});
+      columns.col(polynomials_.size() + j) = (own - centre_[j]) / unit_[j];
+    }
     Matrix mix = Matrix::Identity(columns.cols(), columns.cols());
     Index rank = 0;
     for (Index j = 0; j < columns.cols(); ++j) {
@@ -94,9 +157,10 @@ class Trend {
   }
 
   Index size() const { return basis_.cols(); }
+  bool has_constant() const { return polynomials_.degree() >= 0; }
   const BoxPolynomials& polynomials() const { return polynomials_; }
 
-  /// The polynomials at the points, one a column.
+  /// The terms at the points, one a column.
   const Matrix& basis() const { return basis_; }
 
   /// The least-squares coefficients of each row of values.
@@ -119,13 +183,34 @@ class Trend {
 
   /// Turns rows of coefficients in `basis()` into coefficients in `polynomials()`.
   Matrix expand(const Matrix& coefficients) const {
-    return product(coefficients, mix_.transpose());
+    return product(coefficients, mix_.topRows(polynomials_.size()).transpose());
+  }
+
+  /// What the covariates add to that.
+  Drift drift(const Matrix& coefficients) const {
+    return {product(coefficients, mix_.bottomRows(unit_.size()).transpose()) *
+                unit_.cwiseInverse().asDiagonal(),
+            centre_};
   }
 
  private:
   BoxPolynomials polynomials_;
+  Vector centre_;  ///< of each covariate
+  Vector unit_;
   Matrix basis_;
   Matrix mix_;
 };
+
+/// The coefficients of the monomials and then of the covariates as they were given, a row for each
+/// function.
+inline Matrix plain_coefficients(const BoxPolynomials& polynomials, const Matrix& coefficients,
+                                 const Drift& drift) {
+  Matrix all(coefficients.rows(), polynomials.size() + drift.size());
+  all.leftCols(polynomials.size()) = polynomials.in_monomials(coefficients);
+  if (drift.size() == 0) return all;
+  all.rightCols(drift.size()) = drift.slopes;
+  if (polynomials.size() > 0) all.col(0) -= product(drift.slopes, drift.centre);
+  return all;
+}
 
 }  // namespace samplets::detail

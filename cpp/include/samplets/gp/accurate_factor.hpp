@@ -64,11 +64,13 @@ class AccurateFactor {
   }
 
   static Solver choose(const KernelSystem& system, Solver wanted) {
-    if (wanted != Solver::automatic) return wanted;
+    // The anchors' terms are not smooth away from the diagonal, as compression needs.
+    const bool compresses = dynamic_cast<const AnchoredKernel*>(system.kernel.get()) == nullptr;
+    if (wanted != Solver::automatic && (compresses || wanted != Solver::cholesky)) return wanted;
     const Cost dense = predict_cost(Solver::dense, system.size(), system.tree->dimension(), 1);
     if (dense.seconds < tuning::dense_likelihood_seconds && fits_in_memory(2 * dense.bytes))
       return Solver::dense;
-    return system.tree->dimension() == 1 ? Solver::cholesky : Solver::cg;
+    return system.tree->dimension() == 1 && compresses ? Solver::cholesky : Solver::cg;
   }
 
   [[noreturn]] static void throw_singular() {

@@ -7,16 +7,16 @@ namespace samplets::detail {
 // Covariances of the errors of simple kriging, k(s, t) - k_sᵀ C⁻¹ k_t, with all observations.
 
 /// By the dense factor, which unlike a solve stays definite where C is singular to rounding.
-inline Vector dense_variance(const Posterior& posterior, const MatrixRef& x) {
+inline Vector dense_variance(const Posterior& posterior, const MatrixRef& x, const CellRule& cell) {
   const SupernodalFactor& factor = posterior.dense();
   Vector variance(x.rows());
   Stage stage("variance", x.rows());
   parallel_ranges(x.rows(), 96, [&](Index first, Index count) {
     const Matrix targets = x.middleRows(first, count);
-    Matrix cross = kernel_block(posterior.kernel(), targets, posterior.sites().points());
+    Matrix cross = cell.cross(posterior.kernel(), targets, posterior.sites().points());
     factor.forward(cross);
     variance.segment(first, count) =
-        (kernel_diagonal(posterior.kernel(), targets) - row_dots(cross, cross)).cwiseMax(0.0);
+        (cell.variance(posterior.kernel(), targets) - row_dots(cross, cross)).cwiseMax(0.0);
     stage.advance(count);
   });
   return variance;
@@ -26,7 +26,7 @@ inline Matrix dense_covariance(const Posterior& posterior, const Matrix& x) {
   Matrix result = kernel_block(posterior.kernel(), x, x);
   Matrix cross = kernel_block(posterior.kernel(), x, posterior.sites().points());
   require_finite_kernel(cross);
-  posterior.whiten(cross);
+  whiten_rows(posterior.dense(), cross);
   multiply_add(result, cross, cross.transpose(), -1);
   return result;
 }
@@ -45,10 +45,12 @@ class SolvedCovariance {
                         .cwiseMax(1e-300)
                         .cwiseSqrt()) {}
 
-  /// Solves to `rtol` at least. The solver is kept for the next targets.
-  Checked<Matrix> operator()(const Matrix& x, double rtol) {
-    const Matrix prior = kernel_block(*system_.kernel, x, x);
-    const Matrix cross = kernel_block(*system_.kernel, x, system_.points());
+  /// Solves to `rtol` at least. The solver is kept for the next targets. For cells, only the
+  /// diagonal is right.
+  Checked<Matrix> operator()(const Matrix& x, double rtol, const CellRule& cell = {}) {
+    Matrix prior = kernel_block(*system_.kernel, x, x);
+    prior.diagonal() = cell.variance(*system_.kernel, x);
+    const Matrix cross = cell.cross(*system_.kernel, x, system_.points());
     require_finite_kernel(cross);
     Matrix start = Matrix::Zero(cross.rows(), cross.cols());
     Matrix rest = cross;
@@ -122,8 +124,10 @@ class SolvedCovariance {
 };
 
 /// With what the unknown trend adds.
-inline Checked<Matrix> posterior_covariance(const Posterior& posterior, const Matrix& x) {
+inline Checked<Matrix> posterior_covariance(const Posterior& posterior, const Matrix& x,
+                                            const MatrixRef& covariates) {
   const Index m = x.rows();
+  posterior.mean().expansion.drift.require_covariates(covariates, m);
   require_memory(8 * real(m) * (17 * real(posterior.system().size()) + 4 * real(m)),
                  "the covariance matrix", "ask for standard deviations, or for fewer points");
   if (m == 0) return {};
@@ -134,7 +138,7 @@ inline Checked<Matrix> posterior_covariance(const Posterior& posterior, const Ma
   if (dense || (!result.warning.empty() && posterior.dense_may_rescue(m)))
     result = {dense_covariance(posterior, x), {}};
   Matrix& values = result.values;
-  const Matrix trend = posterior.trend_part(x, 0, result.warning);
+  const Matrix trend = posterior.trend_part(x, covariates, {}, 0, result.warning);
   multiply_add(values, trend, trend.transpose());
   values = (0.5 * (values + values.transpose())).eval();
   values.diagonal() =

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/gp/cell_rule.hpp"
 #include "samplets/vecchia/site_hierarchy.hpp"
 
 namespace samplets::detail {
@@ -13,14 +14,16 @@ namespace samplets::detail {
 /// variance.
 class LocalKriging {
  public:
-  LocalKriging(const KernelFunction& kernel, const SiteHierarchy& hierarchy, const Points& targets)
+  LocalKriging(const KernelFunction& kernel, const SiteHierarchy& hierarchy, const Points& targets,
+               const CellRule& cell)
       : kernel_(kernel),
         hierarchy_(hierarchy),
         targets_(targets),
+        cell_(cell),
         places_(hierarchy.space().places(targets).transpose()),
         lower_(places_.rowwise().minCoeff()),
         upper_(places_.rowwise().maxCoeff()),
-        prior_(kernel_diagonal(kernel, targets)),
+        prior_(cell.variance(kernel, targets)),
         variance_(prior_),
         factor_(0, 0),
         explained_(targets.rows(), 0),
@@ -119,7 +122,7 @@ class LocalKriging {
       }
     }
     const Matrix cross =
-        averaged(kernel_block(kernel_, targets_, fine)) - kernel_block(kernel_, targets_, coarse);
+        averaged(cell_.cross(kernel_, targets_, fine)) - cell_.cross(kernel_, targets_, coarse);
     return row_dots(product(weights, among) - 2 * cross, weights);
   }
 
@@ -165,8 +168,9 @@ class LocalKriging {
     return node;
   }
 
-  /// Kernel values between candidates and places, a row per candidate.
-  Matrix covariance(const std::vector<Candidate>& candidates, const Points& places) const {
+  /// Kernel values between candidates and places, or the cells around those; a row per candidate.
+  Matrix covariance(const std::vector<Candidate>& candidates, const Points& places,
+                    bool cells = false) const {
     std::vector<int> variables;
     variables.reserve(candidates.size());
     for (const Candidate& c : candidates)
@@ -174,7 +178,9 @@ class LocalKriging {
     for (const Candidate& c : candidates) {
       if (c.difference) variables.push_back(hierarchy_.variable(tree().right(c.atom)));
     }
-    Matrix block = kernel_block(kernel_, hierarchy_.sites(variables), places);
+    const Matrix sites = hierarchy_.sites(variables);
+    Matrix block = cells ? Matrix(cell_.cross(kernel_, places, sites).transpose())
+                         : kernel_block(kernel_, sites, places);
     if (block.rows() == length(candidates)) return block;
     for (Index j = 0; j < block.cols(); ++j) {
       for (Index i = 0, extra = length(candidates); i < length(candidates); ++i) {
@@ -216,7 +222,7 @@ class LocalKriging {
     if (count == 0) return;
     Matrix explained = covariance(fresh, chosen_);
     if (!chosen_.empty()) divide_by_transpose(explained, factor_);
-    Matrix with_targets = covariance(fresh, targets_);
+    Matrix with_targets = covariance(fresh, targets_, !cell_.is_point());
     multiply_add(with_targets, explained, explained_.transpose(), -1);
     const Vector known = row_dots(explained, explained);
     for (Index first = 0; first < count; first += 16) {
@@ -353,6 +359,7 @@ class LocalKriging {
   const KernelFunction& kernel_;
   const SiteHierarchy& hierarchy_;
   Points targets_;
+  const CellRule& cell_;
   Matrix places_;  ///< the targets in the feature space, as columns
   Vector lower_;
   Vector upper_;

@@ -14,7 +14,8 @@ namespace samplets::detail {
 /// site.
 class MergedSites {
  public:
-  explicit MergedSites(const KernelSystem& all) : system_(all), noise_(all.smoothing) {
+  explicit MergedSites(const KernelSystem& all)
+      : system_{all.kernel, all.tree, all.smoothing}, noise_(all.smoothing) {
     const Vector metric = all.kernel->metric(all.tree->dimension());
     const FeatureSpace space(*all.kernel, metric.size());
     std::vector<Index> first =
@@ -41,20 +42,8 @@ class MergedSites {
 
   const KernelSystem& system() const { return system_; }
   Index n_repeats() const { return noise_.size() - system_.size(); }
-
-  /// The weighted means, for a row per observation.
-  Matrix means(const Matrix& values) const {
-    if (n_repeats() == 0) return values;
-    Matrix sums = Matrix::Zero(system_.size(), values.cols());
-    for (Index i = 0; i < values.rows(); ++i) sums.row(site_of_[i]) += share(i) * values.row(i);
-    return sums;
-  }
-
-  /// What the means leave of the values, whitened; no rows without repeats.
-  Matrix scatter(const Matrix& values) const {
-    if (n_repeats() == 0) return Matrix::Zero(0, values.cols());
-    const Vector scale = (noise_.array() > 0).select(noise_.cwiseSqrt().cwiseInverse(), 0.0);
-    return scale.asDiagonal() * (values - select_rows(means(values), site_of_));
+  Index site_of(Index observation) const {
+    return n_repeats() == 0 ? observation : site_of_[observation];
   }
 
   /// What the repeats add to the log-determinant of the merged system.

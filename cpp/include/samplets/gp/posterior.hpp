@@ -1,14 +1,21 @@
 #pragma once
 
+#include "samplets/gp/cell_rule.hpp"
 #include "samplets/gp/merged_sites.hpp"
 #include "samplets/interpolation/fit.hpp"
 
 namespace samplets::detail {
 
-inline void require_covariance(const KernelFunction& kernel) {
-  require(
-      kernel.min_degree() < 0,
-      "kernel must be positive definite to serve as a covariance; use Interpolator for splines");
+/// For the dense factor of n sites, and m targets.
+inline double dense_flops(Index n, Index m) { return square(real(n)) * (real(n) / 3 + real(m)); }
+
+/// rows = rows L⁻ᵀ, for C = L Lᵀ.
+inline void whiten_rows(const SupernodalFactor& factor, Matrix& rows) {
+  parallel_ranges(rows.rows(), 96, [&](Index first, Index count) {
+    Matrix some = rows.middleRows(first, count);
+    factor.forward(some);
+    rows.middleRows(first, count) = some;
+  });
 }
 
 /// A Gaussian process given its observations. The mean is solved for at once; what the other
@@ -18,7 +25,7 @@ class Posterior {
   Posterior(Observations data, const InterpolatorOptions& options, std::optional<Fit> solved = {})
       : data_(std::move(data)),
         options_(options),
-        mean_(solved ? std::move(*solved) : fit_mean(data_, options)) {}
+        mean_(solved ? std::move(*solved) : fit(data_, options)) {}
 
   const Observations& data() const { return data_; }
   const InterpolatorOptions& options() const { return options_; }
@@ -28,16 +35,29 @@ class Posterior {
   struct TrendSolves {
     KernelExpansion expansion;
     Matrix gram;
+    Matrix plain;  ///< turns coefficients of P into `plain_coefficients`
     std::string warning;
   };
 
   const KernelSystem& system() const { return data_.system; }
+  bool is_intrinsic() const { return system().kernel->min_degree() >= 0; }
+
+  /// With an `AnchoredKernel` in place of an intrinsic one. So are `sites` and `kernel`.
+  const KernelSystem& definite_system() const {
+    if (!is_intrinsic()) return system();
+    return anchored_.get([&] {
+      return KernelSystem{std::make_shared<AnchoredKernel>(system().kernel, system().points()),
+                          system().tree, system().smoothing};
+    });
+  }
   const MergedSites& merged() const {
-    return merged_.get([&] { return MergedSites(system()); });
+    return merged_.get([&] { return MergedSites(definite_system()); });
   }
   const KernelSystem& sites() const { return merged().system(); }
-  const KernelFunction& kernel() const { return *data_.system.kernel; }
-  bool has_trend() const { return options_.degree.value_or(-1) >= 0; }
+  const KernelFunction& kernel() const { return *definite_system().kernel; }
+  bool has_trend() const {
+    return mean_.expansion.polynomials.size() + mean_.expansion.drift.size() > 0;
+  }
 
   static std::string missed(const FitInfo& info, double rtol) {
     if (info.residual <= rtol) return {};
@@ -56,22 +76,27 @@ class Posterior {
       const Trend trend = checked_trend(system(), options_.degree);
       const Matrix p = trend.basis().transpose();
       const Trend none(system().points(), -1);
-      SystemSolver solver(system(), none, Solver::automatic, CgMatrix::multipole, rtol, p.rows());
-      Matrix weights = solver.solve(p).weights;
+      SystemSolver solver(definite_system(), none, Solver::automatic, CgMatrix::multipole, rtol,
+                          p.rows());
+      Matrix weights = p.rows() > 0 ? solver.solve(p).weights : p;
       Matrix gram = trend.fit(weights);
       if (!cholesky_in_place(gram)) throw_indefinite_kernel();
       // Each function is k(x)ᵀ C⁻¹ p - p(x), the error of kriging the polynomial p.
       const Vector scale = Vector::Constant(p.rows(), 1 / std::sqrt(real(system().size())));
-      return TrendSolves{{system().kernel, system().tree, std::move(weights), trend.polynomials(),
-                          trend.expand(-Matrix::Identity(p.rows(), p.rows())), scale, rtol},
-                         std::move(gram),
-                         missed(solver.info(), rtol)};
+      const Matrix unit = Matrix::Identity(p.rows(), p.rows());
+      return TrendSolves{
+          {system().kernel, system().tree, std::move(weights), trend.polynomials(),
+           trend.expand(-unit), scale, rtol, trend.drift(-unit)},
+          std::move(gram),
+          plain_coefficients(trend.polynomials(), trend.expand(unit), trend.drift(unit)),
+          missed(solver.info(), rtol)};
     });
   }
 
   /// Rows whose inner products are what the unknown trend adds to the covariance. They need only be
   /// accurate beside `least`, the smallest deviation without them.
-  Matrix trend_part(const MatrixRef& x, double least, std::string& warning) const {
+  Matrix trend_part(const MatrixRef& x, const MatrixRef& covariates, const CellRule& cell,
+                    double least, std::string& warning) const {
     if (!has_trend()) return Matrix::Zero(x.rows(), 0);
     // A row errs by the residual times the root of the largest eigenvalue of C, per observation.
     const double loosest = least == 0 ? 0
@@ -79,9 +104,32 @@ class Posterior {
                                             (tuning::residual_gain * std::sqrt(spectral_bound()));
     const TrendSolves& solves = trend_solves(std::min(loosest, 1e-3));
     if (warning.empty()) warning = solves.warning;
-    Matrix errors = pass_on(solves.expansion.evaluate(x), warning);
+    const KernelExpansion& f = solves.expansion;
+    if (f.weights.rows() == 0) return Matrix::Zero(x.rows(), 0);  // covariates that are all zero
+    Matrix errors = cell.evaluate(f, x, warning);
+    if (f.drift.size() > 0) errors += f.drift.at(covariates);
+    if (const auto* anchored = dynamic_cast<const AnchoredKernel*>(&kernel())) {
+      const Matrix moments = product(f.weights, anchored->right(system().points()));
+      errors += cell.average(
+          x, [&](const Matrix& at) { return product(anchored->left(at), moments.transpose()); });
+    }
     divide_by_transpose(errors, solves.gram);
     return errors;
+  }
+
+  /// Of the `plain_coefficients`. The field of an intrinsic kernel has no level of its own, so the
+  /// polynomials that it needs have an infinite variance, and no covariances.
+  Checked<Matrix> trend_covariance() const {
+    if (!has_trend()) return {};
+    const TrendSolves& solves = trend_solves(0);
+    Matrix root = solves.plain.transpose();
+    divide_by_transpose(root, solves.gram);
+    const Index unknown =
+        BoxPolynomials(system().points().topRows(1), system().kernel->min_degree()).size();
+    root.topRows(unknown).setZero();
+    Matrix covariance = product(root, root.transpose());
+    covariance.diagonal().head(unknown).setConstant(infinity);
+    return {std::move(covariance), solves.warning};
   }
 
   bool exact_is_cheap(Index m) const {
@@ -102,16 +150,6 @@ class Posterior {
     });
   }
 
-  /// rows = rows L⁻ᵀ, for C = L Lᵀ.
-  void whiten(Matrix& rows) const {
-    const SupernodalFactor& factor = dense();
-    parallel_ranges(rows.rows(), 96, [&](Index first, Index count) {
-      Matrix some = rows.middleRows(first, count);
-      factor.forward(some);
-      rows.middleRows(first, count) = some;
-    });
-  }
-
   /// Whether the dense factor may take over where approximations fail.
   bool dense_is_affordable(Index m) const {
     return dense_flops(m) * tuning::flop_seconds <= tuning::exact_seconds &&
@@ -124,12 +162,9 @@ class Posterior {
     return options_.solver == Solver::automatic && dense_is_affordable(m);
   }
 
-  double dense_flops(Index m) const {
-    const double n = real(sites().size());
-    return n * n * (n / 3 + real(m));
-  }
+  double dense_flops(Index m) const { return detail::dense_flops(sites().size(), m); }
 
- private:
+  /// The largest eigenvalue of C, per observation.
   double spectral_bound() const {
     return spectral_bound_.get([&] {
       return typical_entry(kernel(), system().points(), system().points()) +
@@ -137,16 +172,13 @@ class Posterior {
     });
   }
 
-  static Fit fit_mean(const Observations& data, const InterpolatorOptions& options) {
-    require_covariance(*data.system.kernel);
-    return fit(data, options);
-  }
-
+ private:
   Observations data_;
   InterpolatorOptions options_;
   Fit mean_;
   std::array<Lazy<TrendSolves>, 4> trend_solves_;
   Lazy<double> spectral_bound_;
+  Lazy<KernelSystem> anchored_;
   Lazy<MergedSites> merged_;
   Lazy<std::shared_ptr<const SupernodalFactor>> dense_;
 };

@@ -9,7 +9,7 @@ namespace samplets::detail {
 /// neighbour factor.
 inline Matrix sample_prior(const Posterior& posterior, const Matrix& x, Index count,
                            Random& random) {
-  const Vector metric = posterior.kernel().metric(x.cols());
+  const Vector metric = posterior.system().kernel->metric(x.cols());
   const auto tree = multipole_tree(x, metric);
   const KernelSystem exact{posterior.system().kernel, tree, Vector::Zero(x.rows())};
   const Index neighbours = x.rows() <= 2000 ? 4000 : neighbour_count(exact, 1);
@@ -18,18 +18,19 @@ inline Matrix sample_prior(const Posterior& posterior, const Matrix& x, Index co
 }
 
 inline Checked<Matrix> sample_by_covariance(const Posterior& posterior, const Matrix& x,
-                                            Index count, Random& random) {
-  Checked<Matrix> result = posterior_covariance(posterior, x);
+                                            const MatrixRef& covariates, Index count,
+                                            Random& random) {
+  Checked<Matrix> result = posterior_covariance(posterior, x, covariates);
   result.values =
       product(random.normals(count, x.rows()), semidefinite_root(result.values).transpose());
   return result;
 }
 
 /// Draws from the posterior less its mean, one a row.
-inline Checked<Matrix> sample_deviations(const Posterior& posterior, const Matrix& x, Index count,
-                                         Random& random) {
+inline Checked<Matrix> sample_deviations(const Posterior& posterior, const Matrix& x,
+                                         const MatrixRef& covariates, Index count, Random& random) {
   if (x.rows() <= std::max<Index>(count, 64) && x.rows() <= 4000)
-    return sample_by_covariance(posterior, x, count, random);
+    return sample_by_covariance(posterior, x, covariates, count, random);
   // Matheron's rule: a draw from the prior, less what kriging makes of its noisy observations.
   const Index n = posterior.system().size();
   Matrix both(n + x.rows(), x.cols());
@@ -44,10 +45,10 @@ inline Checked<Matrix> sample_deviations(const Posterior& posterior, const Matri
   auto solution = solver.solve(observed);
   std::string warning = Posterior::missed(solver.info(), posterior.options().rtol);
   if (!warning.empty() && x.rows() <= 2000 && posterior.exact_is_cheap(x.rows()))
-    return sample_by_covariance(posterior, x, count, random);
+    return sample_by_covariance(posterior, x, covariates, count, random);
   const KernelExpansion kriged = make_expansion(posterior.system(), observed, trend,
                                                 std::move(solution), posterior.options().rtol);
-  const Matrix explained = pass_on(kriged.evaluate(x), warning);
+  const Matrix explained = pass_on(kriged.evaluate(x, covariates), warning);
   return {prior.rightCols(x.rows()) - explained.transpose(), std::move(warning)};
 }
 

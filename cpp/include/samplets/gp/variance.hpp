@@ -14,13 +14,15 @@ class PosteriorVariance {
  public:
   explicit PosteriorVariance(const Posterior& posterior) : posterior_(posterior) {}
 
-  Checked<Vector> operator()(const MatrixRef& x) const {
+  Checked<Vector> operator()(const MatrixRef& x, const MatrixRef& covariates,
+                             const CellRule& cell) const {
+    posterior_.mean().expansion.drift.require_covariates(covariates, x.rows());
     if (x.rows() == 0) return {};
     const bool dense = posterior_.exact_is_cheap(x.rows());
-    Checked<Vector> result =
-        dense ? Checked<Vector>{dense_variance(posterior_, x), {}} : checked_variance(x);
-    const Matrix trend =
-        posterior_.trend_part(x, dense ? 0 : std::sqrt(result.values.minCoeff()), result.warning);
+    Checked<Vector> result = dense ? Checked<Vector>{dense_variance(posterior_, x, cell), {}}
+                                   : checked_variance(x, cell);
+    const Matrix trend = posterior_.trend_part(
+        x, covariates, cell, dense ? 0 : std::sqrt(result.values.minCoeff()), result.warning);
     result.values += row_dots(trend, trend);
     require_finite_kernel(result.values);
     return result;
@@ -38,14 +40,18 @@ class PosteriorVariance {
     return hierarchy_.get([&] { return SiteHierarchy(sites(), SiteHierarchy::Means::close); });
   }
   const VarianceProbes& probes() const {
-    return probes_.get([&] { return VarianceProbes(sites(), posterior_.mean().info); });
+    // An intrinsic mean has not tried the factor of the anchored kernel.
+    return probes_.get([&] {
+      return VarianceProbes(sites(),
+                            posterior_.is_intrinsic() ? FitInfo() : posterior_.mean().info);
+    });
   }
 
-  Checked<Vector> checked_variance(const MatrixRef& x) const {
+  Checked<Vector> checked_variance(const MatrixRef& x, const CellRule& cell) const {
     Vector variance(x.rows());
     Open open{Tree(hierarchy().space().places(x), 256, hierarchy().metric()).order()};
     // The predictors of one chunk take about as much memory as the fit did.
-    const Index chunk = std::max<Index>(1 << 16, sites().size() / 4);
+    const Index chunk = std::min(std::max<Index>(1 << 16, sites().size() / 4), cell.batch());
     Stage stage("variance", x.rows());
     for (int round = 0; round < tuning::local_rounds && !open.rows.empty(); ++round) {
       // Twice the observations are eight times the work.
@@ -55,7 +61,7 @@ class PosteriorVariance {
       const std::vector<Index> rows = std::exchange(open, {}).rows;
       const Index parts = ceil_div(length(rows), chunk);
       for (Index part = 0; part < parts; ++part) {
-        krige(x,
+        krige(x, cell,
               {rows.begin() + part * length(rows) / parts,
                rows.begin() + (part + 1) * length(rows) / parts},
               round, variance, open, stage);
@@ -71,7 +77,7 @@ class PosteriorVariance {
                   "ask for fewer points at a time, which then get exact solves, or raise noise")};
     }
     std::string warning;
-    const Vector exact = pass_on(exact_variance(select_rows(x, open.rows)), warning);
+    const Vector exact = pass_on(exact_variance(select_rows(x, open.rows), cell), warning);
     // After a solve that failed, the upper bounds are the safer answer.
     for (Index i = 0; i < exact.size() && warning.empty(); ++i) variance[open.rows[i]] = exact[i];
     return {std::move(variance), std::move(warning)};
@@ -95,8 +101,8 @@ class PosteriorVariance {
   }
 
   /// Sets the variance at these rows of x, and adds those that fail their check to `open`.
-  void krige(const MatrixRef& x, const std::vector<Index>& rows, int round, Vector& variance,
-             Open& open, Stage& stage) const {
+  void krige(const MatrixRef& x, const CellRule& cell, const std::vector<Index>& rows, int round,
+             Vector& variance, Open& open, Stage& stage) const {
     const Matrix targets = select_rows(x, rows);
     const auto members = groups(targets);
     std::vector<LocalKriging::Predictors> predictors(members.size());
@@ -104,7 +110,7 @@ class PosteriorVariance {
     Vector floor(targets.rows());
     parallel_for(length(members), [&](Index g) {
       const Matrix own = select_rows(targets, members[g]);
-      LocalKriging local(posterior_.kernel(), hierarchy(), own);
+      LocalKriging local(posterior_.kernel(), hierarchy(), own, cell);
       local.refine(tuning::local_gain * std::pow(0.1, round), tuning::local_observations << round);
       predictors[g] = local.predictors();
       const Vector& found = predictors[g].variance;
@@ -126,12 +132,16 @@ class PosteriorVariance {
     const double error = tuning::probe_noise *
                          std::sqrt(std::max(telling.front(), 1e-3 * telling[telling.size() / 2]));
     const bool usable = probes().usable();
-    const Matrix truth = usable ? probes().at(targets, error) : Matrix();
+    const Matrix truth = usable ? cell.average(targets,
+                                               [&](const Matrix& at) {
+                                                 return Matrix(probes().at(at, error).transpose());
+                                               })
+                                : Matrix();
     for (Index g = 0; g < length(members); ++g) {
       const auto& [variables, weights, unused] = predictors[g];
       Vector excess = Vector::Constant(weights.rows(), infinity);
       if (usable) {
-        Matrix misses = select_rows(truth.transpose(), members[g]);
+        Matrix misses = select_rows(truth, members[g]);
         multiply_add(misses, weights,
                      select_rows(probes().observed(hierarchy(), error).transpose(), variables), -1);
         excess = row_dots(misses, misses) / real(misses.cols());
@@ -164,21 +174,21 @@ class PosteriorVariance {
 
   double exact_seconds(Index m) const { return std::min(solve_seconds(m), dense_seconds(m)); }
 
-  Checked<Vector> exact_variance(const Matrix& x) const {
+  Checked<Vector> exact_variance(const Matrix& x, const CellRule& cell) const {
     const Index m = x.rows();
-    if (dense_seconds(m) <= solve_seconds(m)) return {dense_variance(posterior_, x), {}};
+    if (dense_seconds(m) <= solve_seconds(m)) return {dense_variance(posterior_, x, cell), {}};
     Checked<Vector> result{Vector(m), {}};
     SolvedCovariance covariance(sites());
     const Index batch = std::clamp<Index>((Index{1} << 23) / sites().size(), 8, 512);
     for (Index first = 0; first < m && result.warning.empty(); first += batch) {
       const Index count = std::min(batch, m - first);
       result.values.segment(first, count) =
-          pass_on(covariance(x.middleRows(first, count), 1e-3), result.warning)
+          pass_on(covariance(x.middleRows(first, count), 1e-3, cell), result.warning)
               .diagonal()
               .cwiseMax(0.0);
     }
     if (!result.warning.empty() && posterior_.dense_may_rescue(m))
-      return {dense_variance(posterior_, x), {}};
+      return {dense_variance(posterior_, x, cell), {}};
     return result;
   }
 

@@ -8,13 +8,29 @@ namespace samplets::detail {
 
 /// B = W C Wᵀ for Vecchia's factor W and the true covariance C. It is the identity as far as that
 /// approximation is right, and so measures and mends it.
+///
+/// For an intrinsic kernel, B is made the identity on the whitened polynomials, which have no
+/// covariance.
 class WhitenedSystem {
  public:
   WhitenedSystem(const KernelSystem& system, const VecchiaFactor& w, double accuracy)
-      : size_(system.size()),
-        accuracy_(accuracy),
-        c_(std::make_shared<AccurateProduct>(system, w.solve(Random(7).signs(1, size_)), accuracy)),
-        b_([&w, c = c_](const Matrix& z) { return w.whiten((*c)(w.whiten_transposed(z))); }) {}
+      : size_(system.size()), accuracy_(accuracy) {
+    Matrix whitened(size_, 0);
+    if (const Index degree = system.kernel->min_degree(); degree >= 0)
+      whitened = w.whiten(Trend(system.points(), degree).basis().transpose()).transpose();
+    const auto polynomials = std::make_shared<const Trend>(system.points(), -1, whitened);
+    const Matrix signs = Random(7).signs(1, size_);
+    c_ = std::make_shared<AccurateProduct>(
+        system,
+        whitened.cols() == 0 ? w.solve(signs) : w.whiten_transposed(polynomials->remove(signs)),
+        accuracy);
+    b_ = [&w, c = c_, polynomials](const Matrix& z) -> Matrix {
+      const auto plain = [&](const Matrix& x) { return w.whiten((*c)(w.whiten_transposed(x))); };
+      if (polynomials->size() == 0) return plain(z);
+      const Matrix contrasts = polynomials->remove(z);
+      return polynomials->remove(plain(contrasts)) + (z - contrasts);
+    };
+  }
 
   /// B^(-1/2) z for signs z, or nothing. Against entries of size 1, no single direction is far off.
   std::optional<Matrix> whiten(const Matrix& z) const {

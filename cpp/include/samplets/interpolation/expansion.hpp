@@ -22,6 +22,7 @@ struct KernelExpansion {
   Matrix trend;     ///< coefficients of those
   Vector scale;     ///< the root mean square of each function's data, without their trend
   double accuracy;  ///< relative to that, or to the predictions where they are smaller
+  Drift drift{};    ///< which `evaluate` leaves out
   Lazy<Treecode> treecode{};
 
   Index dimension() const { return sources->dimension(); }
@@ -54,6 +55,15 @@ struct KernelExpansion {
       stage.advance();
     }
     return {std::move(values), std::move(warning)};
+  }
+
+  /// With the drift.
+  Checked<Matrix> evaluate(const MatrixRef& points, const MatrixRef& covariates,
+                           bool slopes = false) const {
+    drift.require_covariates(covariates, points.rows());
+    Checked<Matrix> result = evaluate(points, slopes);
+    if (drift.size() > 0) result.values.leftCols(weights.rows()) += drift.at(covariates);
+    return result;
   }
 
   Index n_results(bool slopes) const { return weights.rows() * (slopes ? 1 + dimension() : 1); }

@@ -23,12 +23,12 @@ inline Trend checked_trend(const KernelSystem& system, std::optional<Index> want
   const Index terms = BoxPolynomials(system.points().topRows(1), degree).size();
   require(!wanted || degree == least || terms <= system.size(), "degree = ", degree,
           " needs at least ", terms, " points, got ", system.size());
-  return {system.points(), degree};
+  return {system.points(), degree, system.covariates};
 }
 
 /// Where a trend takes it anyway, removes each row's first value, which rounds less than its mean.
 inline Matrix without_offset(const Matrix& values, const Trend& trend) {
-  return trend.size() > 0 ? Matrix(values.colwise() - values.col(0)) : values;
+  return trend.has_constant() ? Matrix(values.colwise() - values.col(0)) : values;
 }
 
 inline KernelExpansion make_expansion(const KernelSystem& system, const Matrix& values,
@@ -42,7 +42,8 @@ inline KernelExpansion make_expansion(const KernelSystem& system, const Matrix& 
           trend.polynomials(),
           trend.expand(solution.trend),
           scale,
-          accuracy};
+          accuracy,
+          trend.drift(solution.trend)};
 }
 
 /// A site at a fill value squeezes all others into one point of the trend's box, where its

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/geometry/tensor_grid.hpp"
 #include "samplets/interpolation/expansion.hpp"
 #include "samplets/lattice/grid_sums.hpp"
 
@@ -26,14 +27,23 @@ class GridEvaluation {
     require_memory(bytes, "the grid of results", "evaluate it a slab at a time");
   }
 
-  Checked<Matrix> run() const {
-    Brick whole;
-    for (const Vector& axis : axes_) whole.push_back({0, axis.size()});
-    Checked<Matrix> grid{large_matrix(expansion_.n_results(slopes_), count(whole)), {}};
-    if (grid.values.size() > 0 && by_tiles(grid.values)) return grid;
-    Stage stage("evaluate", grid.values.cols());
-    stage.advance(0);
-    if (grid.values.size() > 0) fill(whole, grid, stage);
+  Index size() const { return count(whole()); }
+
+  Checked<Matrix> run(const MatrixRef& covariates) const {
+    const Drift& drift = expansion_.drift;
+    drift.require_covariates(covariates, size());
+    Checked<Matrix> grid{large_matrix(expansion_.n_results(slopes_), size()), {}};
+    if (size() == 0) return grid;
+    if (!by_tiles(grid.values)) {
+      Stage stage("evaluate", size());
+      stage.advance(0);
+      fill(whole(), grid, stage);
+    }
+    if (drift.size() == 0) return grid;
+    parallel_pass(size(), [&](Index first, Index count) {
+      grid.values.block(0, first, drift.slopes.rows(), count) +=
+          drift.at(covariates.middleRows(first, count)).transpose();
+    });
     return grid;
   }
 
@@ -43,26 +53,17 @@ class GridEvaluation {
   };
   using Brick = std::vector<Range>;
 
+  Brick whole() const {
+    Brick brick;
+    brick.reserve(axes_.size());
+    for (const Vector& axis : axes_) brick.push_back({0, axis.size()});
+    return brick;
+  }
+
   static Index count(const Brick& brick) {
     Index total = 1;
     for (const Range& range : brick) total *= range.size;
     return total;
-  }
-
-  /// The grid points with these columns.
-  template <class Columns>
-  Matrix points_at(const Columns& column, Index count) const {
-    Matrix points(count, length(axes_));
-    std::vector<Index> place(axes_.size());
-    for (Index i = 0, before = -2; i < count; before = column(i++)) {
-      // The next column needs no division, but at the end of a line.
-      if (column(i) != before + 1 || ++place.back() == axes_.back().size()) {
-        for (Index a = length(axes_) - 1, rest = column(i); a >= 0; rest /= axes_[a--].size())
-          place[a] = rest % axes_[a].size();
-      }
-      for (Index a = 0; a < points.cols(); ++a) points(i, a) = axes_[a][place[a]];
-    }
-    return points;
   }
 
   /// None unless all terms suit.
@@ -74,7 +75,9 @@ class GridEvaluation {
     all.reserve(terms.size());
     for (const RadialTerm& term : terms) {
       const std::vector<Index>& axes = term.parts[0].axes;
-      if (length(axes) < sources.cols() || !std::is_sorted(axes.begin(), axes.end())) return {};
+      if (term.parts[0].rotation != nullptr || length(axes) < sources.cols() ||
+          !std::is_sorted(axes.begin(), axes.end()))
+        return {};
       if (!all.emplace_back(term, sources, axes_, expansion_.weights.rows()).usable()) return {};
     }
     return all;
@@ -114,7 +117,7 @@ class GridEvaluation {
     const Matrix& sources = expansion_.sources->points();
     const Matrix weights = expansion_.unit_weights();
     const auto some = [&](const std::vector<Index>& columns) {
-      return points_at([&](Index i) { return columns[i]; }, length(columns));
+      return grid_points(axes_, [&](Index i) { return columns[i]; }, length(columns));
     };
     PredictionGoal wanted(expansion_.accuracy, expansion_.sources->box(0), weights.rows(), slopes_,
                           m);
@@ -150,7 +153,7 @@ class GridEvaluation {
     parallel_ranges(m, 4096, [&](Index first, Index count) {
       const Index needed = trend.cols() > 0 ? count : 0;
       expansion_.finish(sums.middleCols(first, count), trend,
-                        points_at([&](Index i) { return first + i; }, needed));
+                        grid_points(axes_, [&](Index i) { return first + i; }, needed));
     });
     return true;
   }

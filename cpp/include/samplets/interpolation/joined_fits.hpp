@@ -22,6 +22,7 @@ inline Fit join_fits(const std::vector<PartialFit>& parts) {
     require(rows.size() == fit->site_of.size() && !rows.empty() &&
                 length(columns) == fit->expansion.weights.rows() &&
                 fit->expansion.dimension() == first.dimension() &&
+                fit->expansion.drift.size() == first.drift.size() &&
                 fit->expansion.polynomials.degree() == first.polynomials.degree(),
             "the fits of the columns do not match");
     n = std::max(n, *std::max_element(rows.begin(), rows.end()) + 1);
@@ -37,8 +38,14 @@ inline Fit join_fits(const std::vector<PartialFit>& parts) {
   for (Index s = 0; s < n; ++s) site_of[tree->order()[s]] = s;
   const BoxPolynomials polynomials(tree->points(), first.polynomials.degree());
 
-  Fit joined{{first.kernel, tree, Matrix::Zero(k, n), polynomials,
-              Matrix::Zero(k, polynomials.size()), Vector::Zero(k), 0},
+  Fit joined{{first.kernel,
+              tree,
+              Matrix::Zero(k, n),
+              polynomials,
+              Matrix::Zero(k, polynomials.size()),
+              Vector::Zero(k),
+              0,
+              {Matrix::Zero(k, first.drift.size()), first.drift.centre}},
              std::move(site_of),
              parts.front().fit->info};
   KernelExpansion& all = joined.expansion;
@@ -52,6 +59,12 @@ inline Fit join_fits(const std::vector<PartialFit>& parts) {
       for (Index i = 0; i < length(rows); ++i)
         all.weights(columns[j], joined.site_of[rows[i]]) = weights(i, j);
       all.trend.row(columns[j]) = trend.row(j);
+      if (all.drift.size() > 0) {
+        all.drift.slopes.row(columns[j]) = own.drift.slopes.row(j);
+        if (polynomials.size() > 0)
+          all.trend(columns[j], 0) +=
+              own.drift.slopes.row(j).dot(all.drift.centre - own.drift.centre);
+      }
       all.scale[columns[j]] = own.scale[j];
       const double rounding =
           epsilon * (trend.row(j).lpNorm<1>() - 100 * own.trend.row(j).lpNorm<1>());

@@ -27,9 +27,11 @@ struct Observations {
       : system(std::move(sites)), values(std::move(columns)), site_of(std::move(rows)) {}
 
   Observations(const MatrixRef& points, const MatrixRef& given, const Kernel& kernel,
-               const OneOrEach& smoothing, const char* smoothing_name, double rtol) {
+               const OneOrEach& smoothing, const char* smoothing_name, double rtol,
+               const MatrixRef& covariates = Matrix()) {
     require_points(points, "points");
     require_values(given, points.rows(), "values");
+    if (covariates.cols() > 0) require_values(covariates, points.rows(), "covariates");
     require_tolerance(rtol);
     system.kernel = Access::shared(kernel);
     const Vector metric = system.kernel->metric(points.cols());
@@ -55,15 +57,20 @@ struct Observations {
       }
     });
     values = to_columns(given, rows);
-    if (length(kept) < points.rows()) average(given, first, smoothing_name, rtol);
+    if (length(kept) < points.rows()) average(values, given, "values", first, smoothing_name, rtol);
+    if (covariates.cols() == 0) return;
+    Matrix columns = to_columns(covariates, rows);
+    if (length(kept) < points.rows())
+      average(columns, covariates, "covariates", first, smoothing_name, rtol);
+    system.covariates = columns.transpose();
   }
 
  private:
-  void average(const MatrixRef& given, const std::vector<Index>& first, const char* smoothing_name,
-               double rtol) {
+  void average(Matrix& means, const MatrixRef& given, const char* name,
+               const std::vector<Index>& first, const char* smoothing_name, double rtol) {
     const Vector noticeable =
         rtol * (given.colwise().maxCoeff() - given.colwise().minCoeff()).transpose();
-    std::vector<double> count(values.cols(), 1.0);
+    std::vector<double> count(means.cols(), 1.0);
     Index disagreeing = 0;
     Index example = 0;
     for (Index i = 0; i < given.rows(); ++i) {
@@ -71,10 +78,10 @@ struct Observations {
       const Index s = site_of[i] = site_of[first[i]];
       const Vector gap = (given.row(i) - given.row(first[i])).transpose();
       if ((gap.array().abs() > noticeable.array()).any() && disagreeing++ == 0) example = i;
-      values.col(s) += (given.row(i).transpose() - values.col(s)) / ++count[s];
+      means.col(s) += (given.row(i).transpose() - means.col(s)) / ++count[s];
     }
-    if (disagreeing == 0) return;
-    warning = message(disagreeing, " repeated sites have values that disagree, first rows ",
+    if (disagreeing == 0 || !warning.empty()) return;
+    warning = message(disagreeing, " repeated sites have ", name, " that disagree, first rows ",
                       first[example], " and ", example, ", and were averaged; set ", smoothing_name,
                       " > 0 to keep them as separate observations");
   }

@@ -32,6 +32,10 @@ class CombinedKernel : public KernelFunction {
     }
     return all;
   }
+  Matrix form(Index dimension) const final {
+    const Matrix both = part(0).form(dimension) + part(1).form(dimension);
+    return is_oblique(both) ? both : KernelFunction::form(dimension);
+  }
   Vector resolution(Index dimension) const final {
     return part(0).resolution(dimension).cwiseMin(part(1).resolution(dimension));
   }
@@ -40,6 +44,16 @@ class CombinedKernel : public KernelFunction {
 
  protected:
   const KernelFunction& part(int i) const { return *parts_[i]; }
+
+  Composition composed(Composition::Kind kind, const std::vector<Index>& axes, double left,
+                       double right) const {
+    return {
+        kind,
+        nullptr,
+        {},
+        1,
+        {part(0).composition(parts_[0], axes, left), part(1).composition(parts_[1], axes, right)}};
+  }
 
  private:
   std::array<KernelPointer, 2> parts_;
@@ -73,6 +87,11 @@ class SumKernel final : public CombinedKernel {
     if (all.empty() || more.empty()) return {};
     all.insert(all.end(), more.begin(), more.end());
     return all;
+  }
+
+  Composition composition(const KernelPointer& /*self*/, const std::vector<Index>& axes,
+                          double factor) const override {
+    return composed(Composition::Kind::sum, axes, factor, factor);
   }
 
   double largest(const Box& x, const Box& y) const override {
@@ -172,6 +191,11 @@ class ProductKernel final : public CombinedKernel {
     return all;
   }
 
+  Composition composition(const KernelPointer& /*self*/, const std::vector<Index>& axes,
+                          double factor) const override {
+    return composed(Composition::Kind::product, axes, factor, 1);
+  }
+
   double largest(const Box& x, const Box& y) const override {
     return times(part(0).largest(x, y), part(1).largest(x, y));
   }
@@ -216,7 +240,13 @@ class ScaledKernel final : public KernelFunction {
     return all;
   }
 
+  Composition composition(const KernelPointer& /*self*/, const std::vector<Index>& axes,
+                          double factor) const override {
+    return kernel_->composition(kernel_, axes, factor * factor_);
+  }
+
   bool confuses(const Points& points) const override { return kernel_->confuses(points); }
+  Matrix form(Index dimension) const override { return kernel_->form(dimension); }
   Index min_degree() const override { return kernel_->min_degree(); }
   Vector metric(Index dimension) const override { return kernel_->metric(dimension); }
   Vector resolution(Index dimension) const override { return kernel_->resolution(dimension); }
@@ -306,6 +336,21 @@ class RestrictedKernel final : public KernelFunction {
     return all;
   }
 
+  Composition composition(const KernelPointer& /*self*/, const std::vector<Index>& axes,
+                          double factor) const override {
+    std::vector<Index> own = axes_;
+    for (Index& axis : own) axis = axes[axis];
+    return kernel_->composition(kernel_, own, factor);
+  }
+
+  Matrix form(Index dimension) const override {
+    const Matrix own = kernel_->form(length(axes_));
+    Matrix all = Matrix::Zero(dimension, dimension);
+    for (Index i = 0; i < own.size(); ++i)
+      all(axes_[i % own.rows()], axes_[i / own.rows()]) = own(i);
+    return all;
+  }
+
   bool confuses(const Points& points) const override {
     return points.rows() > 0 && std::all_of(axes_.begin(), axes_.end(), [&](Index a) {
              return (points.col(a).array() == points(0, a)).all();
@@ -325,11 +370,11 @@ class RestrictedKernel final : public KernelFunction {
   bool has_ridges() const override { return kernel_->has_ridges(); }
   double largest(const Box& x, const Box& y) const override {
     const Matrix corners = project(x, y);
-    return kernel_->largest(box(corners, 0), box(corners, 1));
+    return kernel_->largest(box_at(corners, 0), box_at(corners, 1));
   }
   double hidden_peak(const Box& own, const Box& partner, double gap) const override {
     const Matrix corners = project(own, partner);
-    return kernel_->hidden_peak(box(corners, 0), box(corners, 1), gap);
+    return kernel_->hidden_peak(box_at(corners, 0), box_at(corners, 1), gap);
   }
 
  private:
@@ -342,9 +387,6 @@ class RestrictedKernel final : public KernelFunction {
           Eigen::RowVector4d(x.lower[axis], x.upper[axis], y.lower[axis], y.upper[axis]);
     }
     return corners;
-  }
-  static Box box(const Matrix& corners, Index i) {
-    return {&corners(0, 2 * i), &corners(0, 2 * i + 1), corners.rows()};
   }
 
   static std::vector<Index> run_starts(const Matrix& points) {

@@ -45,6 +45,11 @@ class HalfPowerFunction final : public RadialFunction {
 
   double cost() const override { return 0.6; }
   Index min_degree() const override { return profile().order > 0 ? profile().order / 2 : -1; }
+  bool is_homogeneous() const override { return profile().offset == 0; }
+  std::shared_ptr<const RadialFunction> with(const Vector& lengths,
+                                             double /*shape*/) const override {
+    return std::make_shared<HalfPowerFunction>(lengths, profile().order, profile().offset);
+  }
 };
 
 template <int Order, int Offset>

@@ -2,6 +2,7 @@
 
 #include "samplets/core/threads.hpp"
 #include "samplets/kernels/combinations.hpp"
+#include "samplets/kernels/rotated.hpp"
 
 namespace samplets {
 
@@ -40,6 +41,12 @@ class Kernel {
   /// This kernel applied to the given coordinates alone.
   Kernel on(std::vector<Index> axes) const {
     return Kernel(std::make_shared<detail::RestrictedKernel>(state_, std::move(axes)));
+  }
+
+  /// This radial kernel with its length scales along other directions, as in
+  /// `Matern(1.5, {300, 80}).rotated(30)`.
+  Kernel rotated(const Rotation& rotation) const {
+    return Kernel(detail::rotated(state_, rotation));
   }
 
   friend Kernel operator+(const Kernel& a, const Kernel& b) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <numeric>
 
 #include "samplets/geometry/box.hpp"
 #include "samplets/linalg/long_rows.hpp"
@@ -17,15 +18,52 @@ struct Feature {
 
 class RadialFunction;
 
+/// The place among the points that is nearest to zero. Turning about it costs no digits, whether
+/// they have a large offset or a stray one.
+inline Vector turning_origin(const Points& x) {
+  return x.colwise().minCoeff().cwiseMax(0.0).cwiseMin(x.colwise().maxCoeff()).transpose();
+}
+
+inline Matrix turned(const Points& x, const Vector& origin, const Matrix& rotation) {
+  return product(Matrix(x.rowwise() - origin.transpose()), rotation);
+}
+
+inline std::vector<Index> all_axes(Index dimension) {
+  std::vector<Index> axes(dimension);
+  std::iota(axes.begin(), axes.end(), Index{0});
+  return axes;
+}
+
 /// A product of radial functions, each of some of the axes. They live as long as their kernel.
 struct RadialTerm {
   struct Part {
     const RadialFunction* function;
     std::vector<Index> axes;
+    const Matrix* rotation = nullptr;  ///< the function's axes, as columns
+
+    /// The points as the function takes them. All that meet must have the same `origin`.
+    Matrix coordinates(const Points& x, const Vector& origin) const {
+      Matrix own = select_columns(x, axes);
+      return rotation == nullptr ? own : turned(own, select_rows(origin, axes), *rotation);
+    }
   };
 
   double factor;
   std::vector<Part> parts;
+};
+
+class KernelFunction;
+using KernelPointer = std::shared_ptr<const KernelFunction>;
+
+/// How a kernel is put together, with its factors and restrictions moved to the leaves.
+struct Composition {
+  enum class Kind : std::uint8_t { leaf, sum, product };
+
+  Kind kind;
+  KernelPointer function;  ///< of a leaf, as are the next two
+  std::vector<Index> axes;
+  double factor = 1;
+  std::vector<Composition> parts{};
 };
 
 /// What the algorithms ask of a kernel. One virtual call fills a whole block, so they compile once
@@ -57,6 +95,12 @@ class KernelFunction {
   /// The kernel as a sum of such terms; none if it is not one.
   virtual std::vector<RadialTerm> terms(Index /*dimension*/) const { return {}; }
 
+  /// `self` points to this kernel, which sees these axes and has this factor.
+  virtual Composition composition(const KernelPointer& self, const std::vector<Index>& axes,
+                                  double factor) const {
+    return {Composition::Kind::leaf, self, axes, factor};
+  }
+
   /// Whether the kernel is certain to see all these points as one, in either argument.
   virtual bool confuses(const Points& /*points*/) const { return false; }
 
@@ -74,6 +118,16 @@ class KernelFunction {
     std::vector<Feature> found(dimension);
     for (Index a = 0; a < dimension; ++a) found[a] = {a, 0, scales[a]};
     return found;
+  }
+
+  /// The matrix A of the squared distance dᵀ A d by which correlation falls, without periodic
+  /// features. It is diagonal unless a term is rotated.
+  virtual Matrix form(Index dimension) const {
+    Matrix squares = Matrix::Zero(dimension, dimension);
+    for (const Feature& f : features(dimension)) {
+      if (f.period == 0) squares(f.axis, f.axis) = square(f.scale);
+    }
+    return squares;
   }
 
   /// Per axis, the widest box in which a few samples cannot all miss a feature of the kernel.
@@ -99,7 +153,9 @@ class KernelFunction {
   bool calls_are_dear() const { return !symmetric(); }
 };
 
-using KernelPointer = std::shared_ptr<const KernelFunction>;
+inline bool is_oblique(const Matrix& form) {
+  return (form - Matrix(form.diagonal().asDiagonal())).cwiseAbs().maxCoeff() > 0;
+}
 
 inline Matrix kernel_block(const KernelFunction& kernel, const Points& x, const Points& y) {
   Matrix block(x.rows(), y.rows());

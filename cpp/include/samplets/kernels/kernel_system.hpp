@@ -10,6 +10,7 @@ struct KernelSystem {
   KernelPointer kernel;
   std::shared_ptr<const Tree> tree;
   Vector smoothing;
+  Matrix covariates{};  ///< further terms of a trend, a column each
 
   Index size() const { return tree->n_points(); }
   const Matrix& points() const { return tree->points(); }

@@ -57,7 +57,7 @@ SAMPLETS_FORMULA(tabulated_decay, square, {
 class MaternFunction final : public RadialFunction {
  public:
   MaternFunction(double nu, const Vector& length_scale, double variance)
-      : RadialFunction(length_scale, closed_form(nu) ? std::sqrt(2 * nu) : 1) {
+      : RadialFunction(length_scale, closed_form(nu) ? std::sqrt(2 * nu) : 1), nu_(nu) {
     require(nu >= 1e-100, "nu must be positive, got ", nu);
     require_positive(variance, "variance");
     if (closed_form(nu)) {
@@ -83,10 +83,15 @@ class MaternFunction final : public RadialFunction {
   }
 
   double cost() const override { return table_ ? 3 : 1; }
+  std::optional<Shape> shape() const override { return Shape{"nu", nu_, 0.05, 25, false}; }
+  std::shared_ptr<const RadialFunction> with(const Vector& lengths, double nu) const override {
+    return std::make_shared<MaternFunction>(nu, lengths, variance());
+  }
 
  private:
   static bool closed_form(double nu) { return nu < 30 && std::fmod(nu, 1.0) == 0.5; }
 
+  double nu_;
   std::vector<double> polynomial_;
   std::optional<MaternTable> table_;
 };

@@ -38,6 +38,7 @@ class PeriodicFunction final : public RadialFunction {
   PeriodicFunction(double period, double length_scale, double variance)
       : RadialFunction(Vector::Constant(1, period), 1, "period"),
         period_(period),
+        length_scale_(length_scale),
         peak_width_(period * std::min(length_scale, 1.0) / (2 * pi)) {
     require_positive(length_scale, "length_scale");
     require(length_scale > 1e-150, "length_scale must exceed 1e-150, got ", length_scale);
@@ -45,7 +46,14 @@ class PeriodicFunction final : public RadialFunction {
     set_formula(periodic_decay(), {variance, 0, 2 / square(length_scale)});
   }
 
-  bool settles() const override { return false; }
+  bool is_periodic() const override { return true; }
+  std::optional<Shape> shape() const override {
+    return Shape{"length_scale", length_scale_, 0.02, 100, true};
+  }
+  std::shared_ptr<const RadialFunction> with(const Vector& period,
+                                             double length_scale) const override {
+    return std::make_shared<PeriodicFunction>(period[0], length_scale, variance());
+  }
 
   Vector metric(Index dimension) const override {
     return Vector::Constant(dimension, 1 / peak_width_);
@@ -65,6 +73,7 @@ class PeriodicFunction final : public RadialFunction {
 
  private:
   double period_;
+  double length_scale_;
   double peak_width_;
 };
 

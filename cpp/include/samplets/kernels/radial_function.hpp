@@ -1,11 +1,19 @@
 #pragma once
 
-#include <numeric>
+#include <optional>
 
 #include "samplets/core/simd/formula.hpp"
 #include "samplets/kernels/kernel_function.hpp"
 
 namespace samplets::detail {
+
+/// A parameter of a radial function besides its lengths and its size.
+struct Shape {
+  const char* name;
+  double value;
+  double lower, upper;  ///< of its estimate
+  bool usually_free;
+};
 
 /// A kernel φ(s) of the scaled squared distance s = ‖stretch (x - y) / length_scale‖².
 class RadialFunction : public KernelFunction {
@@ -17,16 +25,20 @@ class RadialFunction : public KernelFunction {
 
   void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const final {
     Matrix s(out.rows(), out.cols());
-    squared_distances(x, y, map(s));
-    out = s;
-    formula_.apply_slope(profile_, out.data(), out.size());
+    slopes(x, y, map(s), out);
     const double unit = scale(axis);
-    for (Index j = 0; j < out.cols(); ++j) {
-      for (Index i = 0; i < out.rows(); ++i) {
-        // At a kink this is the mean of the slopes on both sides.
-        out(i, j) =
-            s(i, j) > 1e-290 ? out(i, j) * ((x(i, axis) - y(j, axis)) * unit) * 2 * unit : 0.0;
-      }
+    for (Index j = 0; j < out.cols(); ++j)
+      out.col(j).array() =
+          out.col(j).array() * ((x.col(axis).array() - y(j, axis)) * unit) * 2 * unit;
+  }
+
+  /// Sets s, and φ'(s). That is 0 at s = 0, which gives a kink the mean of its slopes.
+  void slopes(const Points& x, const Points& y, MatrixMap s, MatrixMap slope) const {
+    squared_distances(x, y, s);
+    slope = s;
+    formula_.apply_slope(profile_, slope.data(), slope.size());
+    for (Index i = 0; i < s.size(); ++i) {
+      if (!(s(i) > 1e-290)) slope(i) = 0;
     }
   }
 
@@ -37,15 +49,26 @@ class RadialFunction : public KernelFunction {
   double scale(Index axis) const { return scale_[scale_.size() == 1 ? 0 : axis]; }
 
   /// Whether φ is ever smoother further out, as far-field expansions on a lattice need.
-  virtual bool settles() const { return true; }
+  virtual bool settles() const { return !is_periodic(); }
+
+  /// Then its one length is the period.
+  virtual bool is_periodic() const { return false; }
+
+  /// Whether a common factor on its lengths only changes its size.
+  virtual bool is_homogeneous() const { return false; }
+
+  const Vector& lengths() const { return lengths_; }
+  double variance() const { return std::abs(profile_.factor); }
+  virtual std::optional<Shape> shape() const { return {}; }
+
+  /// The same kind of function, with the same variance. `shape` counts if it has one.
+  virtual std::shared_ptr<const RadialFunction> with(const Vector& lengths, double shape) const = 0;
 
   /// Of an entry, beside one of the exponential kernel.
   virtual double cost() const { return 1; }
 
   std::vector<RadialTerm> terms(Index dimension) const final {
-    std::vector<Index> axes(dimension);
-    std::iota(axes.begin(), axes.end(), Index{0});
-    return {{1, {{this, std::move(axes)}}}};
+    return {{1, {{this, all_axes(dimension)}}}};
   }
 
   bool has_sums() const final { return true; }
@@ -92,7 +115,7 @@ class RadialFunction : public KernelFunction {
 
  protected:
   RadialFunction(const Vector& length_scale, double stretch, const char* name = "length_scale")
-      : scale_(stretch * length_scale.cwiseInverse()), stretch_(stretch) {
+      : lengths_(length_scale), scale_(stretch * length_scale.cwiseInverse()), stretch_(stretch) {
     require(length_scale.size() > 0, name, " must not be empty");
     for (const double value : length_scale) {
       require_positive(value, name);
@@ -121,6 +144,7 @@ class RadialFunction : public KernelFunction {
                                      x.cols(), out.data());
   }
 
+  Vector lengths_;
   Vector scale_;
   double stretch_;
   simd::RadialRoutines formula_{};

@@ -68,15 +68,20 @@ inline Matrix direct_sums(const KernelFunction& kernel, const Points& x, const P
   }
   for (const RadialTerm& term : terms) {
     const RadialTerm::Part& part = term.parts[0];
-    const Matrix sources = select_columns(y, part.axes);
+    const Vector origin = part.rotation != nullptr ? turning_origin(y) : Vector();
+    const Matrix sources = part.coordinates(y, origin);
     parallel_ranges(x.rows(), 24, [&](Index row, Index rows) {
-      const Matrix targets = select_columns(x.middleRows(row, rows), part.axes);
+      const Matrix targets = part.coordinates(x.middleRows(row, rows), origin);
       Matrix own = Matrix::Zero(rows, k * (1 + targets.cols()));
       for (Index first = 0; first < y.rows(); first += 1024) {
         if (first % 32768 == 0) poll_interrupt();
         const Index count = std::min<Index>(1024, y.rows() - first);
         add_radial_sums(*part.function, targets, sources.middleRows(first, count),
                         {&weights(0, first), k, count}, simd::Digits::all, map(own));
+      }
+      if (part.rotation != nullptr) {
+        MatrixMap turned_slopes(&own(0, k), rows * k, targets.cols());
+        turned_slopes = product(turned_slopes, part.rotation->transpose());
       }
       for (Index c = 0; c <= targets.cols(); ++c)
         sums.block(c == 0 ? 0 : (1 + part.axes[c - 1]) * k, row, k, rows) +=

@@ -7,24 +7,13 @@ namespace samplets {
 
 namespace detail {
 
-// s log(s) / 2 for s = r², from log(m) = 2 artanh((m - 1) / (m + 1)) for a mantissa m near 1.
+// s log(s) / 2 for s = r².
 SAMPLETS_FORMULA(thin_plate, square, {
-  Pack exponent[Batch];
-  Pack ratio[Batch];
-  Pack series[Batch];
+  Pack log_r[Batch];
+  log_of_root<Batch>(x, log_r);
   SAMPLETS_EACH (v) {
-    const Pack m = mantissa(max(x[v], broadcast(1e-300)), exponent[v]);
-    ratio[v] = (m - broadcast(1)) / (m + broadcast(1));
-    series[v] = broadcast(1.0 / 19);
-  }
-  SAMPLETS_UNROLL
-  for (int k = 17; k > 0; k -= 2) {
-    SAMPLETS_EACH (v) series[v] = fma(series[v], ratio[v] * ratio[v], broadcast(1.0 / k));
-  }
-  SAMPLETS_EACH (v) {
-    const Pack log_r = fma(exponent[v], broadcast(0.34657359027997264), series[v] * ratio[v]);
-    x[v] = x[v] * log_r;
-    if constexpr (Slope) slope[v] = log_r + broadcast(0.5);
+    x[v] = x[v] * log_r[v];
+    if constexpr (Slope) slope[v] = log_r[v] + broadcast(0.5);
   }
 })
 
@@ -35,6 +24,11 @@ class ThinPlateFunction final : public RadialFunction {
   }
 
   Index min_degree() const override { return 1; }
+  bool is_homogeneous() const override { return true; }  // but for r², which its trend absorbs
+  std::shared_ptr<const RadialFunction> with(const Vector& lengths,
+                                             double /*shape*/) const override {
+    return std::make_shared<ThinPlateFunction>(lengths);
+  }
 };
 
 }  // namespace detail

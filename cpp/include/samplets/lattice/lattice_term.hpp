@@ -43,7 +43,7 @@ class LatticeTerm {
     LatticeGoal goal{value / factor_};
     goal.digits = digits;
     for (Index a = 0; a < length(part_.axes) && slopes.size() > 0; ++a)
-      goal.slope[a] = slopes[part_.axes[a]] / factor_;
+      goal.slope[a] = slope_goal(slopes, a) / factor_;
     for (Index i = 0; low_rank_ && i < length(low_rank_->slope_axes()); ++i) {
       const double steepness = factor_ * low_rank_->steepness(i + 1) + 1e-300;
       goal.value = std::min(goal.value, slopes[low_rank_->slope_axes()[i]] / steepness);
@@ -84,15 +84,33 @@ class LatticeTerm {
   bool place(const RadialTerm::Part& part, const Points& sources, const Points* targets) {
     if (!part.function->settles() || part.axes.size() > 3) return false;
     part_ = part;
-    Bounds bounds(length(part.axes));
-    bounds.include(sources, part.axes);
-    if (targets != nullptr) bounds.include(*targets, part.axes);
-    frame_.emplace(*part.function, bounds);
+    if (part.rotation == nullptr) return place(part.axes, sources, targets);
+    const Vector origin = turning_origin(sources);
+    const Matrix turned_targets =
+        targets != nullptr ? part.coordinates(*targets, origin) : Matrix();
+    const Points x = turned_targets;
+    return place(all_axes(length(part.axes)), part.coordinates(sources, origin),
+                 targets != nullptr ? &x : nullptr);
+  }
+
+  bool place(const std::vector<Index>& axes, const Points& sources, const Points* targets) {
+    Bounds bounds(length(axes));
+    bounds.include(sources, axes);
+    if (targets != nullptr) bounds.include(*targets, axes);
+    frame_.emplace(*part_.function, bounds);
     if (!frame_->usable()) return false;
-    sites_[1] = std::make_shared<const Sites>(*frame_, sources, part.axes);
-    sites_[0] = targets != nullptr ? std::make_shared<const Sites>(*frame_, *targets, part.axes)
-                                   : sites_[1];
+    sites_[1] = std::make_shared<const Sites>(*frame_, sources, axes);
+    sites_[0] =
+        targets != nullptr ? std::make_shared<const Sites>(*frame_, *targets, axes) : sites_[1];
     return true;
+  }
+
+  /// Along an axis of the lattice, from the goals along those of the points.
+  double slope_goal(const Vector& slopes, Index a) const {
+    if (part_.rotation == nullptr) return slopes[part_.axes[a]];
+    const Eigen::ArrayXd shares = part_.rotation->col(a).cwiseAbs().cwiseMax(1e-100);
+    return (select_rows(slopes, part_.axes).col(0).array() / shares).minCoeff() /
+           std::sqrt(real(shares.size()));
   }
 
   bool expand(const std::vector<RadialTerm::Part>& parts, const Points& sources,
@@ -144,16 +162,20 @@ class LatticeTerm {
       return;
     }
     const Index width = batch.rows * batch.features;
-    const auto add = [&](const double* f, const double* from, double* to) {
+    const auto add = [&](const double* f, const double* from, double* to, double share = 1) {
       for (Index j = 0; j < batch.rows; ++j, from += batch.features)
-        to[batch.row + j] += factor_ * std::inner_product(f, f + batch.features, from, 0.0);
+        to[batch.row + j] += share * factor_ * std::inner_product(f, f + batch.features, from, 0.0);
     };
     sites_[side]->for_each([&](Index site, Index point) {
       const auto slopes = [&](Index axis) { return &sums((1 + axis) * k, point); };
       const double* f = features(side, point, batch);
       add(f, &own(0, site), &sums(0, point));
-      for (Index a = 0; (1 + a) * width < own.rows(); ++a)
-        add(f, &own((1 + a) * width, site), slopes(part_.axes[a]));
+      for (Index a = 0; (1 + a) * width < own.rows(); ++a) {
+        const double* along = &own((1 + a) * width, site);
+        if (part_.rotation == nullptr) add(f, along, slopes(part_.axes[a]));
+        for (Index b = 0; part_.rotation != nullptr && b < length(part_.axes); ++b)
+          add(f, along, slopes(part_.axes[b]), (*part_.rotation)(b, a));
+      }
       for (Index i = 0; low_rank_ && i < length(low_rank_->slope_axes()); ++i)
         add(low_rank_->features(first_point_[side] + point, i + 1) + batch.feature, &own(0, site),
             slopes(low_rank_->slope_axes()[i]));

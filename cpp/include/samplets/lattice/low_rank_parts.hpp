@@ -17,7 +17,8 @@ class LowRankParts {
     std::vector<Index> axes;
     for (const RadialTerm::Part& part : parts) {
       // A periodic function is definite on one axis only.
-      if (part.function->min_degree() >= 0 || (!part.function->settles() && part.axes.size() > 1))
+      if (part.function->min_degree() >= 0 ||
+          (part.function->is_periodic() && part.axes.size() > 1))
         return;
       for (const Index a : part.axes) {
         if (std::count(axes.begin(), axes.end(), a) == 0) axes.push_back(a);
@@ -70,8 +71,8 @@ class LowRankParts {
    public:
     Entries(const std::vector<RadialTerm::Part>& parts, const Matrix& places) : parts_(parts) {
       for (const RadialTerm::Part& part : parts) {
-        Matrix& own = places_.emplace_back(select_columns(places, part.axes));
-        if (part.function->settles()) continue;
+        Matrix& own = places_.emplace_back(part.coordinates(places, turning_origin(places)));
+        if (!part.function->is_periodic()) continue;
         // Across many periods, the rounding of each entry would pass for a higher rank.
         for (double& time : own.reshaped()) time = std::fmod(time, 1 / part.function->scale(0));
       }
@@ -91,8 +92,12 @@ class LowRankParts {
         slope.array() *= factor.array();
         const std::vector<Index>& axes = parts_[p].axes;
         if (const auto found = std::find(axes.begin(), axes.end(), axis); found != axes.end()) {
-          parts_[p].function->differentiate(x, y, found - axes.begin(), map(own));
-          slope += value.cwiseProduct(own);
+          const Matrix* rotation = parts_[p].rotation;
+          for (Index a = 0, b = found - axes.begin(); a < length(axes); ++a) {
+            if (rotation == nullptr && a != b) continue;
+            parts_[p].function->differentiate(x, y, a, map(own));
+            slope += (rotation != nullptr ? (*rotation)(b, a) : 1) * value.cwiseProduct(own);
+          }
         }
         value.array() *= factor.array();
       }

@@ -17,9 +17,9 @@ inline Matrix polynomial_update(const Matrix& q, const Matrix& z, Matrix kz, dou
 
 /// Applies `polynomial_update`, with Z on the first `n_known` rows if they determine Q. Then the
 /// later rows given those are exactly what intrinsic kriging makes of them. It reads and
-/// updates the lower triangle, and spoils the upper one.
-inline void make_definite(Block matrix, const Matrix& q, Index n_known) {
-  if (q.cols() == 0) return;
+/// updates the lower triangle, and spoils the upper one. Returns Z.
+inline Matrix make_definite(Block matrix, const Matrix& q, Index n_known) {
+  if (q.cols() == 0) return q;
   Matrix z = Matrix::Zero(q.rows(), q.cols());
   for (const Index rows : {n_known, q.rows()}) {
     Matrix gram = product(q.topRows(rows).transpose(), q.topRows(rows));
@@ -52,6 +52,7 @@ inline void make_definite(Block matrix, const Matrix& q, Index n_known) {
     multiply_add(matrix.block(j, j, n - j, count), left.bottomRows(n - j),
                  right.middleRows(j, count).transpose(), -1);
   }
+  return z;
 }
 
 }  // namespace samplets::detail

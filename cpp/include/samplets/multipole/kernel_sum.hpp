@@ -2,6 +2,7 @@
 
 #include "samplets/accuracy/sum_goal.hpp"
 #include "samplets/accuracy/tuning.hpp"
+#include "samplets/kernels/anchored.hpp"
 #include "samplets/lattice/lattice_sums.hpp"
 #include "samplets/multipole/multipole_product.hpp"
 
@@ -53,8 +54,16 @@ class FastSums {
   /// `columns` are expected in each product.
   FastSums(KernelPointer kernel, std::shared_ptr<const Tree> targets,
            std::shared_ptr<const Tree> sources, Index columns)
-      : kernel_(std::move(kernel)), targets_(std::move(targets)), sources_(std::move(sources)) {
+      : whole_(std::move(kernel)),
+        kernel_(whole_),
+        targets_(std::move(targets)),
+        sources_(std::move(sources)) {
     const Points x = targets_->points();
+    if (const auto* anchored = dynamic_cast<const AnchoredKernel*>(whole_.get())) {
+      kernel_ = anchored->base();
+      low_rank_ = std::make_shared<const Factors>(
+          Factors{anchored->left(x), anchored->right(sources_->points())});
+    }
     lattice_ = LatticeSums::make(kernel_, sources_->points(), targets_ == sources_ ? nullptr : &x,
                                  columns);
   }
@@ -64,6 +73,40 @@ class FastSums {
 
   /// An operator with this error per entry, as weights `like` these feel it: by default, any.
   Product product(double tolerance, simd::Digits digits, const Matrix& like = {}) const {
+    return [fast = base_product(tolerance, digits, like), low_rank = low_rank_](const Matrix& x,
+                                                                                bool transposed) {
+      return completed(fast(x, transposed), low_rank.get(), x, transposed);
+    };
+  }
+
+  /// One product, in which row i should err by `allowed[i]` in norm.
+  Matrix sum(const Matrix& weights, const Vector& allowed) const {
+    return completed(base_sum(weights, allowed), low_rank_.get(), weights, false);
+  }
+
+  /// The same, checked against exact sums. The first try is tighter by the factor `tightening`.
+  CheckedSum checked(const Matrix& weights, const SumGoal& goal, double tightening = 1) const {
+    const Matrix& x = targets_->points();
+    const Matrix& y = sources_->points();
+    return sum_to_goal(*whole_, x, y, weights, goal, [&](double factor, std::uint64_t seed) {
+      CheckedSum own{sum(weights, factor * tightening * goal.allowed), {}, {}};
+      require_finite_kernel(own.values);
+      own.error = sampled_error(*whole_, x, y, weights, own.values, seed);
+      return own;
+    });
+  }
+
+ private:
+  using Factors = std::array<Matrix, 2>;  ///< at the targets and the sources
+
+  static Matrix completed(Matrix sums, const Factors* low_rank, const Matrix& x, bool transposed) {
+    if (low_rank == nullptr) return sums;
+    multiply_add(sums, detail::product(x, (*low_rank)[transposed ? 0 : 1]),
+                 (*low_rank)[transposed ? 1 : 0].transpose());
+    return sums;
+  }
+
+  Product base_product(double tolerance, simd::Digits digits, const Matrix& like) const {
     if (lattice_) {
       const Matrix signs = like.size() > 0 ? Matrix() : Random(5).signs(1, sources_->n_points());
       const Matrix& weights = like.size() > 0 ? like : signs;
@@ -75,8 +118,7 @@ class FastSums {
     return [fast](const Matrix& x, bool transposed) { return fast->apply(x, transposed); };
   }
 
-  /// One product, in which row i should err by `allowed[i]` in norm.
-  Matrix sum(const Matrix& weights, const Vector& allowed) const {
+  Matrix base_sum(const Matrix& weights, const Vector& allowed) const {
     if (lattice_) return lattice_->sum(weights, allowed);
     std::vector<double> strength = weight_strength(*sources_, weights, allowed);
     double base = entry_tolerance(weights, allowed, targets_->n_points());
@@ -90,20 +132,9 @@ class FastSums {
         .apply(weights);
   }
 
-  /// The same, checked against exact sums. The first try is tighter by the factor `tightening`.
-  CheckedSum checked(const Matrix& weights, const SumGoal& goal, double tightening = 1) const {
-    const Matrix& x = targets_->points();
-    const Matrix& y = sources_->points();
-    return sum_to_goal(*kernel_, x, y, weights, goal, [&](double factor, std::uint64_t seed) {
-      CheckedSum own{sum(weights, factor * tightening * goal.allowed), {}, {}};
-      require_finite_kernel(own.values);
-      own.error = sampled_error(*kernel_, x, y, weights, own.values, seed);
-      return own;
-    });
-  }
-
- private:
-  KernelPointer kernel_;
+  KernelPointer whole_;
+  KernelPointer kernel_;  ///< without the low-rank part of an `AnchoredKernel`
+  std::shared_ptr<const Factors> low_rank_;
   std::shared_ptr<const Tree> targets_;
   std::shared_ptr<const Tree> sources_;
   std::shared_ptr<const LatticeSums> lattice_;

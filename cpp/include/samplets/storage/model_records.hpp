@@ -27,6 +27,8 @@ inline Record fit_record(const Fit& fit) {
                  {"residual", number(fit.info.residual)},
                  {"warning", fit.info.warning},
                  {"data_warning", fit.info.data_warning}});
+  if (f.drift.size() > 0)
+    record.insert({{"drift", f.drift.slopes}, {"drift_centre", Matrix(f.drift.centre)}});
   return record;
 }
 
@@ -40,9 +42,14 @@ inline Fit read_fit(const RecordReader& in, const Kernel& kernel) {
   const BoxPolynomials polynomials(tree->points(),
                                    in.integer("degree", -1, BoxPolynomials::max_size));
   const auto counts = in.integers("counts", 3, 0, RecordReader::huge);
+  Drift drift;
+  if (in.has("drift")) {
+    drift.slopes = in.matrix("drift", weights.rows(), RecordReader::any);
+    drift.centre = in.matrix("drift_centre", drift.slopes.cols(), 1);
+  }
   return {
       {function, tree, weights, polynomials, in.matrix("trend", weights.rows(), polynomials.size()),
-       in.non_negative("scale", weights.rows()), accuracy},
+       in.non_negative("scale", weights.rows()), accuracy, std::move(drift)},
       in.integers("site_of", RecordReader::any, 0, tree->n_points()),
       {read_enum(in, "solver", Solver::dense), counts[0], in.number("residual"), counts[1],
        counts[2], in.text("warning"), in.text("data_warning")}};
@@ -62,6 +69,8 @@ inline Record to_record(const GaussianProcess& gp) {
                  {"noise", Matrix(posterior.data().system.smoothing)},
                  {"rtol", number(posterior.options().rtol)},
                  {"wanted_solver", integer(static_cast<Index>(posterior.options().solver))}});
+  if (posterior.system().covariates.cols() > 0)
+    record["covariates"] = posterior.system().covariates;
   return record;
 }
 
@@ -70,7 +79,8 @@ inline GaussianProcess restore_gaussian_process(const Record& record, const Kern
   Fit fit = read_fit(in, kernel);
   const KernelExpansion& f = fit.expansion;
   const Index n = f.sources->n_points();
-  Observations data({f.kernel, f.sources, in.non_negative("noise", n)},
+  Observations data({f.kernel, f.sources, in.non_negative("noise", n),
+                     f.drift.size() > 0 ? in.matrix("covariates", n, f.drift.size()) : Matrix()},
                     in.matrix("values", f.weights.rows(), n), fit.site_of);
   const InterpolatorOptions options{0.0, f.polynomials.degree(), in.number("rtol"),
                                     read_enum(in, "wanted_solver", Solver::dense),

@@ -29,6 +29,8 @@ class RecordReader {
     require(condition, "the entry \"", name, "\" is missing or invalid");
   }
 
+  bool has(const std::string& name) const { return record_.count(name) > 0; }
+
   const std::string& text(const std::string& name) const { return get<std::string>(name); }
 
   const Matrix& matrix(const std::string& name, Index rows, Index cols) const {

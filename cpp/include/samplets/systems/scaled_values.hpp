@@ -23,17 +23,19 @@ class ScaledValues {
         [](double x) { return std::ldexp(1.0, std::ilogb(std::max(x, 1e-300))); });
     Matrix scaled = largest.cwiseInverse().asDiagonal() * values;
     const Vector noise = std::min(1.0, 16 * epsilon / rtol) * row_norms(scaled);
-    const Vector offset = trend.size() > 0 ? Vector(scaled.col(0)) : Vector::Zero(scaled.rows());
+    const Vector offset =
+        trend.has_constant() ? Vector(scaled.col(0)) : Vector::Zero(scaled.rows());
     scaled.colwise() -= offset;
     rows_ = trend.remove(trend.remove(scaled));
-    const Vector norms = row_norms(rows_)
-                             .cwiseMin(trusted_norms(system, trend, scaled).cwiseMax(noise))
-                             .cwiseMax(trend.polynomials().degree() > 0 ? noise : 0 * noise)
-                             .cwiseMax(1e-100);
+    const Vector norms =
+        row_norms(rows_)
+            .cwiseMin(trusted_norms(system, trend, scaled).cwiseMax(noise))
+            .cwiseMax(trend.size() > (trend.has_constant() ? 1 : 0) ? noise : 0 * noise)
+            .cwiseMax(1e-100);
     rows_ = norms.cwiseInverse().asDiagonal() * rows_;
     unit_ = largest.cwiseProduct(norms);
     trend_ = trend.fit(scaled);
-    if (trend.size() > 0) trend_.col(0) += offset / trend.basis()(0, 0);
+    if (trend.has_constant()) trend_.col(0) += offset / trend.basis()(0, 0);
     trend_ = largest.asDiagonal() * trend_;
   }
 
@@ -50,7 +52,7 @@ class ScaledValues {
       return Vector::Constant(values.rows(), infinity);
     Vector shares = site_trust(system);
     shares /= shares.sum();
-    if (trend.size() > 0) values.colwise() -= Vector(product(values, shares));
+    if (trend.has_constant()) values.colwise() -= Vector(product(values, shares));
     return (real(system.size()) * product(Matrix(values.cwiseAbs2()), shares)).cwiseSqrt();
   }
 

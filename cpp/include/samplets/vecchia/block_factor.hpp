@@ -7,11 +7,16 @@
 
 namespace samplets::detail {
 
-/// The covariance of a block's known and new numbers, with the noise of the hierarchy times
-/// `noise_factor`. Only its lower triangle is certain. Returns the size of what rounding meets.
+/// The Q and Z of `polynomial_update`, for a conditionally positive definite kernel.
+struct PolynomialSplit {
+  Matrix q, z;
+};
+
+/// The covariance of a block's known and new numbers, with this noise for all variables. Only its
+/// lower triangle is certain. Returns the size of what rounding meets.
 inline double block_covariance(const KernelFunction& kernel, const SiteHierarchy& hierarchy,
-                               const VecchiaPlan::Block& block, double noise_factor,
-                               MatrixMap out) {
+                               const VecchiaPlan::Block& block, const Vector& all_noise,
+                               MatrixMap out, PolynomialSplit* split) {
   Buffer scratch;
   const Matrix sites = hierarchy.sites(block.variables);
   const Index size = block.size();
@@ -34,30 +39,32 @@ inline double block_covariance(const KernelFunction& kernel, const SiteHierarchy
   // Without the noise, so that one very noisy observation does not lift the others.
   const double magnitude = out.diagonal().maxCoeff();
   // The noise of a difference is independent of that of the mean, and so of all the rest.
-  const Vector noise = noise_factor * hierarchy.noise(block.variables);
+  const Vector noise = select_rows(all_noise, block.variables);
   out.diagonal() += noise.head(size);
   out.diagonal().tail(pairs) += noise.tail(pairs);
   if (kernel.min_degree() < 0) return magnitude;
 
   Matrix polynomials = Trend(sites, kernel.min_degree()).basis();
   polynomials.middleRows(plain, pairs) -= polynomials.bottomRows(pairs);
-  make_definite(out, polynomials.topRows(size), block.n_known);
+  Matrix functionals = make_definite(out, polynomials.topRows(size), block.n_known);
+  if (split != nullptr) *split = {polynomials.topRows(size), std::move(functionals)};
   return out.diagonal().maxCoeff();  // that has mixed the rows
 }
 
 /// Its Cholesky factor, in the lower triangle. Valid until the next call.
 inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy& hierarchy,
-                              const VecchiaPlan::Block& block, double noise_factor) {
+                              const VecchiaPlan::Block& block, const Vector& noise,
+                              PolynomialSplit* split = nullptr) {
   static thread_local Buffer scratch;
   // A custom kernel may itself come here, so it must be done before the scratch is taken.
   if (!kernel.calls_are_dear()) {
     auto factor = scratch.matrix(block.size(), block.size());
-    lift(factor, 2 * block_covariance(kernel, hierarchy, block, noise_factor, factor), 0);
+    lift(factor, 2 * block_covariance(kernel, hierarchy, block, noise, factor, split), 0);
     if (cholesky_in_place(factor)) return factor;
   }
   Matrix covariance = Matrix::Zero(block.size(), block.size());
   const double magnitude =
-      2 * block_covariance(kernel, hierarchy, block, noise_factor, map(covariance));
+      2 * block_covariance(kernel, hierarchy, block, noise, map(covariance), split);
   auto factor = scratch.matrix(block.size(), block.size());
   if (!lifted_cholesky(covariance, factor, magnitude, 0)) throw_indefinite_kernel(covariance);
   return factor;

@@ -5,7 +5,8 @@
 namespace samplets::detail {
 
 /// Places for points at which nearness means correlation. A periodic axis winds round a circle, so
-/// that the same hour of other days is near. Other kernels keep the points, in their own metric.
+/// that the same hour of other days is near. Under a rotated kernel they are sheared. Other kernels
+/// keep the points, in their own metric.
 class FeatureSpace {
  public:
   FeatureSpace(const KernelFunction& kernel, Index dimension)
@@ -14,8 +15,10 @@ class FeatureSpace {
         dimension_(std::max(dimension, length(features_))),
         // Folding would change the polynomials that a spline's weights annihilate.
         may_fold_(kernel.min_degree() <= 0) {
-    if (std::none_of(features_.begin(), features_.end(),
-                     [](const Feature& f) { return f.period > 0; })) {
+    if (const Matrix form = kernel.form(dimension); is_oblique(form)) {
+      shear(form);
+    } else if (std::none_of(features_.begin(), features_.end(),
+                            [](const Feature& f) { return f.period > 0; })) {
       minor_ = Vector::Zero(dimension);
       for (const Feature& f : features_) minor_[f.axis] = f.is_minor ? 1 : 0;
       features_.clear();
@@ -48,7 +51,10 @@ class FeatureSpace {
     Index column = 0;
     for (const Feature& f : features_) {
       if (f.period == 0) {
-        places.col(column++) = points.col(f.axis);
+        places.col(column) = points.col(f.axis);
+        for (Index b = f.axis + 1; b < shear_.rows(); ++b)
+          places.col(column) += shear_(b, f.axis) * points.col(b);
+        ++column;
         continue;
       }
       const Vector angle = phases(points, f) * (2 * pi / f.period);
@@ -76,6 +82,20 @@ class FeatureSpace {
   }
 
  private:
+  /// By form = L D Lᵀ with a unit diagonal in L: places are points times L, with the metric √D.
+  void shear(Matrix form) {
+    shear_ = Matrix::Zero(form.rows(), form.cols());
+    const Vector rounding = epsilon * form.diagonal();
+    for (Index a = 0; a < form.rows(); ++a) {
+      const double pivot = std::max(form(a, a), rounding[a]);
+      for (Feature& f : features_)
+        f.scale = f.axis == a && f.period == 0 ? std::sqrt(pivot) : f.scale;
+      if (pivot == 0) continue;
+      shear_.col(a) = form.col(a) / pivot;
+      multiply_add(form, shear_.col(a), shear_.col(a).transpose(), -pivot);
+    }
+  }
+
   static Vector phases(const MatrixRef& points, const Feature& f) {
     return points.col(f.axis).unaryExpr([period = f.period](double t) {
       const double phase = std::fmod(t, period);
@@ -85,7 +105,8 @@ class FeatureSpace {
 
   Vector metric_;
   Vector minor_;
-  std::vector<Feature> features_;  ///< none unless one is periodic
+  Matrix shear_;
+  std::vector<Feature> features_;  ///< none if places are the points
   Index dimension_;
   bool may_fold_;
 };

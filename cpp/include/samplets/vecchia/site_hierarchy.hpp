@@ -72,7 +72,7 @@ class SiteHierarchy {
     return select_rows(sites_.transpose(), variables);
   }
   double noise(int variable) const { return noise_[variable]; }
-  Vector noise(const std::vector<int>& variables) const { return select_rows(noise_, variables); }
+  const Vector& noise() const { return noise_; }
 
   /// How many means and lone observations touch a box, counting to about `most`.
   Index atoms_in(const Box& region, Index most, Index node = 0) const {

@@ -19,11 +19,11 @@ class VecchiaFactor {
   VecchiaFactor(const KernelSystem& system, Index n_neighbours, SiteHierarchy::Means means,
                 Storage storage = Storage::doubles)
       : VecchiaFactor(std::make_shared<const VecchiaPlan>(system, n_neighbours, means),
-                      *system.kernel, 1, storage) {}
+                      *system.kernel, nullptr, storage) {}
 
-  /// For another kernel than the plan's, and a multiple of its noise.
+  /// For another kernel than the plan's, and, unless that is null, another noise.
   VecchiaFactor(std::shared_ptr<const VecchiaPlan> plan, const KernelFunction& kernel,
-                double noise_factor, Storage storage = Storage::doubles)
+                const Vector* noise, Storage storage = Storage::doubles)
       : plan_(std::move(plan)), colours_(*plan_), stored_(plan_->blocks().size()) {
     const auto& blocks = plan_->blocks();
     Index entries = 0;
@@ -45,7 +45,9 @@ class VecchiaFactor {
       for (Index i = first; i < first + count; ++i) {
         poll_interrupt();
         const Index b = plan_->by_place()[i];
-        const MatrixMap factor = factor_block(kernel, plan_->hierarchy(), blocks[b], noise_factor);
+        const MatrixMap factor =
+            factor_block(kernel, plan_->hierarchy(), blocks[b],
+                         noise != nullptr ? *noise : plan_->hierarchy().noise());
         logs[b] = 2 * factor.diagonal().tail(blocks[b].n_new).array().log().sum();
         const Index more = store(b, factor, largest_norm);
         if (const Index before = wide.fetch_add(more); before >> 24 != (before + more) >> 24)

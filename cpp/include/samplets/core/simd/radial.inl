@@ -1,7 +1,7 @@
 // Elementary functions for the kernels' formulas, and the loop that applies one.
 
-/// x = exp(-x) for 0 <= x <= 1e6, as 2ⁿ exp(r) with n a multiple of `exponent_step` and a small r.
-/// Subnormals become zero.
+/// x = exp(-x) for -700 <= x <= 1e6, as 2ⁿ exp(r) with n a multiple of `exponent_step` and a small
+/// r. Subnormals become zero.
 template <int Batch, bool Coarse>
 SAMPLETS_OP void decay(Pack* x) {
   constexpr double shift = rounding_shift * exponent_step;
@@ -21,6 +21,24 @@ SAMPLETS_OP void decay(Pack* x) {
     SAMPLETS_EACH (v) series[v] = fma(series[v], x[v], broadcast(terms[k]));
   }
   SAMPLETS_EACH (v) x[v] = scale(series[v], shifted[v]);
+}
+
+/// log(x) / 2, from log(m) = 2 artanh((m - 1) / (m + 1)) for a mantissa m near 1. Zero counts as
+/// 1e-300.
+template <int Batch>
+SAMPLETS_OP void log_of_root(const Pack* x, Pack* out) {
+  Pack exponent[Batch];
+  Pack ratio[Batch];
+  SAMPLETS_EACH (v) {
+    const Pack m = mantissa(max(x[v], broadcast(1e-300)), exponent[v]);
+    ratio[v] = (m - broadcast(1)) / (m + broadcast(1));
+    out[v] = broadcast(1.0 / 19);
+  }
+  SAMPLETS_UNROLL
+  for (int k = 17; k > 0; k -= 2) {
+    SAMPLETS_EACH (v) out[v] = fma(out[v], ratio[v] * ratio[v], broadcast(1.0 / k));
+  }
+  SAMPLETS_EACH (v) out[v] = fma(exponent[v], broadcast(0.34657359027997264), out[v] * ratio[v]);
 }
 
 template <int Batch>

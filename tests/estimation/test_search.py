@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-import scipy.linalg
 import scipy.optimize
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
@@ -12,17 +11,13 @@ from scipy.signal import lfilter
 import samplets
 from helpers import field, repeated, tracks, uniform
 from samplets import GaussianProcess
-from samplets._gp import estimation, likelihood
-from samplets._gp.search import FAILED, polish
 from samplets.kernels import Exponential, Gaussian, Matern, Periodic
+from textbook import log_likelihood
 
 
 def dense_likelihood(x, y, kernel, noise):
     """With a constant trend at its best estimate."""
-    lower = scipy.linalg.cholesky(kernel(x) + noise * np.eye(len(x)), lower=True)
-    ones, white = scipy.linalg.solve_triangular(lower, np.c_[np.ones(len(x)), y], lower=True).T
-    white = white - ones * (ones @ white) / (ones @ ones)
-    return -0.5 * white @ white - np.log(np.diag(lower) * math.sqrt(2 * math.pi)).sum()
+    return log_likelihood(kernel(x) + noise * np.eye(len(x)), y, np.ones((len(x), 1)))
 
 
 def noise(n, seed=0):
@@ -48,8 +43,8 @@ def test_many_readings_a_site(jitter):
 
 
 @pytest.mark.parametrize("kernel", [Gaussian(), Matern(1.5)], ids=repr)
-def test_estimates_maximise_the_true_likelihood_where_neighbours_do_not_screen(kernel, monkeypatch):
-    monkeypatch.setattr(estimation, "_EXACT_AT_NEED", 0)
+def test_estimates_maximise_the_true_likelihood_where_neighbours_do_not_screen(kernel, limits):
+    limits.exact_at_need = 0
     x = tracks(2200)
     y = field(3 * x) + noise(2200)
     gp = GaussianProcess.fit(x, y, kernel, degree=0)
@@ -82,10 +77,8 @@ def test_a_likelihood_that_fails_its_validation_becomes_exact():
     assert gp.noise == pytest.approx(0.09, rel=0.15)
 
 
-def test_or_it_warns_where_that_is_out_of_reach(monkeypatch):
-    monkeypatch.setattr(estimation, "_EXACT_AT_NEED", 0)
-    monkeypatch.setattr(estimation, "_EXACT_UP_TO", 0)
-    monkeypatch.setattr(estimation, "_NEIGHBOURS", (16, 16))
+def test_or_it_warns_where_that_is_out_of_reach(limits):
+    limits.exact_at_need, limits.exact, limits.neighbours = 0, 0, 16
     t, y, kernel = hidden_cycle(1500)
     with pytest.warns(samplets.AccuracyWarning, match="estimates may be off"):
         assert not GaussianProcess.fit(t, y, kernel, degree=0, solver="dense").estimation.converged
@@ -102,22 +95,11 @@ def filtered_likelihood(t, y, length, variance, nugget):
     return -0.5 * total
 
 
-def test_thinning_reaches_the_true_maximum(monkeypatch):
-    strides, build = [], likelihood.Likelihood.__init__
-
-    def spy(self, problem, near, neighbours, stride=1):
-        build(self, problem, near, neighbours, stride)
-        strides.append(stride)
-        if stride > 1:  # it stands for the whole
-            whole = likelihood.Likelihood(problem, near, neighbours)
-            assert self(near) == pytest.approx(whole(near), abs=0.02 * 32_000)
-            assert self(near) != whole(near)
-
-    monkeypatch.setattr(likelihood.Likelihood, "__init__", spy)
+def test_thinning_reaches_the_true_maximum(limits):
+    limits.thinned = 4000
     t = np.sort(np.random.default_rng(1).choice(100_000, 32_000, replace=False))
     y = lfilter([0.3], [1, -0.98], noise(100_000))[t] + 0.5 * noise(32_000, 2)
     gp = GaussianProcess.fit(t, y, Exponential())
-    assert max(strides) == 4
 
     def loss(theta):
         return -filtered_likelihood(t, y, *np.exp(theta))
@@ -126,22 +108,6 @@ def test_thinning_reaches_the_true_maximum(monkeypatch):
     best = scipy.optimize.minimize(loss, theta, method="L-BFGS-B", options={"maxiter": 6})
     assert loss(theta) < best.fun + 0.1
     assert gp.estimation.log_likelihood == pytest.approx(-loss(theta), abs=0.1)
-
-
-def test_a_failed_line_search_is_not_convergence():
-    bounds = np.full(1, -9.0), np.full(1, 9.0)
-
-    def rippled(theta):  # its slope at the start points away from the minimum
-        return (theta[0] - 2) ** 2 + 0.01 * math.sin(1000 * theta[0])
-
-    theta, converged = polish(rippled, np.zeros(1), np.full((1, 1), 2.0), *bounds)
-    assert converged
-    assert theta[0] == pytest.approx(2, abs=0.2)
-
-    def cliff(theta):
-        return FAILED if theta[0] > 1e-3 else -5 * theta[0]
-
-    assert not polish(cliff, np.zeros(1), np.ones((1, 1)), *bounds)[1]
 
 
 def test_a_bound_that_matters_is_named():

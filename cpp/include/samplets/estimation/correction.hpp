@@ -1,0 +1,78 @@
+#pragma once
+
+#include "samplets/estimation/likelihood.hpp"
+
+// From the maximum of Vecchia's likelihood to that of the true one. Their difference is dear, but
+// smooth. So it is measured at the maximum and linearised, and the search goes on with the
+// approximation plus that slope, until it gains nothing.
+namespace samplets::detail {
+
+struct Corrected {
+  Vector theta;
+  Likelihood::Score score;
+  bool sure;
+};
+
+/// The error of a log-likelihood that goes into a slope.
+inline constexpr double precise_likelihood = 0.1;
+
+/// Of the difference, which is `here` at θ, over some standard errors along each principal axis.
+inline Vector correction_slope(const Likelihood& likelihood, const SearchBox& box,
+                               const Vector& theta, double here) {
+  const std::vector<Index> inner = box.inner(theta);
+  const Eigenpairs axes = eigenpairs(principal_part(likelihood.curvature(theta), inner));
+  Vector slope = Vector::Zero(theta.size());
+  for (Index j = 0; j < length(inner); ++j) {
+    Vector axis = Vector::Zero(theta.size());
+    for (Index i = 0; i < length(inner); ++i) axis[inner[i]] = axes.vectors(i, j);
+    const double reach = std::min(4 / std::sqrt(std::max(axes.values[j], 0.1)), 0.3);
+    const Vector place = box.clip(theta + reach * axis);
+    const double there =
+        likelihood.validate(place, precise_likelihood).score.loss - likelihood(place);
+    slope += (there - here) / std::max(axis.dot(place - theta), 1e-4) * axis;
+  }
+  return slope;
+}
+
+/// The true maximum near θ.
+inline Corrected corrected_maximum(const Problem& problem, const Likelihood& likelihood,
+                                   Vector theta) {
+  constexpr double settled = tuning::settled_gain;
+  const SearchBox& whole = problem.space.box();
+  // On MODIS the estimates stand at 1.2e-4 a site; on tracks and drill holes, 1e-3 moves them.
+  const double close = (0.5 + 2e-4 * real(problem.n_sites)) * real(problem.survey.units.size());
+  Likelihood::Validation here = likelihood.validate(theta, close / 2);
+  if (here.distance + here.error <= close || here.error > 2 * close)
+    return {theta, here.score, here.error <= 2 * close};
+  here = likelihood.validate(theta, precise_likelihood);
+  for (int round = 0; round < 6 && here.error <= 2 * close;
+       ++round) {  // each moves by a factor of e at most
+    const Vector slope =
+        correction_slope(likelihood, whole, theta, here.score.loss - likelihood(theta));
+    Objective model = likelihood.objective();
+    model.value = [&](const Vector& trial) { return likelihood(trial) + slope.dot(trial - theta); };
+    model.gradient = [&](const Vector& trial) -> Vector {
+      return likelihood.gradient(trial) + slope;
+    };
+    const SearchBox box{whole.clip(theta.array() - 1), whole.clip(theta.array() + 1),
+                        whole.is_variance};
+    const Minimum better = minimise(model, box, theta, settled / 4);
+    if (likelihood(theta) - better.value < settled) return {theta, here.score, true};
+    Likelihood::Validation reached = likelihood.validate(better.place, precise_likelihood);
+    if (reached.score.loss > here.score.loss - settled) {  // the maximum lies between the two
+      const Vector middle = (theta + better.place) / 2;
+      const Likelihood::Validation between = likelihood.validate(middle, precise_likelihood);
+      Corrected best{theta, here.score, false};
+      if (between.score.loss < best.score.loss) best = {middle, between.score, false};
+      if (reached.score.loss < best.score.loss) best = {better.place, reached.score, false};
+      best.sure =
+          between.error <= 2 * close && reached.score.loss < best.score.loss + tuning::telling_gain;
+      return best;
+    }
+    theta = better.place;
+    here = std::move(reached);
+  }
+  return {theta, here.score, false};
+}
+
+}  // namespace samplets::detail

@@ -1,0 +1,228 @@
+#pragma once
+
+#include "samplets/estimation/parameter_space.hpp"
+#include "samplets/estimation/survey.hpp"
+#include "samplets/estimation/vecchia_likelihood.hpp"
+
+namespace samplets::detail {
+
+/// A family of models for a survey.
+struct Problem {
+  Problem(const Survey& given, const Kernel& kernel, const EstimationOptions& options)
+      : survey(given),
+        family(kernel, given.points.cols()),
+        space(family, given.points, given.unit, options),
+        restricted(options.method == EstimationMethod::reml || kernel.min_degree() >= 0),
+        degree(options.degree.value_or(kernel.min_degree())),
+        varies(given.varies) {
+    require(given.scales || space.is_profiled(),
+            "the scales of the columns cannot be estimated if a variance or the noise is known, "
+            "fixed or bounded");
+    data.reserve(given.parts.size());
+    for (Index i = 0; i < length(given.parts); ++i) {
+      n_sites = std::max(
+          n_sites, data.emplace_back(given.parts[i], given.known[i], options.degree).n_sites());
+    }
+  }
+  Problem(const Problem&) = delete;
+  Problem& operator=(const Problem&) = delete;
+  ~Problem() = default;
+
+  /// Both in the survey's unit.
+  KernelSlopes kernel(const Vector& theta, std::vector<Index> wanted = {}) const {
+    return {family, theta, 1 / square(survey.unit), std::move(wanted)};
+  }
+  double nugget(const Vector& theta) const {
+    return space.has_nugget() ? std::exp(theta[family.noise()]) / square(survey.unit) : 0;
+  }
+
+  /// A constant column with a variance of its own would have an infinite likelihood.
+  bool counts(Index column) const { return varies[column] || survey.scales; }
+  bool any_varies() const { return std::count(varies.begin(), varies.end(), true) > 0; }
+
+  const Survey& survey;
+  KernelFamily family;
+  ParameterSpace space;
+  bool restricted;
+  Index degree;
+  std::vector<bool> varies;  ///< beyond the trend
+  std::vector<LikelihoodData> data;
+  Index n_sites = 0;
+  mutable Index evaluations = 0;
+};
+
+/// The likelihood of all parts as a function of θ, with the neighbours that suit one θ.
+class Likelihood {
+ public:
+  struct Score {
+    double loss = infinity;  ///< the negative log-likelihood
+    Vector variances;        ///< for each column, the best factor on the covariance, or 1
+    Vector own_variances;    ///< what each column alone would make of that
+    std::vector<VecchiaLikelihood::Terms> terms;
+  };
+
+  /// With a `stride`, only every so many of the finest blocks count.
+  Likelihood(const Problem& problem, const Vector& suited, Index neighbours, Index stride = 1)
+      : problem_(problem), stride_(stride) {
+    const KernelPointer kernel = problem.kernel(suited).kernel();
+    parts_.reserve(problem.data.size());
+    for (const LikelihoodData& data : problem.data)
+      parts_.emplace_back(data, kernel, data.with(problem.nugget(suited)).noise, neighbours,
+                          problem.restricted);
+  }
+
+  Likelihood unthinned() const { return {problem_, parts_}; }
+  Index stride() const { return stride_; }
+
+  const Score& score(const Vector& theta) const {
+    const auto [entry, is_new] = scores_.try_emplace({theta.begin(), theta.end()});
+    if (!is_new) return entry->second;
+    ++problem_.evaluations;
+    const KernelPointer kernel = problem_.kernel(theta).kernel();
+    std::vector<VecchiaLikelihood::Terms> terms;
+    terms.reserve(parts_.size());
+    try {
+      for (Index i = 0; i < length(parts_); ++i)
+        terms.push_back(parts_[i].evaluate(*kernel, pooled(i, theta), stride_));
+    } catch (const NotPositiveDefinite&) {
+      return entry->second;
+    }
+    return entry->second = scored(std::move(terms));
+  }
+
+  double operator()(const Vector& theta) const { return score(theta).loss; }
+
+  /// Zero for the parameters that are not free.
+  Vector gradient(const Vector& theta) const {
+    const Score& here = score(theta);
+    const KernelSlopes kernel = problem_.kernel(theta, wanted());
+    Vector slopes = Vector::Zero(theta.size());
+    for (Index i = 0; i < length(parts_); ++i) {
+      const std::vector<Index>& columns = problem_.survey.columns[i];
+      Vector precisions(length(columns));
+      for (Index j = 0; j < precisions.size(); ++j)
+        precisions[j] = problem_.counts(columns[j]) ? 1 / here.variances[columns[j]] : 0;
+      const Vector own =
+          parts_[i].gradient(kernel, pooled(i, theta), stride_, here.terms[i], precisions);
+      for (Index j = 0; j < own.size(); ++j) slopes[place(kernel, j)] += own[j];
+    }
+    return slopes;
+  }
+
+  /// Fisher's, with a last row for a factor on the whole covariance.
+  Matrix information(const Vector& theta) const {
+    const KernelSlopes kernel = problem_.kernel(theta, wanted());
+    Matrix all = Matrix::Zero(theta.size() + 1, theta.size() + 1);
+    for (Index i = 0; i < length(parts_); ++i) {
+      const std::vector<Index>& columns = problem_.survey.columns[i];
+      const Index count = std::count_if(columns.begin(), columns.end(),
+                                        [&](Index j) { return problem_.counts(j); });
+      const Matrix own = real(count) * parts_[i].information(kernel, pooled(i, theta));
+      for (Index e = 0; e < own.size(); ++e)
+        all(place(kernel, e % own.rows()), place(kernel, e / own.rows())) += own(e);
+    }
+    return all;
+  }
+
+  /// The expected one of the loss.
+  Matrix curvature(const Vector& theta) const {
+    const Matrix all = information(theta);
+    const Index p = theta.size();
+    Matrix own = all.topLeftCorner(p, p);
+    if (problem_.space.is_profiled())
+      multiply_add(own, all.col(p).head(p), all.row(p).head(p), -1 / all(p, p));
+    own.diagonal() = own.diagonal().cwiseMax(1e-12 * all.diagonal().head(p));
+    return own;
+  }
+
+  /// The curvature may come from a cheaper likelihood. Both must outlive the result.
+  Objective objective(const Likelihood* informant = nullptr) const {
+    return {[this](const Vector& theta) { return score(theta).loss; },
+            [this](const Vector& theta) { return gradient(theta); },
+            [from = informant != nullptr ? informant : this](const Vector& theta) {
+              return from->curvature(theta);
+            }};
+  }
+
+  struct Validation {
+    Score score;      ///< under the true covariance
+    double distance;  ///< of the approximation from that; parts that happen to cancel still count
+    double error;     ///< of the score
+  };
+
+  Validation validate(const Vector& theta, double tolerance) const {
+    ++problem_.evaluations;
+    const KernelPointer kernel = problem_.kernel(theta).kernel();
+    std::vector<VecchiaLikelihood::Terms> approximate;
+    std::vector<VecchiaLikelihood::Terms> corrected;
+    double in_logs = 0;
+    double error = 0;
+    for (Index i = 0; i < length(parts_); ++i) {
+      auto own = parts_[i].validate(kernel, pooled(i, theta),
+                                    tolerance / real(problem_.survey.units.size()));
+      const double count = real(length(problem_.survey.columns[i]));
+      in_logs += count * (own.corrected.log_determinant - own.approximate.log_determinant) / 2;
+      error += count * own.error / 2;
+      approximate.push_back(std::move(own.approximate));
+      corrected.push_back(std::move(own.corrected));
+    }
+    Score truth = scored(std::move(corrected));
+    const double change = truth.loss - scored(std::move(approximate)).loss;
+    return {std::move(truth), std::abs(in_logs) + std::abs(change - in_logs), error};
+  }
+
+ private:
+  Likelihood(const Problem& problem, std::vector<VecchiaLikelihood> parts)
+      : problem_(problem), stride_(1), parts_(std::move(parts)) {}
+
+  PooledData pooled(Index part, const Vector& theta) const {
+    return problem_.data[part].with(problem_.nugget(theta));
+  }
+
+  std::vector<Index> wanted() const {
+    std::vector<Index> free = problem_.space.free();
+    if (!free.empty() && free.back() == problem_.family.noise()) free.pop_back();
+    return free;
+  }
+
+  /// In θ, of a row of the parts' derivatives.
+  Index place(const KernelSlopes& kernel, Index row) const {
+    const Index p = length(kernel.wanted());
+    return row < p ? kernel.wanted()[row] : problem_.family.noise() + row - p;
+  }
+
+  Score scored(std::vector<VecchiaLikelihood::Terms> terms) const {
+    const Survey& survey = problem_.survey;
+    const Index k = survey.units.size();
+    Eigen::ArrayXd logs(k);
+    Eigen::ArrayXd squares(k);
+    Eigen::ArrayXd counts(k);
+    for (Index i = 0; i < length(terms); ++i) {
+      for (Index j = 0; j < terms[i].squares.size(); ++j) {
+        const Index c = survey.columns[i][j];
+        std::tie(logs[c], squares[c], counts[c]) =
+            std::tuple{terms[i].log_determinant, terms[i].squares[j], real(terms[i].count)};
+      }
+    }
+    Score score{0, Vector::Ones(k), (squares / counts).max(1e-30), std::move(terms)};
+    if (problem_.space.is_profiled()) score.variances = score.own_variances;
+    if (problem_.space.is_profiled() && survey.scales)
+      score.variances.setConstant(score.own_variances.dot(counts.matrix()) / counts.sum());
+    for (Index c = 0; c < k; ++c) {
+      if (!problem_.counts(c)) continue;
+      const double variance = score.variances[c];
+      score.loss += (logs[c] + squares[c] / variance +
+                     counts[c] * (std::log(2 * pi * variance) + 2 * std::log(survey.units[c]))) /
+                    2;
+    }
+    if (!std::isfinite(score.loss)) score.loss = infinity;
+    return score;
+  }
+
+  const Problem& problem_;
+  Index stride_;
+  std::vector<VecchiaLikelihood> parts_;
+  mutable std::map<std::vector<double>, Score> scores_;
+};
+
+}  // namespace samplets::detail

@@ -1,0 +1,196 @@
+#pragma once
+
+#include "samplets/estimation/results.hpp"
+#include "samplets/kernels/matern.hpp"
+
+namespace samplets::detail {
+
+/// Chooses among Matérn models by Schwarz's criterion, -2 log L + p log n for p parameters and n
+/// values. It changes one thing at a time in the best model so far: the smoothness, the
+/// anisotropy, the trend, and then a second scale.
+class ModelChoice {
+ public:
+  ModelChoice(const Survey& survey, const EstimationOptions& options, const SearchLimits& limits,
+              Stage& stage)
+      : survey_(survey),
+        options_(options),
+        limits_(limits),
+        stage_(stage),
+        dimension_(survey.points.cols()) {
+    for (Index i = 0; i < length(survey.parts); ++i) n_values_ += survey.parts[i].values.size();
+  }
+
+  Estimates run() {
+    const double extent =
+        (survey_.points.colwise().maxCoeff() - survey_.points.colwise().minCoeff()).norm();
+    best_ = {{{Vector::Constant(1, extent > 1e-100 ? extent / 4 : 1), {}, 0.5, 1}},
+             Geometry::isotropic,
+             options_.degree.value_or(0)};
+    if (compare(best_, false)) {
+      vary_smoothness(false);
+      vary_geometry();
+      vary_trend();
+      vary_smoothness(true);
+      add_scale();
+      vary_geometry();
+      vary_trend();
+    }
+    EstimationOptions options = options_;
+    options.degree = best_.degree;
+    Estimates found = estimated(survey_, kernel_of(best_), options, limits_, stage_, true);
+    for (Index i = 0; i < length(found.terms); ++i) found.terms[i].factor *= best_.terms[i].factor;
+    std::stable_sort(candidates_.begin(), candidates_.end(),
+                     [](const Candidate& a, const Candidate& b) { return a.bic < b.bic; });
+    found.info.candidates = candidates_;
+    found.info.evaluations += evaluations_;
+    return found;
+  }
+
+ private:
+  enum class Geometry : std::uint8_t { isotropic, per_axis, turned, free };
+
+  /// The factor of each term is its variance.
+  struct Model {
+    std::vector<EstimatedTerm> terms;
+    Geometry geometry;
+    Index degree;
+  };
+
+  static Kernel kernel_of(const EstimatedTerm& term) {
+    const Kernel plain = kernels::Matern(term.shape, term.length_scale, term.factor);
+    return term.rotation ? plain.rotated(*term.rotation) : plain;
+  }
+  static Kernel kernel_of(const Model& model) {
+    return model.terms.size() == 1 ? kernel_of(model.terms[0])
+                                   : kernel_of(model.terms[0]) + kernel_of(model.terms[1]);
+  }
+
+  static std::string name_of(const Model& model) {
+    constexpr std::array<const char*, 4> geometries{"", ", per axis", ", rotated",
+                                                    ", rotated freely"};
+    std::string name;
+    for (const EstimatedTerm& term : model.terms)
+      name += (name.empty() ? "" : " + ") +
+              (term.shape == 0.5 ? "Exponential" : message("Matern(", term.shape, ")"));
+    return name + geometries[static_cast<std::size_t>(model.geometry)];
+  }
+
+  /// Estimates a model that is new, and keeps it if it is the best. False if it has nothing to
+  /// explain.
+  bool compare(Model model, bool trusted) {
+    const std::string name = name_of(model);
+    const auto same = [&](const Candidate& c) {
+      return c.model == name && c.degree == model.degree;
+    };
+    if (std::any_of(candidates_.begin(), candidates_.end(), same)) return true;
+    EstimationOptions options = options_;
+    options.degree = model.degree;
+    options.method = EstimationMethod::ml;  // restricted likelihoods of two trends do not compare
+    const Kernel kernel = kernel_of(model);
+    const KernelFamily family(kernel, dimension_);
+    const Index terms = BoxPolynomials(survey_.points.topRows(1), model.degree).size();
+    // The criterion holds for many more values than parameters.
+    if (!candidates_.empty() &&
+        tuning::sites_per_parameter * (family.size() - length(model.terms) + terms) > n_sites_)
+      return true;
+
+    Problem problem(survey_, kernel, options);
+    n_sites_ = problem.n_sites;
+    const Search search(problem, limits_, trusted);
+    if (!problem.any_varies()) return false;
+    const Likelihood::Score score = search.rough_score();
+    evaluations_ += problem.evaluations;
+    Index count = length(problem.space.free());
+    if (problem.space.is_profiled()) count += survey_.scales ? 1 : survey_.units.size();
+    for (Index i = 0; i < length(problem.data); ++i)
+      count += problem.data[i].n_trend() * length(survey_.columns[i]);
+    const double bic = 2 * score.loss + real(count) * std::log(real(n_values_));
+    if (bic == infinity) return true;
+    candidates_.push_back({name, model.degree, count, -score.loss, bic});
+    stage_.report(std::min(0.6, 0.04 * real(length(candidates_))));
+    if (!(bic < least_)) return true;
+    least_ = bic;
+    for (Index i = 0; i < length(model.terms); ++i) {
+      const double variance = model.terms[i].factor;
+      model.terms[i] = problem.family.term(problem.family.leaves()[i], search.theta(),
+                                           score.variances[0] * variance);
+    }
+    best_ = std::move(model);
+    return true;
+  }
+
+  void vary_smoothness(bool trusted) {
+    for (const double nu : {0.5, 1.5, 2.5}) {
+      // The likelihood has one peak in ν.
+      if (nu > best_.terms[0].shape + 1) return;
+      Model model = best_;
+      model.terms[0].shape = nu;
+      compare(std::move(model), trusted);
+    }
+  }
+
+  void vary_geometry() {
+    const Geometry richest = dimension_ > 3
+                                 ? Geometry::per_axis
+                                 : static_cast<Geometry>(dimension_ == 1 ? 0 : dimension_);
+    for (int g = static_cast<int>(richest); g >= 0; --g) {
+      const auto geometry = static_cast<Geometry>(g);
+      Model model = best_;
+      model.geometry = geometry;
+      for (EstimatedTerm& term : model.terms) reshape(term, geometry);
+      compare(std::move(model), false);
+    }
+  }
+
+  void reshape(EstimatedTerm& term, Geometry geometry) const {
+    Vector lengths = Access::state(kernel_of(term)).metric(dimension_).cwiseInverse();
+    const bool turns = geometry >= Geometry::turned;
+    if (turns && term.rotation && (geometry == Geometry::free || term.rotation->degrees())) {
+      if (geometry == Geometry::free) term.rotation = term.rotation->matrix(dimension_);
+      return;
+    }
+    term.length_scale = geometry == Geometry::isotropic
+                            ? Vector::Constant(1, std::exp(lengths.array().log().mean()))
+                            : lengths;
+    term.rotation.reset();
+    if (turns)
+      term.rotation = geometry == Geometry::free
+                          ? Rotation(Matrix::Identity(dimension_, dimension_))
+                          : Rotation(0);
+  }
+
+  void vary_trend() {
+    if (options_.degree) return;
+    Model model = best_;
+    model.degree = 1 - model.degree;
+    compare(std::move(model), true);
+  }
+
+  /// The first term is the shorter.
+  void add_scale() {
+    const Model single = best_;
+    const double nu = single.terms[0].shape;
+    for (const auto& [first, second] : {std::pair{nu, nu}, {1.5, 0.5}, {0.5, 1.5}}) {
+      Model model = single;
+      model.terms.push_back(model.terms[0]);
+      std::tie(model.terms[0].shape, model.terms[1].shape) = std::pair{first, second};
+      model.terms[0].length_scale /= 4;
+      model.terms[1].length_scale *= 3;
+      compare(std::move(model), true);
+    }
+  }
+
+  const Survey& survey_;
+  const EstimationOptions& options_;
+  SearchLimits limits_;
+  Stage& stage_;
+  Index dimension_;
+  Index n_values_ = 0;
+  Index n_sites_ = 0;
+  Index evaluations_ = 0;
+  Model best_{};
+  double least_ = infinity;
+  std::vector<Candidate> candidates_;
+};
+
+}  // namespace samplets::detail

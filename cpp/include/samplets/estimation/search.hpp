@@ -1,0 +1,196 @@
+#pragma once
+
+#include "samplets/estimation/correction.hpp"
+#include "samplets/estimation/starts.hpp"
+
+namespace samplets::detail {
+
+/// The sizes at which the search changes its method. Tests lower them.
+struct SearchLimits {
+  Index exact = tuning::exact_likelihood;
+  Index exact_at_need = tuning::exact_likelihood_at_need;
+  Index neighbours = 0;  ///< or the usual number
+  Index thinned = tuning::thinned_sites;
+};
+
+/// The search for the maximum of a likelihood. Scans and scoring on a thinned, cheap one get close,
+/// and a few steps on the accurate one finish. Where that is an approximation, it is then compared
+/// with the true likelihood, and corrected until the estimates stand.
+class Search {
+ public:
+  /// With `trusted`, the kernel's proportions and directions need no scan.
+  Search(Problem& problem, const SearchLimits& limits, bool trusted = false)
+      : problem_(problem), box_(problem.space.box()), limits_(limits) {
+    const Starts starts(problem);
+    const std::vector<Starts::Family> families = starts.first(trusted);
+    theta_ = families[0][trusted ? 0 : families[0].size() / 2];
+    plan_cheaply();
+    const Likelihood::Score& probe = cheap_->score(theta_);
+    // Values that the trend explains to rounding do not vary either.
+    for (Index c = 0; c < probe.own_variances.size(); ++c)
+      problem.varies[c] = problem.varies[c] && probe.own_variances[c] > 1e-26;
+    if (!problem.any_varies()) return;
+
+    for (const Starts::Family& family : families) try_best(family);
+    if ((*cheap_)(theta_) == infinity) throw_indefinite_kernel();
+    for (const KernelFamily::Leaf& leaf : problem.family.leaves()) {
+      if (!trusted) try_best(starts.turned(theta_, leaf));
+      try_best(starts.stretched(theta_, leaf), 3);
+    }
+    // Neighbours follow the proportions of the lengths.
+    if (problem.family.leaves().size() > 1 || problem.family.leaves()[0].n_lengths > 1) {
+      plan_cheaply();
+      theta_ = descend(theta_, box_).place;
+    }
+    put_long_axes_first();
+  }
+
+  const Vector& theta() const { return theta_; }
+
+  /// Without thinning, and exact where that is cheap: good enough to compare models.
+  Likelihood::Score rough_score() const {
+    return problem_.n_sites <= tuning::exact_information
+               ? Likelihood(problem_, theta_, everything()).score(theta_)
+               : cheap_->unthinned().score(theta_);
+  }
+
+  struct Result {
+    Likelihood::Score score;
+    Matrix information;
+    EstimationInfo info;
+  };
+
+  Result finish(Stage& stage) {
+    const Index n = problem_.n_sites;
+    const Index usual = limits_.neighbours > 0
+                            ? limits_.neighbours
+                            : tuning::likelihood_neighbours(problem_.family.dimension());
+    Result result;
+    Index neighbours = n <= limits_.exact ? everything() : usual;
+    bool valid = false;
+    for (int attempt = 0; attempt < 2 && !valid; ++attempt) {
+      if (attempt > 0) neighbours = n <= limits_.exact_at_need ? everything() : 3 * usual;
+      const bool exact = neighbours == everything();
+      const Likelihood accurate(problem_, theta_, neighbours);
+      std::optional<Likelihood> informant;
+      if (exact && n > tuning::exact_information) informant.emplace(problem_, theta_, usual);
+      const Minimum found = minimise(accurate.objective(informant ? &*informant : nullptr), box_,
+                                     theta_, exact ? 0.002 : tuning::settled_gain / 4);
+      if (found.value == infinity) throw_indefinite_kernel();
+      stage.report(0.9);
+      Corrected end = exact ? Corrected{found.place, accurate.score(found.place), true}
+                            : corrected_maximum(problem_, accurate, found.place);
+      theta_ = std::move(end.theta);
+      valid = end.sure;
+      result = {std::move(end.score), (informant ? *informant : accurate).information(theta_), {}};
+      result.info.converged = found.converged;
+      result.info.likelihood = exact ? "exact" : "vecchia";
+    }
+
+    EstimationInfo& info = result.info;
+    if (!valid) {
+      info.warning =
+          message("the estimates may be off: with ", neighbours,
+                  " neighbours, the approximate likelihood is too far from the true one to be "
+                  "corrected; fit at most ",
+                  limits_.exact_at_need,
+                  " sites, for which it can be exact, or add a rough term to the kernel");
+    } else if (!info.converged) {
+      info.warning =
+          "the search stopped short of a confirmed maximum; fit again from the kernel that it "
+          "found";
+    }
+    if (const std::string bound = telling_bound(result.score); !bound.empty())
+      info.warning = info.warning.empty() ? bound : bound + "; also, " + info.warning;
+    info.converged = info.warning.empty();
+    info.neighbours = std::min(neighbours, n);
+    info.log_likelihood = -result.score.loss;
+    return result;
+  }
+
+ private:
+  Index everything() const { return 2 * problem_.n_sites + 8; }
+
+  void plan_cheaply() {
+    cheap_.emplace(problem_, theta_, tuning::search_neighbours(problem_.family.dimension()),
+                   std::max<Index>(1, problem_.n_sites / limits_.thinned));
+  }
+
+  Minimum descend(const Vector& start, const SearchBox& box) const {
+    return minimise(cheap_->objective(), box, start, 0.02 * real(cheap_->stride()));
+  }
+
+  /// Descends from the best few of a family, and keeps what is best so far.
+  void try_best(Starts::Family family, Index count = 1) {
+    const Likelihood& loss = *cheap_;
+    std::stable_sort(family.begin(), family.end(),
+                     [&](const Vector& a, const Vector& b) { return loss(a) < loss(b); });
+    for (Index i = 0; i < std::min(count, length(family)); ++i) {
+      const Minimum found = descend(family[i], box_);
+      if (found.value < loss(theta_)) theta_ = found.place;
+    }
+  }
+
+  /// An angle then tells the direction of the longest correlation, from -90 to 90 degrees.
+  void put_long_axes_first() {
+    for (const KernelFamily::Leaf& leaf : problem_.family.leaves()) {
+      const Index angle = leaf.angle(0);
+      if (leaf.planes.size() != 1 || !box_.is_free(angle) || problem_.space.by_caller(angle))
+        continue;
+      const Index a = leaf.length(0);
+      const Index b = leaf.length(1);
+      Vector swapped = theta_;
+      std::swap(swapped[a], swapped[b]);
+      swapped[angle] += pi / 2;
+      if (theta_[a] < theta_[b] && box_.clip(swapped) == swapped) theta_ = swapped;
+      theta_[angle] = std::remainder(theta_[angle], pi);
+    }
+  }
+
+  /// A warning if the likelihood rises beyond a bound of our own that was reached.
+  std::string telling_bound(const Likelihood::Score& score) const {
+    const KernelFamily& family = problem_.family;
+    const Survey& survey = problem_.survey;
+    // Exact data rightly end on the least noise, which is harmless far below their range.
+    bool exact = true;
+    for (Index c = 0; c < survey.units.size(); ++c) {
+      const double deviation =
+          std::sqrt(problem_.nugget(theta_) * score.variances[c]) * survey.units[c];
+      exact = exact && (!problem_.varies[c] || deviation < 0.01 * survey.ranges[c]);
+    }
+    // So does the length of an idle axis end on the largest, while another axis varies.
+    const auto is_axis = [&](Index i) {
+      return family[i].kind == KernelFamily::Kind::length && !family[i].axis.empty();
+    };
+    bool some_axis_varies = false;
+    for (const Index i : problem_.space.free())
+      some_axis_varies = some_axis_varies || (is_axis(i) && !box_.at_upper(theta_, i));
+    SearchBox wider = box_;
+    for (const Index i : problem_.space.free()) {
+      if (problem_.space.by_caller(i) ||
+          (family[i].kind == KernelFamily::Kind::shape && family[i].name != "length_scale"))
+        continue;
+      if (box_.at_lower(theta_, i) && !(i == family.noise() && exact)) wider.lower[i] -= 5;
+      if (box_.at_upper(theta_, i) && !(is_axis(i) && some_axis_varies)) wider.upper[i] += 5;
+    }
+    if (wider.lower == box_.lower && wider.upper == box_.upper) return {};
+    const Minimum inside = descend(theta_, box_);
+    const Minimum beyond = descend(inside.place, wider);
+    Index i = 0;
+    const double distance = (beyond.place - box_.clip(beyond.place)).cwiseAbs().maxCoeff(&i);
+    if (distance == 0 || !(inside.value - beyond.value >= tuning::telling_gain)) return {};
+    return message(family.name(i), " ended on its ",
+                   beyond.place[i] < box_.lower[i] ? "lower" : "upper",
+                   " bound, beyond which the log-likelihood rises by ", inside.value - beyond.value,
+                   " or more: the kernel does not suit the data; try another smoothness or degree, "
+                   "and look for stray rows");
+  }
+
+  const Problem& problem_;
+  const SearchBox& box_;
+  SearchLimits limits_;
+  Vector theta_;
+  std::optional<Likelihood> cheap_;
+};
+
+}  // namespace samplets::detail

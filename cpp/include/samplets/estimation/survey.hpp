@@ -1,0 +1,87 @@
+#pragma once
+
+#include "samplets/estimation/options.hpp"
+
+namespace samplets::detail {
+
+/// Some columns of the values, and the rows in which they are known.
+struct ColumnPart {
+  std::vector<Index> rows;
+  std::vector<Index> columns;
+};
+
+/// What estimation is given, with each column in a unit of its own size.
+struct Survey {
+  std::vector<Observations> parts;  ///< with a noise of 1 if any of that is estimated
+  std::vector<std::vector<Index>> columns;
+  std::vector<Vector> known;  ///< the noise of each part's observations
+  Matrix points;
+  /// The multiples of one process that the columns are. Without them, each has a variance of its
+  /// own.
+  std::optional<Vector> scales;
+  double unit = 1;  ///< of that process
+  Vector units;     ///< of each column
+  Vector ranges;
+  Vector levels;  ///< what a kernel must still account for in values that do not vary
+  std::vector<bool> varies;
+  bool has_nugget;
+
+  /// `kernel` tells which sites differ. Without `gaps`, all values are known.
+  Survey(const MatrixRef& sites, const MatrixRef& values, const MatrixRef& covariates,
+         const Kernel& kernel, const EstimationOptions& options, bool has_constant,
+         std::optional<Vector> column_scales, std::vector<ColumnPart> gaps)
+      : points(sites),
+        scales(std::move(column_scales)),
+        has_nugget(options.nugget || !options.noise) {
+    require_points(sites, "points");
+    require_shape(values, sites.rows(), "values");
+    if (covariates.cols() > 0) require_values(covariates, sites.rows(), "covariates");
+    if (gaps.empty()) {
+      require_finite(values, "values");
+      gaps.push_back({all_axes(values.rows()), all_axes(values.cols())});
+    }
+    const Vector offsets = measure(values, gaps, has_constant);
+    const Vector noise =
+        options.noise.value_or(0.0).expand(sites.rows(), "noise", "point") / unit / unit;
+    for (const auto& [rows, chosen] : gaps) {
+      Matrix own = select_columns(select_rows(values, rows), chosen);
+      for (Index j = 0; j < own.cols(); ++j)
+        own.col(j) = (own.col(j).array() - offsets[chosen[j]]) / units[chosen[j]];
+      const Vector each = select_rows(noise, rows);
+      const Observations& part = parts.emplace_back(select_rows(sites, rows), own, kernel,
+                                                    has_nugget ? OneOrEach(1.0) : OneOrEach(each),
+                                                    "noise", 0.5, select_rows(covariates, rows));
+      Vector& sorted = known.emplace_back(part.system.size());
+      for (Index i = 0; i < each.size(); ++i) sorted[part.site_of[i]] = each[i];
+      columns.push_back(chosen);
+    }
+  }
+
+ private:
+  /// Returns what to take off each column, which loses no digits.
+  Vector measure(const MatrixRef& values, const std::vector<ColumnPart>& gaps, bool has_constant) {
+    Eigen::ArrayXd least(values.cols());
+    Eigen::ArrayXd most(values.cols());
+    for (const auto& [rows, chosen] : gaps) {
+      for (const Index j : chosen) {
+        const Matrix own = select_rows(values.col(j), rows);
+        std::tie(least[j], most[j]) = std::pair{own.minCoeff(), own.maxCoeff()};
+      }
+    }
+    const Eigen::ArrayXd magnitude = least.abs().max(most.abs());
+    require(magnitude.maxCoeff() < 1e150,
+            "values beyond 1e150 have no variance in double precision; rescale them");
+    ranges = most - least;
+    for (Index j = 0; j < ranges.size(); ++j) varies.push_back(ranges[j] > 1e-15 * magnitude[j]);
+    levels = (has_constant ? 0 : 1) * magnitude;
+    const Eigen::ArrayXd offsets = (has_constant ? 1 : 0) * least.max(0.0).min(most);
+    units = (most - offsets).max(offsets - least).max(1e-16 * magnitude).max(1e-40);
+    if (scales) {
+      unit = units.cwiseQuotient(*scales).maxCoeff();
+      units = unit * *scales;
+    }
+    return offsets;
+  }
+};
+
+}  // namespace samplets::detail

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "samplets/kernels/catalogue.hpp"
+#include "samplets/kernels/radial_function.hpp"
+
+namespace samplets {
+namespace detail {
+
+// r^parameter, as r² exp(-(2 - parameter) log r), which is 0 at r = 0.
+SAMPLETS_FORMULA(any_power, square, {
+  Pack rest[Batch];
+  log_of_root<Batch>(x, rest);
+  SAMPLETS_EACH (v) rest[v] = rest[v] * broadcast(2 - p.parameter);
+  decay<Batch, Coarse>(rest);
+  SAMPLETS_EACH (v) {
+    x[v] = x[v] * rest[v];
+    if constexpr (Slope) slope[v] = rest[v] * broadcast(0.5 * p.parameter);
+  }
+})
+
+class PowerFunction final : public RadialFunction {
+ public:
+  PowerFunction(double exponent, const Vector& length_scale) : RadialFunction(length_scale, 1) {
+    require(exponent > 0 && exponent < 2, "exponent must lie strictly between 0 and 2, got ",
+            exponent);
+    set_formula(any_power(), {-1, 0, exponent});
+  }
+
+  double cost() const override { return 2; }
+  Index min_degree() const override { return 0; }
+  bool is_homogeneous() const override { return true; }
+  std::optional<Shape> shape() const override {
+    return Shape{"exponent", profile().parameter, 0.05, 1.99, false};
+  }
+  std::shared_ptr<const RadialFunction> with(const Vector& lengths,
+                                             double exponent) const override {
+    return std::make_shared<PowerFunction>(exponent, lengths);
+  }
+};
+
+}  // namespace detail
+
+namespace kernels {
+
+/// -r^exponent, with r = ‖(x - y) / length_scale‖ and 0 < exponent < 2: the power variogram. It
+/// needs a constant trend.
+class Power : public Kernel {
+ public:
+  explicit Power(double exponent = 1.0, const OneOrEach& length_scale = 1.0)
+      : Kernel(detail::make_kernel<detail::PowerFunction>(exponent, length_scale.values())) {}
+};
+
+}  // namespace kernels
+
+namespace detail {
+inline const bool power_listed = list_kernel<kernels::Power, double, OneOrEach>("Power");
+}  // namespace detail
+}  // namespace samplets

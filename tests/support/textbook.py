@@ -1,0 +1,98 @@
+"""Kernels and kriging by their textbook formulas. Nothing here uses the library."""
+
+import itertools
+
+import numpy as np
+import scipy.linalg
+from scipy.spatial.distance import cdist
+from scipy.special import gamma, kv, xlogy
+
+PROFILES = {
+    "Exponential": lambda r: np.exp(-r),
+    "Matern": lambda r: (1 + 3**0.5 * r) * np.exp(-(3**0.5) * r),
+    "Gaussian": lambda r: np.exp(-(r**2) / 2),
+    "Spherical": lambda r: np.where(r < 1, 1 - 1.5 * r + 0.5 * r**3, 0),
+    "Linear": lambda r: -r,
+    "Power": lambda r: -(r**1.4),
+    "ThinPlate": lambda r: xlogy(r**2, r),
+    "Cubic": lambda r: r**3,
+}
+
+
+def bessel(nu):
+    def profile(r):
+        z = np.maximum(np.sqrt(2 * nu) * r, 1e-30)
+        return 2 ** (1 - nu) / gamma(nu) * z**nu * kv(nu, z)
+
+    return profile
+
+
+def directions(rotation, d):
+    if np.ndim(rotation) == 2:
+        return np.asarray(rotation)
+    c, s = np.cos(np.radians(rotation)), np.sin(np.radians(rotation))
+    return scipy.linalg.block_diag([[c, -s], [s, c]], np.eye(d - 2)) if d > 1 else np.eye(1)
+
+
+def radial(profile, lengths=1.0, rotation=0.0, variance=1.0):
+    profile = PROFILES.get(profile, profile)
+
+    def kernel(x, y):
+        to = directions(rotation, x.shape[1]) / lengths
+        return variance * profile(cdist(x @ to, y @ to))
+
+    return kernel
+
+
+def terms(x, degree, covariates=None):
+    """1, x, y, x², x y, y² and so on, then the covariates."""
+    axes = range(x.shape[1])
+    powers = [
+        p for n in range(degree + 1) for p in itertools.combinations_with_replacement(axes, n)
+    ]
+    columns = [x[:, list(p)].prod(axis=1) for p in powers]
+    return np.column_stack(
+        [np.empty((len(x), 0)), *columns, *[covariates] * (covariates is not None)]
+    )
+
+
+def draw(kernel, x, noise, seed=0):
+    lower = np.linalg.cholesky(kernel(x, x) + np.diag(noise + np.zeros(len(x))))
+    return lower @ np.random.default_rng(seed).standard_normal(len(x))
+
+
+class Kriging:
+    """The bordered system, which needs no definite kernel."""
+
+    def __init__(self, x, y, kernel, noise=0.0, degree=0, covariates=None):
+        self.x, self.y, self.kernel, self.degree = x, y, kernel, degree
+        self.p = terms(x, degree, covariates)
+        self.c = kernel(x, x) + np.diag(noise + np.zeros(len(x)))
+        q = self.p.shape[1]
+        self.lu = scipy.linalg.lu_factor(np.block([[self.c, self.p], [self.p.T, np.zeros((q, q))]]))
+        self.weights = scipy.linalg.lu_solve(self.lu, np.r_[y, np.zeros((q, *y.shape[1:]))])
+        self.beta = self.weights[len(x) :]
+
+    def predict(self, targets, covariates=None):
+        """The mean and the covariance."""
+        cross = np.c_[self.kernel(targets, self.x), terms(targets, self.degree, covariates)]
+        explained = cross @ scipy.linalg.lu_solve(self.lu, cross.T)
+        return cross @ self.weights, self.kernel(targets, targets) - explained
+
+    def deviations(self, targets, covariates=None):
+        mean, covariance = self.predict(targets, covariates)
+        return mean, np.sqrt(np.diag(covariance))
+
+    def beta_covariance(self):
+        return np.linalg.inv(self.p.T @ np.linalg.solve(self.c, self.p))
+
+
+def log_likelihood(c, y, p, restricted=False):
+    """With the trend p at its best; or that of orthonormal contrasts."""
+    if restricted:
+        contrasts = scipy.linalg.null_space(p.T)
+        c, y, p = contrasts.T @ c @ contrasts, contrasts.T @ y, np.empty((contrasts.shape[1], 0))
+    lower = scipy.linalg.cholesky(c, lower=True)
+    white = scipy.linalg.solve_triangular(lower, np.c_[p, y], lower=True)
+    rest = white[:, -1] - white[:, :-1] @ np.linalg.lstsq(white[:, :-1], white[:, -1])[0]
+    return -0.5 * rest @ rest - np.log(np.diag(lower) * np.sqrt(2 * np.pi)).sum()
