@@ -57,7 +57,13 @@ void bind_gp(py::module_& module) {
       .def("sample", &GaussianProcess::checked_sample, long_call)
       .def("sample_prior", &GaussianProcess::sample_prior, long_call);
 
-  module.def("require_tolerance", [](double rtol) { detail::require_tolerance(rtol); });
+  module.def("check_observations", [](const MatrixRef& points, const MatrixRef& values,
+                                      const MatrixRef& covariates, double rtol) {
+    detail::require_points(points, "points");
+    detail::require_values(values, points.rows(), "values");
+    detail::require_finite(covariates, "covariates");
+    detail::require_tolerance(rtol);
+  });
   module.def("random_folds", random_folds);
   module.def("scores", [](const Vector& residuals, const Vector& deviations) {
     const Scores found = scores(residuals, deviations);

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from helpers import drill_holes, field, stations, tracks, uniform
 from samplets import GaussianProcess
 from samplets.sklearn import GaussianProcessRegressor
-from textbook import Kriging, draw, log_likelihood, radial, terms
+from textbook import Kriging, directions, draw, log_likelihood, radial, terms
 
 
 def two_scales(x, y):
@@ -57,6 +57,28 @@ def test_a_hundred_points_are_not_overfitted():
     assert plain >= 16
     assert np.mean(excess) < 1.04
     assert 0.92 < np.mean(covered) < 0.97
+
+
+def test_a_large_survey_is_compared_on_a_sample_and_fitted_whole(limits):
+    limits.thinned, limits.exact = 400, 0
+    x = tracks(1500)
+    y = draw(radial("Matern", [0.3, 0.05], 50), x, 0.01)
+    gp = GaussianProcess.fit(
+        x, np.c_[y, np.r_[y[:900], np.full(600, np.nan)]], nan_policy="omit_cells"
+    )
+    assert gp.estimation.candidates[0].model == "Matern(1.5), rotated"
+    c = gp.kernel(x) + gp.noise * np.eye(1500)
+    exact = sum(log_likelihood(c[:n, :n], y[:n], terms(x[:n], 0)) for n in (900, 1500))
+    assert gp.estimation.log_likelihood == pytest.approx(exact, abs=1)
+    assert gp.estimation.candidates[0].log_likelihood < 0.5 * exact
+
+
+def test_an_offset_along_parallel_tracks_makes_no_needle():
+    line, along = np.divmod(np.arange(480), 40)
+    x = np.c_[line / 12, along / 40] @ directions(30, 2)
+    y = field(x) + np.random.default_rng(0).standard_normal(12)[line]
+    gp = GaussianProcess.fit(x, y)
+    assert all(np.ptp(np.log(part.length_scale)) < np.log(20) for part in gp.kernel.parts)
 
 
 def test_units_and_offsets_do_not_change_the_choice():

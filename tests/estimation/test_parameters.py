@@ -15,7 +15,7 @@ from textbook import bessel, draw, log_likelihood, radial, terms
 
 
 def assert_maximum(gp, x, y, model, found, p, restricted=False, slack=0.02):
-    """`model(*found)` is the covariance; no small change of one of those may raise the likelihood."""
+    """`model(*found)` is the covariance; no change of one of those may raise the likelihood."""
 
     def value(theta):
         return log_likelihood(model(*theta), y, p, restricted)

@@ -209,8 +209,8 @@ def test_bad_input():
     for make in samplets.GaussianProcess, samplets.GaussianProcess.fit:
         with pytest.raises(ValueError, match="noise must be non-negative"):
             make(x, field(x), Matern(), noise=-1)
-        with pytest.raises(ValueError, match="positive definite to serve as a covariance"):
-            make(x, field(x), ThinPlate())
+        with pytest.raises(ValueError, match="degree"):
+            make(x, field(x), ThinPlate(), degree=-1)
     gp = samplets.GaussianProcess(x, field(x), Matern(), 0.1)
     with pytest.raises(ValueError, match="size must be at least 1"):
         gp.sample(x, 0)

@@ -25,8 +25,8 @@ _LIMITS = _core.SearchLimits()
 class Candidate(Report):
     """A model that `GaussianProcess.fit` compared. The least `bic` wins.
 
-    `n_parameters` counts the trend's too. Beyond a few hundred sites, `log_likelihood` is that of
-    a cheap approximation.
+    `n_parameters` counts the trend's too. Beyond 500 sites, `log_likelihood` is that of a cheap
+    approximation; and beyond 10,000, that of a sample.
     """
 
     model: str

@@ -191,7 +191,9 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         degree = optional_integer(degree, "degree")
         native_choice(_core.Solver, solver, "solver")
         require_choice(copies, ("auto", "drop", "keep"), "copies")
-        _core.require_tolerance(as_number(rtol, "rtol"))
+        for part in by_gaps(data, nan_policy):
+            own = *part.of(data), part.each(data.covariates)
+            _core.check_observations(*own, as_number(rtol, "rtol"))
         scales = None
         if isinstance(column_scales, str):
             require_choice(column_scales, ("auto",), "column_scales")

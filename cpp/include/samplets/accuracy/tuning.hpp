@@ -366,6 +366,10 @@ inline constexpr Index thinned_sites = 8000;
 /// register. [modis; speed]
 inline constexpr Index validation_probes = 7;
 
+/// The most that a chosen model's turned length may exceed the next; see `AspectLimit`. Ship tracks
+/// would take 1,000, and lead in the Jura 55. [surveys; accuracy]
+inline constexpr double chosen_aspect = 12;
+
 /// A model is a candidate only with so many sites for each of its parameters. [tests/estimation;
 /// accuracy]
 inline constexpr Index sites_per_parameter = 5;

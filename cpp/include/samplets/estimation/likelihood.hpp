@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/estimation/aspect_limit.hpp"
 #include "samplets/estimation/parameter_space.hpp"
 #include "samplets/estimation/survey.hpp"
 #include "samplets/estimation/vecchia_likelihood.hpp"
@@ -48,6 +49,7 @@ struct Problem {
   std::vector<bool> varies;  ///< beyond the trend
   std::vector<LikelihoodData> data;
   Index n_sites = 0;
+  AspectLimit penalty;
   mutable Index evaluations = 0;
 };
 
@@ -55,7 +57,7 @@ struct Problem {
 class Likelihood {
  public:
   struct Score {
-    double loss = infinity;  ///< the negative log-likelihood
+    double loss = infinity;  ///< the negative log-likelihood, with any penalty
     Vector variances;        ///< for each column, the best factor on the covariance, or 1
     Vector own_variances;    ///< what each column alone would make of that
     std::vector<VecchiaLikelihood::Terms> terms;
@@ -71,7 +73,6 @@ class Likelihood {
                           problem.restricted);
   }
 
-  Likelihood unthinned() const { return {problem_, parts_}; }
   Index stride() const { return stride_; }
 
   const Score& score(const Vector& theta) const {
@@ -87,7 +88,7 @@ class Likelihood {
     } catch (const NotPositiveDefinite&) {
       return entry->second;
     }
-    return entry->second = scored(std::move(terms));
+    return entry->second = scored(theta, std::move(terms));
   }
 
   double operator()(const Vector& theta) const { return score(theta).loss; }
@@ -106,6 +107,7 @@ class Likelihood {
           parts_[i].gradient(kernel, pooled(i, theta), stride_, here.terms[i], precisions);
       for (Index j = 0; j < own.size(); ++j) slopes[place(kernel, j)] += own[j];
     }
+    problem_.penalty.add_gradient(theta, slopes);
     return slopes;
   }
 
@@ -132,6 +134,7 @@ class Likelihood {
     if (problem_.space.is_profiled())
       multiply_add(own, all.col(p).head(p), all.row(p).head(p), -1 / all(p, p));
     own.diagonal() = own.diagonal().cwiseMax(1e-12 * all.diagonal().head(p));
+    problem_.penalty.add_curvature(theta, own);
     return own;
   }
 
@@ -166,15 +169,12 @@ class Likelihood {
       approximate.push_back(std::move(own.approximate));
       corrected.push_back(std::move(own.corrected));
     }
-    Score truth = scored(std::move(corrected));
-    const double change = truth.loss - scored(std::move(approximate)).loss;
+    Score truth = scored(theta, std::move(corrected));
+    const double change = truth.loss - scored(theta, std::move(approximate)).loss;
     return {std::move(truth), std::abs(in_logs) + std::abs(change - in_logs), error};
   }
 
  private:
-  Likelihood(const Problem& problem, std::vector<VecchiaLikelihood> parts)
-      : problem_(problem), stride_(1), parts_(std::move(parts)) {}
-
   PooledData pooled(Index part, const Vector& theta) const {
     return problem_.data[part].with(problem_.nugget(theta));
   }
@@ -191,7 +191,7 @@ class Likelihood {
     return row < p ? kernel.wanted()[row] : problem_.family.noise() + row - p;
   }
 
-  Score scored(std::vector<VecchiaLikelihood::Terms> terms) const {
+  Score scored(const Vector& theta, std::vector<VecchiaLikelihood::Terms> terms) const {
     const Survey& survey = problem_.survey;
     const Index k = survey.units.size();
     Eigen::ArrayXd logs(k);
@@ -204,7 +204,8 @@ class Likelihood {
             std::tuple{terms[i].log_determinant, terms[i].squares[j], real(terms[i].count)};
       }
     }
-    Score score{0, Vector::Ones(k), (squares / counts).max(1e-30), std::move(terms)};
+    Score score{problem_.penalty(theta), Vector::Ones(k), (squares / counts).max(1e-30),
+                std::move(terms)};
     if (problem_.space.is_profiled()) score.variances = score.own_variances;
     if (problem_.space.is_profiled() && survey.scales)
       score.variances.setConstant(score.own_variances.dot(counts.matrix()) / counts.sum());

@@ -7,17 +7,19 @@ namespace samplets::detail {
 
 /// Chooses among Matérn models by Schwarz's criterion, -2 log L + p log n for p parameters and n
 /// values. It changes one thing at a time in the best model so far: the smoothness, the
-/// anisotropy, the trend, and then a second scale.
+/// anisotropy, the trend, and then a second scale. Of a large survey, all models see the same
+/// sample, and only the best is fitted to the whole.
 class ModelChoice {
  public:
   ModelChoice(const Survey& survey, const EstimationOptions& options, const SearchLimits& limits,
               Stage& stage)
-      : survey_(survey),
+      : whole_(survey),
+        survey_(survey.sample(limits.thinned + limits.thinned / 4)),
         options_(options),
         limits_(limits),
         stage_(stage),
         dimension_(survey.points.cols()) {
-    for (Index i = 0; i < length(survey.parts); ++i) n_values_ += survey.parts[i].values.size();
+    for (const Observations& part : survey_.parts) n_values_ += part.values.size();
   }
 
   Estimates run() {
@@ -37,7 +39,7 @@ class ModelChoice {
     }
     EstimationOptions options = options_;
     options.degree = best_.degree;
-    Estimates found = estimated(survey_, kernel_of(best_), options, limits_, stage_, true);
+    Estimates found = estimated(whole_, kernel_of(best_), options, limits_, stage_, true);
     for (Index i = 0; i < length(found.terms); ++i) found.terms[i].factor *= best_.terms[i].factor;
     std::stable_sort(candidates_.begin(), candidates_.end(),
                      [](const Candidate& a, const Candidate& b) { return a.bic < b.bic; });
@@ -96,6 +98,7 @@ class ModelChoice {
 
     Problem problem(survey_, kernel, options);
     n_sites_ = problem.n_sites;
+    problem.penalty = {problem.family, n_sites_};
     const Search search(problem, limits_, trusted);
     if (!problem.any_varies()) return false;
     const Likelihood::Score score = search.rough_score();
@@ -180,7 +183,8 @@ class ModelChoice {
     }
   }
 
-  const Survey& survey_;
+  const Survey& whole_;
+  Survey survey_;
   const EstimationOptions& options_;
   SearchLimits limits_;
   Stage& stage_;

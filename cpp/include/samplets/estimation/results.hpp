@@ -100,12 +100,13 @@ inline Estimates finished_estimates(const Problem& problem, Search& search, Stag
   return found;
 }
 
-/// The estimates for one kernel.
+/// The estimates for one kernel. One that was `chosen` is near its best already.
 inline Estimates estimated(const Survey& survey, const Kernel& kernel,
                            const EstimationOptions& options, const SearchLimits& limits,
-                           Stage& stage, bool trusted = false) {
+                           Stage& stage, bool chosen = false) {
   Problem problem(survey, kernel, options);
-  Search search(problem, limits, trusted);
+  if (chosen) problem.penalty = {problem.family, problem.n_sites};
+  Search search(problem, limits, chosen);
   stage.report(0.6);
   Estimates found = finished_estimates(problem, search, stage);
   found.info.evaluations = problem.evaluations;

@@ -47,11 +47,11 @@ class Search {
 
   const Vector& theta() const { return theta_; }
 
-  /// Without thinning, and exact where that is cheap: good enough to compare models.
+  /// Exact where that is cheap. Unless it is thinned, it is good enough to compare models.
   Likelihood::Score rough_score() const {
     return problem_.n_sites <= tuning::exact_information
                ? Likelihood(problem_, theta_, everything()).score(theta_)
-               : cheap_->unthinned().score(theta_);
+               : cheap_->score(theta_);
   }
 
   struct Result {
@@ -74,8 +74,9 @@ class Search {
       const Likelihood accurate(problem_, theta_, neighbours);
       std::optional<Likelihood> informant;
       if (exact && n > tuning::exact_information) informant.emplace(problem_, theta_, usual);
-      const Minimum found = minimise(accurate.objective(informant ? &*informant : nullptr), box_,
-                                     theta_, exact ? 0.002 : tuning::settled_gain / 4);
+      const double negligible = !exact ? tuning::settled_gain / 4 : (informant ? 2e-3 : 1e-4);
+      const Minimum found =
+          minimise(accurate.objective(informant ? &*informant : nullptr), box_, theta_, negligible);
       if (found.value == infinity) throw_indefinite_kernel();
       stage.report(0.9);
       Corrected end = exact ? Corrected{found.place, accurate.score(found.place), true}
@@ -104,7 +105,7 @@ class Search {
       info.warning = info.warning.empty() ? bound : bound + "; also, " + info.warning;
     info.converged = info.warning.empty();
     info.neighbours = std::min(neighbours, n);
-    info.log_likelihood = -result.score.loss;
+    info.log_likelihood = problem_.penalty(theta_) - result.score.loss;
     return result;
   }
 

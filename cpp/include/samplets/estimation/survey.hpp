@@ -57,7 +57,44 @@ struct Survey {
     }
   }
 
+  /// About so many sites of each part: half spread evenly, and half in compact patches, so that
+  /// all distances occur.
+  Survey sample(Index count) const {
+    Survey some = *this;
+    for (Index p = 0; p < length(parts); ++p) {
+      const KernelSystem& system = parts[p].system;
+      const std::vector<Index> rows = sample_of(*system.tree, count);
+      some.parts[p] = {select_rows(system.points(), rows),
+                       select_columns(parts[p].values, rows).transpose(),
+                       Access::wrap<Kernel>(system.kernel),
+                       select_rows(system.smoothing, rows),
+                       "noise",
+                       0.5,
+                       select_rows(system.covariates, rows)};
+      some.known[p].resize(some.parts[p].system.size());
+      for (Index i = 0; i < length(rows); ++i)
+        some.known[p][some.parts[p].site_of[i]] = known[p][rows[i]];
+    }
+    return some;
+  }
+
  private:
+  static std::vector<Index> sample_of(const Tree& tree, Index count) {
+    constexpr Index patch = 64;
+    const Index n = tree.n_points();
+    if (n <= count) return all_axes(n);
+    Random random;
+    std::vector<Index> rows = random.stratified(n, count / 2);
+    for (const Index leaf :
+         random.stratified(tree.n_clusters() - tree.first_leaf(), ceil_div(count / 2, patch))) {
+      const Index first = tree.begin(tree.first_leaf() + leaf);
+      for (Index i = first; i < std::min(first + patch, n); ++i) rows.push_back(i);
+    }
+    std::sort(rows.begin(), rows.end());
+    rows.erase(std::unique(rows.begin(), rows.end()), rows.end());
+    return rows;
+  }
+
   /// Returns what to take off each column, which loses no digits.
   Vector measure(const MatrixRef& values, const std::vector<ColumnPart>& gaps, bool has_constant) {
     Eigen::ArrayXd least(values.cols());

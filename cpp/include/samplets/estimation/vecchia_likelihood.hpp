@@ -104,7 +104,12 @@ class VecchiaLikelihood {
     const Index k = approximate.squares.size();
     Vector variances = Vector::Ones(restricted_ ? rows.rows() : k);
     variances.tail(k) = (approximate.squares / real(approximate.count)).cwiseMax(1e-300);
-    const double accuracy = std::clamp(0.3 * tolerance / std::sqrt(real(truth.size())), 1e-6, 1e-3);
+    double accuracy = std::clamp(0.3 * tolerance / std::sqrt(real(truth.size())), 1e-6, 1e-3);
+    if (kernel->min_degree() < 0) {  // a faint kernel must not vanish in the products' errors
+      const double signal = kernel_diagonal(*kernel, truth.points().topRows(1))[0];
+      accuracy =
+          std::clamp(0.01 * signal / std::max(data.noise.minCoeff(), 1e-300), 1e-6, accuracy);
+    }
     const auto found = WhitenedSystem(truth, w, accuracy)
                            .correction(tuning::validation_probes,
                                        variances.cwiseSqrt().cwiseInverse().asDiagonal() *
