@@ -1,4 +1,4 @@
-"""Kriging of the MODIS temperatures of Heaton et al. (2019), beside GPBoost."""
+"""Kriging of the MODIS temperatures of Heaton et al. (2019) beside GPBoost, and of relief."""
 
 from pathlib import Path
 
@@ -7,15 +7,15 @@ from scipy.spatial import KDTree
 from scipy.stats import norm
 
 import samplets
-from harness import ROUNDS, Array, Bench, Row, timed
+from fits import relief
+from harness import ROUNDS, Array, Bench, Row, forget_peak, timed
 from samplets.kernels import Exponential, Matern
 
 MODELS = {
+    "no kernel": None,
     "exponential": Exponential(0.1),
-    "exponential, per axis": Exponential([0.1, 0.1]),
-    "two exponentials": Exponential(0.03) + Exponential(0.5),
+    "Matérn 3/2, rotated": Matern(1.5, [0.02, 0.02], rotation=0),
     "Matérn 3/2 + exponential": Matern(1.5, 0.02) + Exponential(0.5),
-    "Matérn 3/2 + exponential, per axis": Matern(1.5, [0.02, 0.02]) + Exponential([0.5, 0.5]),
 }
 
 
@@ -30,9 +30,8 @@ Kriged = tuple[Array, Array, Row]  # the mean, the deviation of a new observatio
 def krige(model: str, points: Array, values: Array, targets: Array) -> Kriged:
     if model == "GPBoost":
         return gpboost(points, values, targets)
-    gp, fitting = timed(
-        lambda: samplets.GaussianProcess.fit(points, values, MODELS[model], None, 1)
-    )
+    given = () if MODELS[model] is None else (MODELS[model], None, 1)
+    gp, fitting = timed(lambda: samplets.GaussianProcess.fit(points, values, *given))
     (mean, std), predicting = timed(lambda: gp.predict(targets, True, include_noise=True))
     return mean, std, {"s": fitting + predicting, "fit s": fitting}
 
@@ -64,10 +63,10 @@ def under_clouds(path: Path, model: str) -> Row:
 
 def beside_gpboost(bench: Bench) -> None:
     for _ in range(ROUNDS):
-        ours = bench.measure("MODIS", under_clouds, bench.modis, "exponential")
-        bench.compare(
-            "MODIS", ours, bench.peer("MODIS: GPBoost", under_clouds, bench.modis, "GPBoost"), "s"
-        )
+        theirs = bench.peer("MODIS: GPBoost", under_clouds, bench.modis, "GPBoost")
+        for model in "exponential", "no kernel":
+            ours = bench.measure(f"MODIS, {model}", under_clouds, bench.modis, model)
+            bench.compare(f"MODIS, {model}", ours, theirs, "s")
 
 
 def validate(path: Path, model: str) -> Row:
@@ -91,3 +90,20 @@ def holes(bench: Bench) -> None:
     for model in MODELS:
         bench.measure(f"holes, {model}", validate, bench.modis, model)
     bench.peer("holes, exponential: GPBoost", validate, bench.modis, "GPBoost")
+
+
+def relief_map(n: int) -> Row:
+    x, y = relief(n)
+    rows = round((n / 2) ** 0.5)
+    axes = np.linspace(0, 1, n // rows), np.linspace(-0.25, 0.25, rows)
+    forget_peak()
+    gp, fitting = timed(lambda: samplets.GaussianProcess.fit(x, y, Exponential(), degree=0))
+    mapping = timed(lambda: gp.on_grid(*axes, return_std=True))[1]
+    return {"s": fitting + mapping, "fit s": fitting}
+
+
+def growth(bench: Bench) -> None:
+    before, large, after = (
+        bench.measure(f"kriged map, {n:,}", relief_map, n)["s"] for n in (10**5, 10**6, 10**5)
+    )
+    bench.report("kriged map, 1e6 over 1e5", {"ratio": 2 * large / (before + after)})

@@ -38,6 +38,7 @@ JOBS = {
     "surface": fits.reconstruction,
     "modis": modis.beside_gpboost,
     "holes": modis.holes,
+    "kriged-map": modis.growth,
     "pursuit": pursuit.beside_fista,
     "large-pursuit": pursuit.large,
 }

@@ -1,10 +1,10 @@
 set(SAMPLETS_SANITIZE "" CACHE STRING "For -fsanitize, such as address,undefined or thread")
 
-set(groups analysis inner_loops lattice matrices models robustness)
+set(groups analysis inner_loops kriging lattice matrices models robustness)
 list(TRANSFORM groups APPEND .cpp OUTPUT_VARIABLE sources)
 add_executable(samplets_tests main.cpp ${sources})
 target_link_libraries(samplets_tests PRIVATE samplets::samplets)
-set_target_properties(samplets_tests PROPERTIES UNITY_BUILD ON)
+set_target_properties(samplets_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 samplets_warnings(samplets_tests)
 # At -O1, GCC sees uninitialised variables inside Eigen. The bindings keep this warning.
 target_compile_options(samplets_tests PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)

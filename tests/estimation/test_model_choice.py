@@ -73,6 +73,15 @@ def test_a_large_survey_is_compared_on_a_sample_and_fitted_whole(limits):
     assert gp.estimation.candidates[0].log_likelihood < 0.5 * exact
 
 
+def test_the_long_scale_of_a_large_survey_comes_from_points_that_lie_apart(limits):
+    limits.thinned = 600
+    x = uniform(1500, 1) * 8
+    gp = GaussianProcess.fit(x, draw(two_scales, x, 0.01))
+    short, long = sorted(part.length_scale for part in gp.kernel.parts)
+    assert (short, long) == (pytest.approx(0.015, rel=0.4), pytest.approx(0.5, rel=0.7))
+    assert {"0.length_scale", "1.length_scale"} < set(gp.estimation.standard_errors)
+
+
 def test_an_offset_along_parallel_tracks_makes_no_needle():
     line, along = np.divmod(np.arange(480), 40)
     x = np.c_[line / 12, along / 40] @ directions(30, 2)

@@ -10,7 +10,7 @@ import numpy as np
 
 import samplets
 from helpers import field, uniform
-from samplets.kernels import Exponential, Gaussian, Linear, Matern, Periodic
+from samplets.kernels import Exponential, Gaussian, Linear, Matern, Periodic, Power, Spherical
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 X, T = uniform(60, 2), uniform(5, 2, seed=1)
@@ -46,6 +46,9 @@ def make():
             column_scales="auto",
             copies="drop",
         ),
+        "turned": Spherical([0.5, 0.2], rotation=30) + Power(1.3, [1, 2], rotation=np.eye(2)[::-1]),
+        "drift": samplets.Interpolator(X, Y, Power(), covariates=X**2),
+        "chosen": samplets.GaussianProcess.fit(X, mixed[:, 1], covariates=X**2, method="reml"),
         "pursuit": samplets.basis_pursuit(basis, Y, [kernel, Exponential(0.1)], 0.1),
     }
 
@@ -70,6 +73,14 @@ QUESTIONS = {
         g.estimation.neighbours,
     ],
     "columns": lambda g: [*g.predict(T, return_cov=True), g.log_likelihood(), g.loo_residuals()],
+    "turned": lambda k: [k(T)],
+    "drift": lambda f: [f(T, covariates=T), f.trend_coefficients],
+    "chosen": lambda g: [
+        *g.predict(T, True, covariates=T),
+        g.trend_covariance,
+        list(g.estimation.standard_errors.values()),
+        [c.bic for c in g.estimation.candidates],
+    ],
     "pursuit": lambda s: [s.components(T), s.objective, s.info.gap, s.path[0](T)],
 }
 

@@ -19,8 +19,10 @@ inline Estimates estimate(const MatrixRef& points, const MatrixRef& values,
   const bool has_constant = options.degree.value_or(kernel ? kernel->min_degree() : 0) >= 0;
   const Survey survey(points, values, covariates, any, options, has_constant, std::move(scales),
                       std::move(gaps));
-  return kernel ? estimated(survey, any, options, limits, stage)
-                : ModelChoice(survey, options, limits, stage).run();
+  Estimates found = kernel ? estimated(survey, any, options, limits, stage)
+                           : ModelChoice(survey, options, limits, stage).run();
+  stage.report(1);
+  return found;
 }
 
 }  // namespace detail

@@ -14,7 +14,7 @@ class ModelChoice {
   ModelChoice(const Survey& survey, const EstimationOptions& options, const SearchLimits& limits,
               Stage& stage)
       : whole_(survey),
-        survey_(survey.sample(limits.thinned + limits.thinned / 4)),
+        survey_(survey.sample(5 * limits.thinned / 8, 5 * limits.thinned / 8)),
         options_(options),
         limits_(limits),
         stage_(stage),
@@ -39,7 +39,10 @@ class ModelChoice {
     }
     EstimationOptions options = options_;
     options.degree = best_.degree;
+    const auto errors = settle_long_scale(options);
     Estimates found = estimated(whole_, kernel_of(best_), options, limits_, stage_, true);
+    found.info.standard_errors.insert(found.info.standard_errors.end(), errors.begin(),
+                                      errors.end());
     for (Index i = 0; i < length(found.terms); ++i) found.terms[i].factor *= best_.terms[i].factor;
     std::stable_sort(candidates_.begin(), candidates_.end(),
                      [](const Candidate& a, const Candidate& b) { return a.bic < b.bic; });
@@ -181,6 +184,40 @@ class ModelChoice {
       model.terms[1].length_scale *= 3;
       compare(std::move(model), true);
     }
+  }
+
+  /// Among dense points, the longer of two scales would turn and stretch to mend the misfit of
+  /// the shorter between neighbours, and so fill gaps badly. So its lengths and directions come
+  /// from points that lie apart, and are then fixed. Returns their standard errors.
+  std::vector<std::pair<std::string, double>> settle_long_scale(EstimationOptions& options) {
+    if (best_.terms.size() < 2 || n_sites_ <= limits_.thinned) return {};
+    const auto reach = [&](Index i) { return best_.terms[i].length_scale.array().log().mean(); };
+    const Index longer = reach(1) > reach(0) ? 1 : 0;
+    const auto shape_of = [&](Index i) {
+      std::vector<std::string> names{message(i, ".length_scale")};
+      if (best_.terms[i].rotation) names.push_back(message(i, ".rotation"));
+      return names;
+    };
+    options.fixed = shape_of(1 - longer);
+    const Estimates apart = estimated(whole_.sample(limits_.thinned, 0), kernel_of(best_), options,
+                                      limits_, stage_, true);
+    evaluations_ += apart.info.evaluations;
+    options.fixed.clear();
+    // It may have found nothing to explain at those distances.
+    const EstimatedTerm& term = apart.terms[longer];
+    if (!apart.info.converged || term.length_scale.array().log().mean() < reach(1 - longer) ||
+        term.factor < 1e-3 * apart.terms[1 - longer].factor)
+      return {};
+    const double variance = best_.terms[longer].factor;
+    best_.terms[longer] = term;
+    best_.terms[longer].factor *= variance;
+    options.fixed = shape_of(longer);
+    std::vector<std::pair<std::string, double>> errors;
+    for (const auto& entry : apart.info.standard_errors) {
+      const auto names = [&](const std::string& name) { return entry.first.rfind(name, 0) == 0; };
+      if (std::any_of(options.fixed.begin(), options.fixed.end(), names)) errors.push_back(entry);
+    }
+    return errors;
   }
 
   const Survey& whole_;

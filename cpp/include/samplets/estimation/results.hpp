@@ -112,7 +112,6 @@ inline Estimates estimated(const Survey& survey, const Kernel& kernel,
   found.info.evaluations = problem.evaluations;
   found.info.method = problem.restricted ? EstimationMethod::reml : EstimationMethod::ml;
   found.options.noise = Vector(options.noise.value_or(0.0).values().array() + found.nugget);
-  stage.report(1);
   return found;
 }
 

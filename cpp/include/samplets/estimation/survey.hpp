@@ -57,13 +57,13 @@ struct Survey {
     }
   }
 
-  /// About so many sites of each part: half spread evenly, and half in compact patches, so that
-  /// all distances occur.
-  Survey sample(Index count) const {
+  /// About so many sites of each part: some spread evenly, and some in compact patches, so that
+  /// short distances occur too.
+  Survey sample(Index spread, Index in_patches) const {
     Survey some = *this;
     for (Index p = 0; p < length(parts); ++p) {
       const KernelSystem& system = parts[p].system;
-      const std::vector<Index> rows = sample_of(*system.tree, count);
+      const std::vector<Index> rows = sample_of(*system.tree, spread, in_patches);
       some.parts[p] = {select_rows(system.points(), rows),
                        select_columns(parts[p].values, rows).transpose(),
                        Access::wrap<Kernel>(system.kernel),
@@ -79,14 +79,14 @@ struct Survey {
   }
 
  private:
-  static std::vector<Index> sample_of(const Tree& tree, Index count) {
+  static std::vector<Index> sample_of(const Tree& tree, Index spread, Index in_patches) {
     constexpr Index patch = 64;
     const Index n = tree.n_points();
-    if (n <= count) return all_axes(n);
+    if (n <= spread + in_patches) return all_axes(n);
     Random random;
-    std::vector<Index> rows = random.stratified(n, count / 2);
+    std::vector<Index> rows = random.stratified(n, spread);
     for (const Index leaf :
-         random.stratified(tree.n_clusters() - tree.first_leaf(), ceil_div(count / 2, patch))) {
+         random.stratified(tree.n_clusters() - tree.first_leaf(), ceil_div(in_patches, patch))) {
       const Index first = tree.begin(tree.first_leaf() + leaf);
       for (Index i = first; i < std::min(first + patch, n); ++i) rows.push_back(i);
     }

@@ -1,0 +1,110 @@
+#include <Eigen/LU>
+
+#include "testing.hpp"
+
+namespace testing {
+namespace {
+
+Vector noise(Index n, unsigned seed) { return uniform(n, 1, seed).array() - 0.5; }
+
+void rotation_drift_and_folds_match_the_bordered_system() {
+  constexpr Index n = 300;
+  const Matrix x = uniform(n + 20, 2);
+  const Matrix z = uniform(n + 20, 1, 1);
+  const Vector y = field(x) + 2 * z;
+  Matrix turned(x.rows(), 2);
+  turned << (0.8 * x.col(0) + 0.6 * x.col(1)) / 2, 0.8 * x.col(1) - 0.6 * x.col(0);
+  Matrix all = Matrix::Zero(n + 22, n + 22);  // the trend, the sites, the targets
+  all.bottomRightCorner(n + 20, n + 20) = exponential(turned, turned);
+  all.bottomLeftCorner(n + 20, 2) << Vector::Ones(n + 20), z;
+  all.topRightCorner(2, n + 20) = all.bottomLeftCorner(n + 20, 2).transpose();
+  all.diagonal().segment(2, n).array() += 0.01;
+  const Matrix inverse = Matrix(all.topLeftCorner(n + 2, n + 2)).inverse();
+  const Matrix cross = all.bottomLeftCorner(20, n + 2);
+  const Vector weights = inverse.rightCols(n) * y.head(n);
+  const Vector variance = 1 - (cross * inverse * cross.transpose()).diagonal().array();
+
+  const Kernel kernel = kernels::Exponential({2 * length_scale, length_scale})
+                            .rotated(std::atan2(0.6, 0.8) / detail::degree_angle);
+  const GaussianProcessOptions options{0.01, 0, 1e-6, Solver::cg};
+  const GaussianProcess gp(x.topRows(n), y.head(n), kernel, options, z.topRows(n));
+  check_close(gp.mean()(x.bottomRows(20), z.bottomRows(20)), cross * weights, 1e-5, "the mean");
+  check_close(gp.variance(x.bottomRows(20), z.bottomRows(20)).values, variance, 0.02, "variances");
+  check_close(gp.mean().trend_coefficients(), weights.head(2), 1e-4, "the trend");
+  check_close(gp.trend_covariance().values, -inverse.topLeftCorner(2, 2), 1e-4, "its covariance");
+  check_throws([&] { gp.mean()(x); }, "covariates");
+
+  IndexVector labels = IndexVector::Zero(n + 20);
+  labels.tail(20).setOnes();
+  const auto folds = GaussianProcess(x, y, kernel, options, z).cross_validate(labels).values;
+  check_close(folds.residuals.bottomRows(20), y.tail(20) - cross * weights, 1e-3, "a fold");
+}
+
+void a_block_of_a_brownian_bridge() {
+  const GaussianProcess gp(Eigen::Vector2d(0, 1), Eigen::Vector2d(0, 2), kernels::Power(1.0));
+  const double variance = gp.block_variance(Vector::Constant(1, 0.5), 1.0).values[0];
+  check(std::abs(variance - 1.0 / 6) < 3e-3, "its variance is 1/6");
+}
+
+void gradients_match_differences() {
+  Matrix x = uniform(150, 3);
+  x.bottomRows(30) = x.topRows(30);
+  const Vector y = field(x) + noise(150, 1);
+  const Kernel turned = kernels::Matern(1.2, {0.5, 0.3, 0.2}).rotated(Matrix::Identity(3, 3));
+  for (const Kernel& kernel :
+       {turned + kernels::Spherical(0.7).on({0, 1}) * kernels::Periodic().on({2}),
+        Kernel(kernels::Power(1.3, {1, 2, 3}).rotated(20))}) {
+    EstimationOptions options;
+    options.noise = Vector(0.1 * uniform(150, 1, 2));
+    options.nugget = true;
+    options.degree = 1;
+    options.method = EstimationMethod::reml;
+    options.free = {kernel.min_degree() < 0 ? "nu" : "exponent"};
+    const detail::Survey survey(x, y, Matrix(), kernel, options, true, Vector::Ones(1), {});
+    const detail::Problem problem(survey, kernel, options);
+    const Vector theta = problem.space.start() + 0.2 * noise(problem.family.size(), 3);
+    const detail::Likelihood loss(problem, theta, 24);
+    Vector slopes = Vector::Zero(theta.size());
+    for (const Index i : problem.space.free()) {
+      const Vector step = 1e-5 * Vector::Unit(theta.size(), i);
+      slopes[i] = (loss(theta + step) - loss(theta - step)) / 2e-5;
+    }
+    check_close(loss.gradient(theta), slopes, 1e-6, "the gradient");
+  }
+}
+
+void a_failed_step_is_not_convergence() {
+  const detail::SearchBox box{Vector::Constant(1, -9), Vector::Constant(1, 9), Vector::Zero(1)};
+  const auto curvature = [](const Vector&) { return Matrix(Matrix::Constant(1, 1, 2)); };
+  const detail::Objective misleading{[](const Vector& t) { return detail::square(t[0] - 2); },
+                                     [](const Vector&) { return Vector(Vector::Ones(1)); },
+                                     curvature};
+  check(std::abs(minimise(misleading, box, Vector::Zero(1), 1e-3).place[0] - 2) < 0.05,
+        "a wrong gradient is overcome");
+  const detail::Objective cliff{
+      [](const Vector& t) { return t[0] > 1e-3 ? detail::infinity : -5 * t[0]; },
+      [](const Vector&) { return Vector(Vector::Constant(1, -5)); }, curvature};
+  check(!minimise(cliff, box, Vector::Zero(1), 1e-3).converged, "a cliff is no minimum");
+}
+
+void a_chosen_model_finds_the_noise() {
+  const Matrix x = uniform(120, 2);
+  const Vector y = field(x) + 0.3 * noise(120, 1);
+  const Estimates found = choose_model(x, y);
+  check(found.info.converged && found.info.candidates.size() > 4, "models were compared");
+  check(std::abs(found.nugget / (0.09 / 12) - 1) < 0.3, "the noise");
+  const GaussianProcess gp(x, y, found.kernel, found.options);
+  check(std::abs(gp.log_likelihood().value - found.info.log_likelihood) < 1e-6, "the likelihood");
+}
+
+}  // namespace
+
+void test_kriging() {
+  rotation_drift_and_folds_match_the_bordered_system();
+  a_block_of_a_brownian_bridge();
+  gradients_match_differences();
+  a_failed_step_is_not_convergence();
+  a_chosen_model_finds_the_noise();
+}
+
+}  // namespace testing
