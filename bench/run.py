@@ -9,6 +9,7 @@ sys.path.append(str(Path(__file__).parents[1] / "examples"))  # for their data
 
 import bases
 import fits
+import geostatistics
 import grids
 import machine
 import matrices
@@ -39,6 +40,9 @@ JOBS = {
     "modis": modis.beside_gpboost,
     "holes": modis.holes,
     "kriged-map": modis.growth,
+    "pykrige": geostatistics.beside_pykrige,
+    "large-pykrige": geostatistics.large_grids,
+    "variograms": geostatistics.variograms,
     "pursuit": pursuit.beside_fista,
     "large-pursuit": pursuit.large,
 }

@@ -87,6 +87,7 @@ void bind_sparse(py::module_& module);
 void bind_interpolation(py::module_& module);
 void bind_gp(py::module_& module);
 void bind_estimation(py::module_& module);
+void bind_variogram(py::module_& module);
 void bind_pursuit(py::module_& module);
 void bind_storage(py::module_& module);
 

@@ -1,5 +1,6 @@
 #include "common.hpp"
 #include "samplets/estimation/estimate.hpp"
+#include "terms.hpp"
 
 namespace samplets::bindings {
 
@@ -14,16 +15,6 @@ inline py::dict as_dict(const EstimationInfo& info) {
                   "method"_a = info.method == EstimationMethod::ml ? "ml" : "reml",
                   "standard_errors"_a = info.standard_errors, "candidates"_a = candidates,
                   "warning"_a = info.warning, "data_warning"_a = info.data_warning);
-}
-
-inline py::tuple as_tuple(const EstimatedTerm& term) {
-  py::object rotation = py::none();
-  if (term.rotation) {
-    rotation = term.rotation->degrees()
-                   ? py::cast(term.rotation->degrees())
-                   : py::cast(term.rotation->matrix(term.rotation->dimension()));
-  }
-  return py::make_tuple(term.length_scale, rotation, term.shape, term.factor);
 }
 
 void bind_estimation(py::module_& module) {
@@ -61,10 +52,8 @@ void bind_estimation(py::module_& module) {
       return detail::estimate(points, values, kernel, options, covariates, scales, std::move(gaps),
                               limits);
     }();
-    py::list terms;
-    for (const EstimatedTerm& term : found.terms) terms.append(as_tuple(term));
-    return py::make_tuple(terms, found.nugget, found.options.degree, found.column_scales,
-                          as_dict(found.info));
+    return py::make_tuple(as_list(found.terms), found.nugget, found.options.degree,
+                          found.column_scales, as_dict(found.info));
   });
 }
 

@@ -30,6 +30,10 @@ void bind_interpolation(py::module_& module) {
       .def(construct<Interpolator, const MatrixRef&, const MatrixRef&, const Kernel&,
                      const InterpolatorOptions&, const MatrixRef&>())
       .def("dimension", &Interpolator::dimension)
+      .def("sites",
+           [](const Interpolator& f) {
+             return detail::Access::state(f).expansion.sources->points();
+           })
       .def("n_covariates", &Interpolator::n_covariates)
       .def("trend_coefficients", &Interpolator::trend_coefficients)
       .def("__call__", &Interpolator::checked_values, long_call)

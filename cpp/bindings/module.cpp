@@ -41,6 +41,7 @@ PYBIND11_MODULE(_core, module) {
     }
   });
 
+  module.def("require_memory", detail::require_memory);
   bind_kernels(module);
   bind_basis(module);
   bind_multipole(module);
@@ -49,6 +50,7 @@ PYBIND11_MODULE(_core, module) {
   bind_interpolation(module);
   bind_gp(module);
   bind_estimation(module);
+  bind_variogram(module);
   bind_pursuit(module);
   bind_storage(module);
 }

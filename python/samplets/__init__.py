@@ -16,12 +16,14 @@ from samplets._info import FitInfo
 from samplets._interpolation.embedding import dual_samplets, embedded_samplets
 from samplets._interpolation.interpolator import Interpolator
 from samplets._interpolation.rbf import RBFInterpolator
+from samplets._maps.raster import raster
 from samplets._matrix import CholeskyFactor, SampletMatrix, compress_kernel
 from samplets._moved import keep_released_names as _keep_released_names
 from samplets._multipole import KernelOperator
 from samplets._pursuit import BasisPursuit, PursuitInfo, basis_pursuit
 from samplets._runtime import get_include, get_num_threads, instruction_set, set_num_threads
 from samplets._storage import load, save
+from samplets._variogram import Variogram, VariogramMap, variogram, variogram_map
 
 __version__: str = _core.version
 _keep_released_names()
@@ -45,6 +47,8 @@ __all__ = [
     "RBFInterpolator",
     "SampletBasis",
     "SampletMatrix",
+    "Variogram",
+    "VariogramMap",
     "basis_pursuit",
     "compress_kernel",
     "dual_samplets",
@@ -55,8 +59,11 @@ __all__ = [
     "instruction_set",
     "kernels",
     "load",
+    "raster",
     "save",
     "set_num_threads",
+    "variogram",
+    "variogram_map",
 ]
 
 

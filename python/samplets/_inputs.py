@@ -10,6 +10,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
+from samplets._coordinates import numeric, require_crs
+
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
 Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -41,7 +43,7 @@ def as_array(given: Any, name: str, *, masked_as_nan: bool = False) -> Array:
 
 def as_points(given: ArrayLike, name: str, *, masked_as_nan: bool = False) -> Array:
     """Shape (n, d), from that or from (n,)."""
-    points = as_array(given, name, masked_as_nan=masked_as_nan)
+    points = as_array(numeric(given, name), name, masked_as_nan=masked_as_nan)
     if points.ndim not in (1, 2):
         raise ValueError(f"{name} must have shape (n, d) or (n,), got {points.shape}")
     return points[:, None] if points.ndim == 1 else points
@@ -62,9 +64,10 @@ def transposed(points: Array, name: str) -> ValueError:
     )
 
 
-def as_targets(given: ArrayLike, dimension: int, name: str = "x") -> Array:
+def as_targets(given: ArrayLike, dimension: int, name: str = "x", crs: str | None = None) -> Array:
     """Points of a known dimension. There may be none."""
-    array = as_array(given, name)
+    require_crs(given, crs)
+    array = as_array(numeric(given, name), name)
     if array.shape == (0,):
         return np.empty((0, dimension))
     if dimension > 1 and array.shape == (dimension,):
@@ -95,9 +98,18 @@ def as_one_or_each(given: ArrayLike, name: str) -> Array:
     return np.atleast_1d(values)
 
 
+def as_spans(given: Any, name: str) -> Array:
+    """One or more coordinates or lengths, which may be times."""
+    return as_one_or_each(numeric(given, name), name)
+
+
+def as_span(given: Any, name: str) -> float:
+    return as_number(numeric(given, name), name)
+
+
 def as_axes(given: tuple[ArrayLike, ...]) -> tuple[list[Array], tuple[int, ...]]:
     """The coordinates along each axis of a grid, and its shape."""
-    lines = [as_one_or_each(axis, "each axis (not a meshgrid)") for axis in given]
+    lines = [as_spans(axis, "each axis (not a meshgrid)") for axis in given]
     return lines, tuple(map(len, lines))
 
 

@@ -10,11 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from samplets._gp.process import GaussianProcess
-from samplets._inputs import Array, as_one_or_each
-from samplets._interpolation.interpolator import Interpolator
-from samplets._interpolation.rbf import RBFInterpolator
-from samplets._pursuit import BasisPursuit
+from samplets._inputs import Array, as_spans
+from samplets._maps.field import Field, Model, output_names
 
 try:
     import dask
@@ -25,22 +22,23 @@ except ImportError as error:
 
 __all__ = ["evaluate", "on_grid"]
 
-Model = Interpolator | GaussianProcess | RBFInterpolator | BasisPursuit
 
-
-def evaluate(model: Model, x: Any, *, std: bool = False, client: Any = None) -> da.Array:
+def evaluate(
+    model: Model, x: Any, *, std: bool = False, client: Any = None, covariates: Any = None
+) -> da.Array:
     """The model at the points x, a Dask array of shape (m, d) or (m,), chunk by chunk.
 
     For a Gaussian process that is the mean, or with `std` the standard deviation.
     """
-    dimension, empty = _describe(model, std)
+    field = Field(model, std)
     points = da.asanyarray(x)
-    if points.ndim == 1 and dimension == 1:
+    if points.ndim == 1 and field.dimension == 1:
         points = points[:, None]
-    if points.ndim != 2 or points.shape[1] != dimension:
-        raise ValueError(f"x must have shape (m, {dimension}), got {points.shape}")
-    arguments = [_shared(model, client), None, points.rechunk({1: -1}), (0, -1), std, None]
-    return _blockwise(_at_points, 1, arguments, empty)
+    if points.ndim != 2 or points.shape[1] != field.dimension:
+        raise ValueError(f"x must have shape (m, {field.dimension}), got {points.shape}")
+    drift = _covariates(field, covariates, points.chunks[:1])
+    arguments = [_shared(field, client), None, *drift, points.rechunk({1: -1}), (0, -1)]
+    return _blockwise(_at_points, 1, arguments, field.empty())
 
 
 def on_grid(
@@ -51,6 +49,7 @@ def on_grid(
     chunks: Any = "auto",
     std: bool = False,
     client: Any = None,
+    covariates: Any = None,
 ) -> xarray.DataArray:
     """The model on a tensor grid, as a lazy `xarray.DataArray`.
 
@@ -62,57 +61,50 @@ def on_grid(
         an xarray object needs them, since it usually has y before x.
     chunks
         As in Dask: a size, or one per name in `dims`.
+    covariates : array or DataArray
+        In the shape of the grid, with one more axis if there are several.
     """
-    dimension, empty = _describe(model, std)
+    field = Field(model, std)
+    dimension, empty = field.dimension, field.empty()
     if dims is None:
         if isinstance(grid, xarray.Dataset) or not isinstance(grid, Mapping):
             raise ValueError("dims must name the grid's axes in the order of the coordinates")
         dims = list(grid)
     if len(dims) != dimension:
         raise ValueError(f"dims must be {dimension} names, one per coordinate, got {list(dims)}")
-    axes = [as_one_or_each(grid[name], name) for name in dims]
+    axes = [as_spans(grid[name], name) for name in dims]
     if isinstance(chunks, Mapping):
         chunks = tuple(chunks.get(name, "auto") for name in dims)
     sizes = da.core.normalize_chunks(chunks, tuple(map(len, axes)), limit=2**24, dtype=float)
-    arguments = [_shared(model, client), None, std, None]
+    if isinstance(covariates, xarray.DataArray):
+        covariates = covariates.sel({name: np.asarray(grid[name]) for name in dims})
+        covariates = covariates.transpose(*dims, ...).data
+    arguments = [_shared(field, client), None, *_covariates(field, covariates, sizes)]
     for i, (axis, size) in enumerate(zip(axes, sizes, strict=True)):
         arguments += [da.from_array(axis, (size,)), (i,)]
     values = _blockwise(_on_brick, dimension, arguments, empty)
-    outputs = ["output"] if empty.ndim == 2 else [f"output_{i}" for i in range(empty.ndim - 1)]
     coordinates = {name: grid[name] for name in dims}
-    return xarray.DataArray(values, coordinates, [*dims, *outputs])
+    return xarray.DataArray(values, coordinates, [*dims, *output_names(empty)])
 
 
-def _describe(model: Model, std: bool) -> tuple[int, Array]:
-    """The dimension of its points, and its result for none of them."""
-    if isinstance(model, GaussianProcess):
-        dimension = model.mean.dimension
-    elif std:
-        raise ValueError("std needs a GaussianProcess")
-    elif isinstance(model, Interpolator):
-        dimension = model.dimension
-    elif isinstance(model, RBFInterpolator):
-        dimension = model.y.shape[1]
-    elif isinstance(model, BasisPursuit):
-        dimension = model.basis.tree.dimension
-    else:
-        raise TypeError(f"model must be one of samplets' models, got {type(model).__name__}")
-    return dimension, _at_points(_Holder(model), np.empty((0, dimension)), False)
+def _covariates(field: Field, given: Any, chunks: tuple[tuple[int, ...], ...]) -> list[Any]:
+    """As an argument of `blockwise`, with its indices."""
+    if given is None:
+        field.require_covariates(0)
+        return [None, None]
+    array, shape = da.asanyarray(given), tuple(map(sum, chunks))
+    array = array[..., None] if array.ndim == len(shape) else array
+    if array.shape[:-1] != shape:
+        raise ValueError(f"covariates must have shape {shape}, or one more axis, got {array.shape}")
+    field.require_covariates(array.shape[-1])
+    return [array.rechunk((*chunks, -1)), (*range(len(shape)), -2)]
 
 
-def _shared(model: Model, client: Any) -> Any:
-    holder = _Holder(model)
+def _shared(field: Field, client: Any) -> Any:
     if client is not None:
         # No broadcast: Dask drops idle copies, which would then have to travel again.
-        return dask.delayed(client.scatter([holder], hash=False)[0])
-    return dask.delayed(holder, name=f"samplets-model-{uuid.uuid4().hex}", traverse=False)
-
-
-class _Holder:
-    """Dask would take a bare model, which is callable, for a task."""
-
-    def __init__(self, model: Model) -> None:
-        self.model = model
+        return dask.delayed(client.scatter([field], hash=False)[0])
+    return dask.delayed(field, name=f"samplets-model-{uuid.uuid4().hex}", traverse=False)
 
 
 def _blockwise(function: Any, leading: int, arguments: list[Any], empty: Array) -> da.Array:
@@ -128,14 +120,9 @@ def _blockwise(function: Any, leading: int, arguments: list[Any], empty: Array) 
     )
 
 
-def _at_points(holder: _Holder, x: Array, std: bool) -> Any:
-    model = holder.model
-    if isinstance(model, GaussianProcess):
-        return model.predict(x, return_std=True)[1] if std else model.predict(x)
-    return model(x)
+def _at_points(field: Field, covariates: Array | None, x: Array) -> Array:
+    return field.at(x, covariates)[-1]
 
 
-def _on_brick(holder: _Holder, std: bool, *axes: Array) -> Any:
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    values = _at_points(holder, points.reshape(-1, len(axes)), std)
-    return values.reshape(*points.shape[:-1], *values.shape[1:])
+def _on_brick(field: Field, covariates: Array | None, *axes: Array) -> Array:
+    return field.on_axes(axes, covariates)[-1]

@@ -7,6 +7,8 @@
 towards axis 1, and is that of the first length. In any dimension, it may be an orthogonal matrix
 with the direction of each length in a column.
 
+Along an axis of times, lengths and periods are time spans, or seconds.
+
 Wherever a kernel is asked for, a function like that of `Custom` also does.
 """
 
@@ -26,8 +28,9 @@ from samplets._inputs import (
     as_array,
     as_integer,
     as_number,
-    as_one_or_each,
     as_points,
+    as_span,
+    as_spans,
     as_targets,
 )
 from samplets._object import Immutable, State
@@ -140,7 +143,7 @@ class _Radial(Kernel):
     _shape: ClassVar[str | None] = None  # the argument that is estimated on request
 
     def _build(self, rotation: ArrayLike | None, **arguments: float | tuple[float, ...]) -> None:
-        self._arguments = arguments
+        self._arguments = dict(arguments)
         self._native = _core.kernel(self._tag, [np.atleast_1d(a) for a in arguments.values()])
         if rotation is None:
             return
@@ -169,7 +172,7 @@ class _Radial(Kernel):
 
 
 def _lengths(given: ArrayLike) -> float | tuple[float, ...]:
-    lengths = as_one_or_each(given, "length_scale")
+    lengths = as_spans(given, "length_scale")
     return lengths.item() if len(lengths) == 1 else tuple(lengths.tolist())
 
 
@@ -273,12 +276,10 @@ class Periodic(_Stationary, tag="Periodic"):
     It is positive semidefinite on one axis only; choose that with `on`.
     """
 
-    def __init__(
-        self, period: float = 1.0, length_scale: float = 1.0, variance: float = 1.0
-    ) -> None:
+    def __init__(self, period: Any = 1.0, length_scale: float = 1.0, variance: float = 1.0) -> None:
         self._build(
             None,
-            period=as_number(period, "period"),
+            period=as_span(period, "period"),
             length_scale=as_number(length_scale, "length_scale"),
             variance=as_number(variance, "variance"),
         )

@@ -13,8 +13,11 @@ from numpy.typing import ArrayLike
 from samplets._basis.basis import SampletBasis
 from samplets._basis.compression import AdaptiveTree
 from samplets._geometry.tree import ClusterTree
+from samplets._gp.cross_validation import CrossValidation
 from samplets._inputs import Array, as_array, as_integer, as_points, require_type
 from samplets._matrix import CholeskyFactor, SampletMatrix
+from samplets._variogram import Variogram, VariogramMap
+from samplets.kernels import Kernel
 
 try:
     import matplotlib.pyplot as plt
@@ -25,7 +28,17 @@ try:
 except ImportError as error:
     raise ImportError("samplets.plot needs matplotlib: install the extra [plot]") from error
 
-__all__ = ["boxes", "coefficients", "factorisation", "field", "samplet", "sparsity"]
+__all__ = [
+    "boxes",
+    "coefficients",
+    "cross_validation",
+    "factorisation",
+    "field",
+    "samplet",
+    "sparsity",
+    "variogram",
+    "variogram_map",
+]
 
 
 def samplet(basis: SampletBasis, i: int, ax: Axes | None = None) -> Axes:
@@ -161,6 +174,73 @@ def factorisation(
         sparsity(shown, blocks, one)
         one.set_title(f"{name}: {one.get_title()}")
     return three
+
+
+def variogram(
+    v: Variogram, kernel: Kernel | None = None, noise: float = 0.0, ax: Axes | None = None
+) -> Axes:
+    """The bins, with areas by their pairs; and the model, along the variogram's direction.
+
+    Call it again with the same axes for another direction.
+    """
+    require_type(v, Variogram, "v")
+    ax = _axes(ax)
+    pairs = v.counts / v.shares
+    label = None if v.direction is None else _direction_label(v.direction)
+    dots = ax.scatter(v.lags, v.semivariance, 8 + 60 * pairs / max(pairs.max(), 1), label=label)
+    if kernel is not None:
+        require_type(kernel, Kernel, "kernel")
+        lags = np.linspace(0, v.edges[-1], 200)
+        steps = lags[:, None] * (1.0 if v.direction is None else v.direction)
+        try:
+            k = kernel(steps[:1], steps)[0]
+        except ValueError:
+            raise ValueError(
+                "a kernel with several axes needs a variogram with a direction"
+            ) from None
+        ax.plot(lags, noise + k[0] - k, color=dots.get_facecolor()[0])
+    ax.update_datalim([(0, 0)])
+    ax.autoscale()
+    ax.set(xlabel="lag", ylabel="semivariance", xlim=(0, None), ylim=(0, None))
+    if label is not None:
+        ax.legend()
+    return ax
+
+
+def _direction_label(direction: Array) -> str:
+    if len(direction) < 2 or direction[2:].any():
+        return np.array2string(direction, precision=2)
+    return f"{np.degrees(np.arctan2(direction[1], direction[0])):.0f}°"
+
+
+def variogram_map(v: VariogramMap, ax: Axes | None = None) -> Axes:
+    """The semivariance by the step between two points. A `rotation` follows its valley."""
+    require_type(v, VariogramMap, "v")
+    ax = _axes(ax)
+    ax.figure.colorbar(ax.pcolormesh(v.lags, v.lags, v.semivariance.T), ax=ax, label="semivariance")
+    ax.set(xlabel="step along axis 0", ylabel="step along axis 1", aspect="equal")
+    return ax
+
+
+def cross_validation(
+    cv: CrossValidation, column: int = 0, ax: Sequence[Axes] | None = None
+) -> Sequence[Axes]:
+    """Observed against predicted, and the standardised residuals beside the normal law."""
+    require_type(cv, CrossValidation, "cv")
+    each = np.reshape([cv.predicted, cv.residuals, cv.std], (3, len(cv.std), -1))[..., column]
+    predicted, residuals, std = each[:, ~np.isnan(each[1])]
+    rmse, crps, coverage = (np.atleast_1d(s)[column] for s in (cv.rmse, cv.crps, cv.coverage))
+    left, right = _row(ax, 2, (4.5, 4))
+    size = _dot(10 * len(std))
+    left.scatter(predicted, predicted + residuals, size, linewidths=0, rasterized=True)
+    left.axline((predicted[0], predicted[0]), slope=1, color="k", linewidth=0.8)
+    left.set(xlabel="predicted", ylabel="observed", title=f"RMSE {rmse:.3g}, CRPS {crps:.3g}")
+    z = np.linspace(-5, 5, 201)
+    scaled = np.clip(residuals / np.maximum(std, 1e-300), -5, 5)
+    right.hist(scaled, 20 if len(std) < 1000 else 50, range=(-5, 5), density=True)
+    right.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), "k", linewidth=0.8)
+    right.set(xlabel="residual / deviation", title=f"{coverage:.1%} within the 95 % intervals")
+    return [left, right]
 
 
 def _row(given: Any, count: int, size: tuple[float, float] = (6, 4)) -> list[Axes]:

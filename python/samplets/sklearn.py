@@ -186,7 +186,7 @@ class GaussianProcessRegressor(_Regressor):
         d = self.n_features_in_
         places: dict[int | str, int] = {i: i % d for i in range(-d, d)}
         places |= {name: i for i, name in enumerate(getattr(self, "feature_names_in_", ()))}
-        given = [] if self.covariates is None else np.atleast_1d(np.array(self.covariates, object))
+        given = [] if self.covariates is None else list(np.array(self.covariates, object).flat)
         if any(isinstance(c, bool | np.bool_) or c not in places for c in given):
             raise ValueError(f"covariates must name columns of X, got {self.covariates!r}")
         columns = [places[column] for column in given]

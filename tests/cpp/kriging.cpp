@@ -97,9 +97,26 @@ void a_chosen_model_finds_the_noise() {
   check(std::abs(gp.log_likelihood().value - found.info.log_likelihood) < 1e-6, "the likelihood");
 }
 
+void a_variogram_counts_each_pair_once() {
+  const Matrix x = uniform(250, 2);
+  const Vector y = field(x) + noise(250, 1);
+  VariogramOptions options;
+  options.edges = Vector::LinSpaced(11, 0, 1.5);
+  const Variogram v = variogram(x, y, options);
+  check(v.counts.sum() == 250 * 249 / 2, "all pairs");
+  const Vector sums =
+      (v.counts.array() > 0).select(v.semivariance.cwiseProduct(v.counts.cast<double>()), 0.0);
+  check(std::abs(sums.sum() / (125 * (y.array() - y.mean()).square().sum()) - 1) < 1e-12,
+        "their mean is the variance");
+  check(variogram_map(x, y).counts(9, 12) == variogram_map(x, y).counts(11, 8), "a symmetric map");
+  const VariogramModel model = fit_variogram(variogram(x, y), kernels::Gaussian());
+  check(model.warning.empty() && std::abs(12 * model.noise - 1) < 0.25, "the nugget");
+}
+
 }  // namespace
 
 void test_kriging() {
+  a_variogram_counts_each_pair_once();
   rotation_drift_and_folds_match_the_bordered_system();
   a_block_of_a_brownian_bridge();
   gradients_match_differences();

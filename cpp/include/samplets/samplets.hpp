@@ -26,3 +26,4 @@
 #include "samplets/pursuit/basis_pursuit.hpp"
 #include "samplets/sparse/cholesky_factor.hpp"
 #include "samplets/sparse/matrix_functions.hpp"
+#include "samplets/variogram/fit.hpp"

@@ -43,7 +43,8 @@ def as_labels(folds: int | ArrayLike, kept: NDArray[np.bool_] | None, n: int, rn
     """A number for each of the n rows that were kept."""
     if np.ndim(folds) == 0:
         return _core.random_folds(n, as_integer(folds, "folds"), as_seed(rng))
-    labels, rows = np.ma.asarray(folds), n if kept is None else len(kept)
+    labels: Any = np.ma.asarray(folds)
+    rows = n if kept is None else len(kept)
     if labels.shape != (rows,):
         raise ValueError(
             f"folds must be a count or one label per point ({rows}), got shape {labels.shape}"

@@ -9,7 +9,7 @@ import numpy as np
 from samplets import _core
 from samplets._errors import warn
 from samplets._info import Report
-from samplets._inputs import Array, as_number, require_choice
+from samplets._inputs import Array, as_span, require_choice
 from samplets._interpolation.data import Data, Part
 from samplets._object import State
 from samplets._progress import run
@@ -141,8 +141,8 @@ def _ranges(bounds: Bounds) -> dict[str, tuple[float, float]]:
         for name, (lower, upper) in ({} if bounds is None else bounds).items():
             least = -np.inf if "rotation" in name else 0.0
             ranges[name] = (
-                least if lower is None else as_number(lower, "a bound"),
-                np.inf if upper is None else as_number(upper, "a bound"),
+                least if lower is None else as_span(lower, "a bound"),
+                np.inf if upper is None else as_span(upper, "a bound"),
             )
     except (AttributeError, TypeError, ValueError):
         raise ValueError(
@@ -164,7 +164,12 @@ def _with_lengths_to_turn(kernel: Kernel, dimension: int) -> Kernel:
     return kernel._with_parts(widened)
 
 
-def _chosen(terms: list[_Estimate]) -> Kernel:
+def with_estimates(kernel: Kernel, terms: list[Any]) -> Kernel:
+    each = iter(terms)
+    return kernel._with_parts(lambda part: part._estimated(_Estimate(*next(each))))
+
+
+def _chosen(terms: list[Any]) -> Kernel:
     parts: list[Kernel] = [
         Exponential(lengths, size, rotation=turn)
         if nu == 0.5
@@ -194,9 +199,5 @@ def estimate(
     warn(info.pop("warning"))
     info["standard_errors"] = dict(info["standard_errors"])
     info["candidates"] = tuple(Candidate(*c) for c in info["candidates"])
-    terms = [_Estimate(*term) for term in found]
-    if kernel is None:
-        kernel = _chosen(terms)
-    else:
-        kernel = kernel._with_parts(lambda part: part._estimated(terms.pop(0)))
+    kernel = _chosen(found) if kernel is None else with_estimates(kernel, found)
     return Estimates(kernel, nugget, degree, np.asarray(scales), Estimation(**info, nugget=nugget))

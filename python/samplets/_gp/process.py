@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
+from samplets._coordinates import crs_of
 from samplets._errors import warn
 from samplets._gp.columns import Columns, Where, as_scales
 from samplets._gp.copies import copied_rows
@@ -23,6 +24,7 @@ from samplets._inputs import (
     as_integer,
     as_number,
     as_one_or_each,
+    as_spans,
     as_targets,
     like_input,
     optional_integer,
@@ -78,6 +80,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
     _noise: Array
     _degree: int | None
     _flat: bool
+    _crs: str | None
     _kept: NDArray[np.bool_] | None
     _estimation: Estimation | None = None
 
@@ -100,6 +103,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
             raise ValueError("noise must be a variance; GaussianProcess.fit estimates it")
         data = as_data(points, values, nan_policy, covariates)
         self._kernel, self._flat, self._kept = _as_kernel(kernel), data.flat, data.kept
+        self._crs = crs_of(points)
         self._noise = frozen(data.per_point(noise, "noise").copy())
         self._degree = optional_integer(degree, "degree")
         self._scaled = column_scales is not None
@@ -251,6 +255,11 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         return self._degree
 
     @property
+    def crs(self) -> str | None:
+        """The coordinate reference system of GeoPandas points, as WKT."""
+        return self._crs
+
+    @property
     def column_scales(self) -> Array | None:
         return self._columns.scales if self._scaled else None
 
@@ -289,6 +298,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
             kernel=self._kernel,
             flat=self._flat,
             kept=self._kept,
+            crs=self._crs,
         )
 
     @overload
@@ -342,7 +352,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
             raise ValueError("give only one of return_std and return_cov")
         if return_cov and block is not None:
             raise ValueError("block has deviations only; use return_std in place of return_cov")
-        targets = as_targets(x, self.mean.dimension)
+        targets = as_targets(x, self.mean.dimension, crs=self._crs)
         shape = (len(targets),)
         drift = as_covariates(covariates, shape)
         noise = self._noise_at(shape, include_noise) if return_std or return_cov else None
@@ -393,7 +403,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         progress: bool,
     ) -> Array:
         """The mean; or with a noise, the deviation."""
-        size = as_one_or_each(0.0 if block is None else block, "block")
+        size = as_spans(0.0 if block is None else block, "block")
         if noise is None:
             columns = self._columns.block_mean(where, size, covariates, progress)
         else:
@@ -477,7 +487,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
 
         They come from the posterior, or with `prior` from the prior without its trend.
         """
-        size, targets = as_integer(size, "size"), as_targets(x, self.mean.dimension)
+        size, targets = as_integer(size, "size"), as_targets(x, self.mean.dimension, crs=self._crs)
         drift = as_covariates(covariates, (len(targets),))
         draws = self._columns.sample(targets, drift, size, rng, prior)
         return draws[:, 0] if self._flat else draws
@@ -493,6 +503,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
             "degree": self._degree,
             "flat": self._flat,
             "kept": self._kept,
+            "crs": self._crs,
             "estimation": None if self._estimation is None else self._estimation._state(),
             "column_scales": self.column_scales,
             "by_column": self._by_column,
@@ -518,6 +529,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
             flat=state["flat"],
             kept=checked_kept(state, columns.n_rows),
             by_column=state["by_column"],
+            crs=state.get("crs"),
             copies=state["copies"],
             estimation=state["estimation"] and Estimation._restore(state["estimation"]),
         )

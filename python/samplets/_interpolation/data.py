@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
+from samplets._coordinates import numeric
 from samplets._errors import warn
 from samplets._inputs import (
     Array,
@@ -67,7 +68,7 @@ def as_covariates(
     """A row for each place in an array of points of this shape; empty if there are none."""
     if given is None:
         return np.empty((0, 0))
-    array = as_array(given, "covariates", masked_as_nan=masked_as_nan)
+    array = as_array(numeric(given, "covariates"), "covariates", masked_as_nan=masked_as_nan)
     if array.shape != shape and array.shape[:-1] != shape:
         lengths = ", ".join(map(str, shape))
         raise ValueError(
@@ -100,8 +101,7 @@ def as_data(
     if not omit or len(sites) == 0 or columns.size == 0:
         return Data(sites, columns, flat, None, drift)
     drift = drift.reshape(len(sites), drift.shape[1])
-    placed = np.isfinite(sites).all(axis=1) & np.isfinite(drift).all(axis=1)
-    known = np.isfinite(columns) & placed[:, None]
+    known = np.isfinite(columns) & np.isfinite(np.c_[sites, drift]).all(axis=1, keepdims=True)
     kept = np.asarray(known.all(axis=1) if nan_policy == "omit" else known.any(axis=1))
     counts = known.sum(axis=0)
     if not kept.any():

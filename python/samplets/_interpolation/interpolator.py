@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
+from samplets._coordinates import crs_of
 from samplets._errors import heeded
 from samplets._info import FitInfo, fit_info, warn_of_fit
 from samplets._inputs import (
@@ -78,6 +79,7 @@ class Interpolator(Immutable, tag="Interpolator"):
     _native: Any
     _kernel: Kernel
     _flat: bool
+    _crs: str | None = None
     _kept: NDArray[np.bool_] | None
 
     def __init__(
@@ -104,6 +106,7 @@ class Interpolator(Immutable, tag="Interpolator"):
             native_choice(_core.CgMatrix, cg_matrix, "cg_matrix"),
         )
         self._kernel, self._flat, self._kept = _as_kernel(kernel), data.flat, data.kept
+        self._crs = crs_of(points)
 
         def fit(part: Part) -> Any:
             own = _core.InterpolatorOptions(part.each(each), *options)
@@ -126,6 +129,11 @@ class Interpolator(Immutable, tag="Interpolator"):
     def info(self) -> FitInfo:
         """What ran, its steps and its residual."""
         return fit_info(self._native.info())
+
+    @property
+    def crs(self) -> str | None:
+        """The coordinate reference system of GeoPandas points, as WKT."""
+        return self._crs
 
     @property
     def n_covariates(self) -> int:
@@ -176,7 +184,7 @@ class Interpolator(Immutable, tag="Interpolator"):
         With `return_gradient`, also the `gradient`, from the same pass.
         """
         native = self._native.with_gradient if return_gradient else self._native
-        targets = as_targets(x, self.dimension)
+        targets = as_targets(x, self.dimension, crs=self._crs)
         columns = heeded(run(progress, native, targets, as_covariates(covariates, (len(targets),))))
         return self._parted(columns) if return_gradient else like_input(columns, self._flat)
 
@@ -185,7 +193,7 @@ class Interpolator(Immutable, tag="Interpolator"):
 
         Where the kernel has a kink, its own term counts as flat. Covariates count as constant.
         """
-        targets = as_targets(x, self.dimension)
+        targets = as_targets(x, self.dimension, crs=self._crs)
         level = np.zeros((len(targets), self.n_covariates))
         return self(targets, return_gradient=True, progress=progress, covariates=level)[1]
 
@@ -244,11 +252,19 @@ class Interpolator(Immutable, tag="Interpolator"):
 
     def _state(self) -> State:
         record = _core.to_record(self._native)
-        return {"kernel": self._kernel, "flat": self._flat, "kept": self._kept, "record": record}
+        return {
+            "kernel": self._kernel,
+            "flat": self._flat,
+            "kept": self._kept,
+            "crs": self._crs,
+            "record": record,
+        }
 
     @classmethod
     def _restore(cls, state: State) -> "Interpolator":
         kernel = state["kernel"]
         native = _core.restore_interpolator(state["record"], kernel._native)
         kept = checked_kept(state, len(state["record"]["site_of"]))
-        return cls._of(native=native, kernel=kernel, flat=state["flat"], kept=kept)
+        return cls._of(
+            native=native, kernel=kernel, flat=state["flat"], kept=kept, crs=state.get("crs")
+        )

@@ -366,6 +366,11 @@ inline constexpr Index thinned_sites = 8000;
 /// register. [modis; speed]
 inline constexpr Index validation_probes = 7;
 
+/// A variogram counts all pairs up to a few seconds' worth, and beyond that a sample, whose error
+/// is far below the scatter between realisations of a field. [variograms; speed]
+inline constexpr double exact_pairs = 2e9;
+inline constexpr double sampled_pairs = 3e8;
+
 /// The most that a chosen model's turned length may exceed the next; see `AspectLimit`. Ship tracks
 /// would take 1,000, and lead in the Jura 55. [surveys; accuracy]
 inline constexpr double chosen_aspect = 12;

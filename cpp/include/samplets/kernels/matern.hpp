@@ -56,8 +56,11 @@ SAMPLETS_FORMULA(tabulated_decay, square, {
 
 class MaternFunction final : public RadialFunction {
  public:
-  MaternFunction(double nu, const Vector& length_scale, double variance)
-      : RadialFunction(length_scale, closed_form(nu) ? std::sqrt(2 * nu) : 1), nu_(nu) {
+  MaternFunction(double nu, const Vector& length_scale, double variance,
+                 std::shared_ptr<const MaternTable> table = nullptr)
+      : RadialFunction(length_scale, closed_form(nu) ? std::sqrt(2 * nu) : 1),
+        nu_(nu),
+        table_(std::move(table)) {
     require(nu >= 1e-100, "nu must be positive, got ", nu);
     require_positive(variance, "variance");
     if (closed_form(nu)) {
@@ -75,8 +78,8 @@ class MaternFunction final : public RadialFunction {
       set_formula(polynomial_decay(), {variance, 0, 0, degree, polynomial_.data()},
                   degree <= 1 ? simd::active().single_decay_sums : nullptr);
     } else if (nu < 1e16) {  // beyond that it is the Gaussian to rounding
-      table_.emplace(nu);
-      set_formula(tabulated_decay(), {variance, 0, 0, 0, nullptr, &*table_});
+      if (!table_) table_ = std::make_shared<const MaternTable>(nu);
+      set_formula(tabulated_decay(), {variance, 0, 0, 0, nullptr, table_.get()});
     } else {
       set_formula(square_decay(), {variance, 0, 0.5});
     }
@@ -85,7 +88,7 @@ class MaternFunction final : public RadialFunction {
   double cost() const override { return table_ ? 3 : 1; }
   std::optional<Shape> shape() const override { return Shape{"nu", nu_, 0.05, 25, false}; }
   std::shared_ptr<const RadialFunction> with(const Vector& lengths, double nu) const override {
-    return std::make_shared<MaternFunction>(nu, lengths, variance());
+    return std::make_shared<MaternFunction>(nu, lengths, variance(), nu == nu_ ? table_ : nullptr);
   }
 
  private:
@@ -93,7 +96,7 @@ class MaternFunction final : public RadialFunction {
 
   double nu_;
   std::vector<double> polynomial_;
-  std::optional<MaternTable> table_;
+  std::shared_ptr<const MaternTable> table_;
 };
 
 }  // namespace detail

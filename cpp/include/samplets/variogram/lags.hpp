@@ -1,0 +1,146 @@
+#pragma once
+
+#include "samplets/geometry/rotation.hpp"
+#include "samplets/geometry/tree.hpp"
+#include "samplets/kernels/of_distance.hpp"
+
+// The ways to sort pairs of points into bins. Each has:
+//   size()           the number of bins;
+//   reach(end)       a distance beyond which no pair lies in a bin before `end`;
+//   sort(steps, lengths, bins)   sets the bin of each step between two points, or size() for none.
+namespace samplets::detail {
+
+/// By their length, from each edge up to the next; and perhaps only those near one direction.
+class LengthBins {
+ public:
+  /// On the sphere, lengths are arcs.
+  explicit LengthBins(Vector edges, bool on_sphere = false)
+      : edges_(std::move(edges)), on_sphere_(on_sphere) {
+    require(edges_.size() >= 2, "bins must have at least two edges");
+    require_finite(edges_, "bins");
+    require(edges_[0] >= 0 && (edges_.tail(size()) - edges_.head(size())).minCoeff() > 0,
+            "the edges of bins must ascend from 0 or more");
+  }
+
+  /// Keeps the steps within `tolerance` degrees of a line, and within `bandwidth` of it.
+  void restrict_to(const Vector& direction, double tolerance, double bandwidth) {
+    require_finite(direction, "direction");
+    require(direction.stableNorm() > 0, "direction must not be zero");
+    require(tolerance > 0 && tolerance <= 90,
+            "tolerance must be above 0 and at most 90 degrees, got ", tolerance);
+    require(bandwidth > 0, "bandwidth must be positive, got ", bandwidth);
+    direction_ = direction / direction.stableNorm();
+    cosine_ = tolerance < 90 ? std::cos(tolerance * degree_angle) : -1;
+    bandwidth_ = bandwidth;
+  }
+
+  Index size() const { return edges_.size() - 1; }
+  double reach(Index end) const { return edges_[end] * (on_sphere_ ? degree_angle : 1); }
+
+  void sort(const ConstBlock& steps, double* lengths, Index* bins) const {
+    const Index m = steps.rows();
+    Eigen::Map<Eigen::ArrayXd> own(lengths, m);
+    if (on_sphere_) own = own.unaryExpr(&arc_degrees);
+    // Steps to one cluster span few bins, so counting the edges below each needs no branch.
+    const Index first = edges_up_to(own.minCoeff());
+    const Index end = edges_up_to(own.maxCoeff());
+    std::fill_n(bins, m, first - 1);
+    for (Index e = first; e < end && end - first <= 8; ++e) {
+      for (Index i = 0; i < m; ++i) bins[i] += lengths[i] >= edges_[e] ? 1 : 0;
+    }
+    for (Index i = 0; i < m && end - first > 8; ++i) bins[i] = edges_up_to(lengths[i]) - 1;
+    if (first == 0) std::replace(bins, bins + m, Index{-1}, size());
+    for (Index i = 0; i < m && direction_.size() > 0; ++i) {
+      const double along = std::abs(steps.row(i).dot(direction_));
+      const bool kept = along >= cosine_ * lengths[i] * (1 + 4 * epsilon) &&
+                        square(lengths[i]) - square(along) < square(bandwidth_);
+      bins[i] = kept ? bins[i] : size();
+    }
+  }
+
+ private:
+  Index edges_up_to(double length) const {
+    return std::upper_bound(edges_.begin(), edges_.end(), length) - edges_.begin();
+  }
+
+  Vector edges_;
+  bool on_sphere_;
+  Vector direction_;
+  double cosine_ = 0;
+  double bandwidth_ = infinity;
+};
+
+/// By the square cell around their step along the first two axes, within half a cell of that
+/// plane. A step and its reverse are one, so only half the cells are bins.
+class CellBins {
+ public:
+  /// There are `rings` cells on each side of the central one.
+  CellBins(Index rings, double width) : rings_(rings), width_(width) {}
+
+  Index side() const { return 2 * rings_ + 1; }
+  Index size() const { return side() * side() / 2 + 1; }
+  double reach(Index /*end*/) const { return 2 * width_ * real(rings_ + 1); }
+  Index bin(Index i, Index j) const { return std::abs(i * side() + j); }
+
+  void sort(const ConstBlock& steps, const double* /*lengths*/, Index* bins) const {
+    const auto cell = [&](double step) {
+      const auto count = static_cast<Index>(std::min(std::abs(step) / width_, 1e9) + 0.5);
+      return step < 0 ? -count : count;
+    };
+    for (Index s = 0; s < steps.rows(); ++s) {
+      const Index i = cell(steps(s, 0));
+      const Index j = cell(steps(s, 1));
+      bool inside = std::max(std::abs(i), std::abs(j)) <= rings_;
+      for (Index a = 2; a < steps.cols(); ++a) inside = inside && cell(steps(s, a)) == 0;
+      bins[s] = inside ? bin(i, j) : size();
+    }
+  }
+
+ private:
+  Index rings_;
+  double width_;
+};
+
+/// The least and the largest distance between two of the points.
+inline std::pair<double, double> distance_range(const MatrixRef& points) {
+  require_points(points, "points");
+  const Vector metric = Vector::Ones(points.cols());
+  const Tree tree(points, 8, metric);
+  // `bound(a, b)` of two clusters is below the `sign` times the squared distance of their points.
+  const auto least = [&](double sign, const auto& bound) {
+    double best = infinity;
+    for (std::vector<std::pair<Index, Index>> stack{{0, 0}}; !stack.empty();) {
+      const auto [a, b] = stack.back();
+      stack.pop_back();
+      if (bound(a, b) >= best) continue;
+      if (tree.is_leaf(a)) {
+        poll_interrupt();
+        for (Index i = tree.begin(a); i < tree.begin(a) + tree.size(a); ++i) {
+          for (Index j = a == b ? i + 1 : tree.begin(b); j < tree.begin(b) + tree.size(b); ++j)
+            best =
+                std::min(best, sign * (tree.points().row(i) - tree.points().row(j)).squaredNorm());
+        }
+        continue;
+      }
+      const auto first = static_cast<Index>(stack.size());
+      for (const Index c : {Tree::left(a), Tree::right(a)}) {
+        for (Index d = a == b ? c : Tree::left(b); d <= Tree::right(b); ++d)
+          stack.emplace_back(c, d);
+      }
+      std::sort(stack.begin() + first, stack.end(), [&](const auto& p, const auto& q) {
+        return bound(p.first, p.second) > bound(q.first, q.second);
+      });
+    }
+    return std::sqrt(sign * best);
+  };
+  require(points.rows() > 1, "a variogram needs at least two points");
+  return {least(1, [&](Index a,
+                       Index b) { return squared_distance(tree.box(a), tree.box(b), metric); }),
+          least(-1, [&](Index a, Index b) {
+            return -(tree.upper().col(a) - tree.lower().col(b))
+                        .cwiseMax(tree.upper().col(b) - tree.lower().col(a))
+                        .squaredNorm();
+          })};
+}
+
+}  // namespace samplets::detail

@@ -1,0 +1,1 @@
+"""Any fitted model on labelled grids."""

@@ -1,0 +1,86 @@
+"""Ordinary kriging in two dimensions."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from samplets.pykrige._anisotropy import Planar
+
+
+class OrdinaryKriging(Planar):
+    """Kriging with an unknown constant mean, under PyKrige's interface.
+
+    Parameters
+    ----------
+    variogram_model : str or GSTools model
+        "linear", "power", "gaussian", "spherical", "exponential", "hole-effect", or "custom" with a
+        ``variogram_function(parameters, distances)``.
+    variogram_parameters : list or dict, optional
+        [slope, nugget], [scale, exponent, nugget], or [sill, range, nugget] with the full sill; or
+        those by name, where "psill" may stand for "sill". By default they are fitted to `nlags`
+        bins, of which `weight` favours the short ones.
+    anisotropy_angle, anisotropy_scaling
+        The axes are turned anticlockwise by so many degrees, and then y is stretched.
+    coordinates_type : {"euclidean", "geographic"}
+        The second takes longitude and latitude; distances are degrees of great circles.
+    exact_values : bool
+        Whether a data point gets its own value back, in spite of a nugget.
+    pseudo_inv : bool
+        Repeated points without a nugget are averaged in any case; this drops the warning.
+    """
+
+    _backends = ("vectorized", "loop", "C")
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        z: ArrayLike,
+        variogram_model: Any = "linear",
+        variogram_parameters: Any = None,
+        variogram_function: Any = None,
+        nlags: int = 6,
+        weight: bool = False,
+        anisotropy_scaling: float = 1.0,
+        anisotropy_angle: float = 0.0,
+        verbose: bool = False,
+        enable_plotting: bool = False,
+        enable_statistics: bool = False,
+        coordinates_type: str = "euclidean",
+        exact_values: bool = True,
+        pseudo_inv: bool = False,
+        pseudo_inv_type: str = "pinv",
+    ) -> None:
+        if coordinates_type not in ("euclidean", "geographic"):
+            raise ValueError("coordinates_type must be 'euclidean' or 'geographic'")
+        self.coordinates_type, self._geographic = coordinates_type, coordinates_type == "geographic"
+        self._set_data(
+            [x, y, z], verbose, enable_plotting, exact_values, pseudo_inv, pseudo_inv_type
+        )
+        self._set_variogram(
+            variogram_model,
+            variogram_parameters,
+            variogram_function,
+            nlags,
+            weight,
+            [anisotropy_scaling, anisotropy_angle],
+            enable_statistics,
+        )
+
+    def execute(
+        self,
+        style: str,
+        xpoints: ArrayLike,
+        ypoints: ArrayLike,
+        mask: Any = None,
+        backend: str = "vectorized",
+        n_closest_points: int | None = None,
+    ) -> tuple[Any, Any]:
+        """The kriged values and their variances.
+
+        The style "points" pairs the coordinates. "grid" takes them as axes, and gives the shape
+        (len(ypoints), len(xpoints)); "masked" leaves out its cells where `mask` is true. All
+        backends compute alike. `n_closest_points` kriges each target from so many points alone,
+        which is slower and less accurate than from all.
+        """
+        return self._execute(style, [xpoints, ypoints], mask, backend, n_closest_points, [])

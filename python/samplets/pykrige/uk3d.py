@@ -1,0 +1,72 @@
+"""Universal kriging in three dimensions."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from samplets.pykrige._anisotropy import Solid
+from samplets.pykrige._drift import Universal
+
+
+class UniversalKriging3D(Solid, Universal):
+    """`OrdinaryKriging3D` with the drifts "regional_linear", "specified" and "functional"."""
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        z: ArrayLike,
+        val: ArrayLike,
+        variogram_model: Any = "linear",
+        variogram_parameters: Any = None,
+        variogram_function: Any = None,
+        nlags: int = 6,
+        weight: bool = False,
+        anisotropy_scaling_y: float = 1.0,
+        anisotropy_scaling_z: float = 1.0,
+        anisotropy_angle_x: float = 0.0,
+        anisotropy_angle_y: float = 0.0,
+        anisotropy_angle_z: float = 0.0,
+        drift_terms: list[str] | None = None,
+        specified_drift: Any = None,
+        functional_drift: Any = None,
+        verbose: bool = False,
+        enable_plotting: bool = False,
+        exact_values: bool = True,
+        pseudo_inv: bool = False,
+        pseudo_inv_type: str = "pinv",
+    ) -> None:
+        self._set_data(
+            [x, y, z, val], verbose, enable_plotting, exact_values, pseudo_inv, pseudo_inv_type
+        )
+        self._set_variogram(
+            variogram_model,
+            variogram_parameters,
+            variogram_function,
+            nlags,
+            weight,
+            [
+                anisotropy_scaling_y,
+                anisotropy_scaling_z,
+                anisotropy_angle_x,
+                anisotropy_angle_y,
+                anisotropy_angle_z,
+            ],
+        )
+        self._set_drift(
+            [] if drift_terms is None else drift_terms, specified_drift, functional_drift
+        )
+
+    def execute(
+        self,
+        style: str,
+        xpoints: ArrayLike,
+        ypoints: ArrayLike,
+        zpoints: ArrayLike,
+        mask: Any = None,
+        backend: str = "vectorized",
+        specified_drift_arrays: Any = None,
+    ) -> tuple[Any, Any]:
+        """The kriged values and their variances. A grid's axes are z, y and x."""
+        specified = self._specified(specified_drift_arrays)
+        return self._execute(style, [xpoints, ypoints, zpoints], mask, backend, None, specified)
