@@ -32,7 +32,8 @@ void bind_gp(py::module_& module) {
       .def(
           "block_variance",
           [](const GaussianProcess& gp, const MatrixRef& x, const Vector& block,
-             const MatrixRef& covariates) { return gp.block_variance(x, block, covariates); },
+             const MatrixRef& covariates,
+             double noise) { return gp.block_variance(x, block, covariates, noise); },
           long_call)
       .def(
           "grid_mean",
@@ -42,7 +43,8 @@ void bind_gp(py::module_& module) {
       .def(
           "grid_variance",
           [](const GaussianProcess& gp, const std::vector<Vector>& axes, const Vector& block,
-             const MatrixRef& covariates) { return gp.grid_variance(axes, block, covariates); },
+             const MatrixRef& covariates,
+             double noise) { return gp.grid_variance(axes, block, covariates, noise); },
           long_call)
       .def("trend_covariance", &GaussianProcess::trend_covariance, long_call)
       .def("cross_validate", &GaussianProcess::cross_validate, long_call)

@@ -234,6 +234,15 @@ def test_deviations_under_heavy_noise(periodic):
     assert_allclose(std, np.sqrt(1 - explained.sum(axis=0)), rtol=0.02)
 
 
+def test_deviations_that_include_heavy_noise():
+    x, targets = uniform(3000, 2), 1.2 * uniform(200, 2, 1) - 0.1
+    variance = np.diag(Dense(x, field(x), 0.5, 5.0, length=1.0).predict(targets)[1])
+    gp = samplets.GaussianProcess(x, field(x), Exponential(), 5.0, solver="cg")
+    std = gp.predict(targets, return_std=True, include_noise=True)[1]
+    assert_allclose(std, np.sqrt(variance + 5), rtol=0.02)
+    assert relative(std**2 - 5, variance) < 0.1  # the pattern of the map remains
+
+
 @pytest.mark.parametrize("large", [1e12, 1e14])
 def test_one_very_noisy_observation_leaves_the_others_alone(large):
     x = uniform(200, 2)

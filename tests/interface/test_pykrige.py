@@ -129,6 +129,7 @@ def test_every_drift(model):
     assert_same(pair, "masked", XS, YS, uniform(4, 7) > 0.5, specified_drift_arrays=[uniform(7, 4)])
     assert_same(pair, "points", X[:9], Y[:9], specified_drift_arrays=[Z[:9]])
     assert_allclose(*(k.point_log_array for k in pair))
+    drifts["specified_drift"] = [np.sin(Z)]
     pair = both("UniversalKriging3D", *model, anisotropy_angle_y=30, drift_terms=terms, **drifts)
     assert_same(pair, specified_drift_arrays=[uniform(8, 7).reshape(2, 4, 7)])
 

@@ -16,10 +16,6 @@ from helpers import field, sphere, stations, tracks, uniform
 from samplets import GaussianProcess, Interpolator, raster
 from samplets.kernels import Exponential, Matern, Periodic, ThinPlate
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:numpy.ndarray size changed", "ignore::PendingDeprecationWarning"
-)
-
 UTM, CORNER = "EPSG:32632", np.array([500_000.0, 5_200_000.0])
 X = CORNER + [900, 600] * tracks(300)
 Y = field((X - CORNER) / 900)

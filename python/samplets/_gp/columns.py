@@ -55,10 +55,10 @@ class Columns:
     def std(
         self, where: Where, block: Array, covariates: Array, noise: Array, progress: bool
     ) -> Array:
-        found = []
+        found, least = [], noise.min() if len(noise) else 0.0
         for part, native in self._each():
             work = native.grid_variance if isinstance(where, list) else native.block_variance
-            variance = heeded(run(progress, work, where, block, covariates)) + noise
+            variance = heeded(run(progress, work, where, block, covariates, least)) + noise
             found.append(np.sqrt(variance)[:, None] * self.scales[part.columns])
         return self._joined(found)
 

@@ -383,7 +383,7 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         >>> mean, std = gp.on_grid([0, 1], [0, 0.5, 1], return_std=True)
         >>> std.round(2)
         array([[0.  , 0.7 , 0.  ],
-               [0.  , 0.9 , 1.14]])
+               [0.  , 0.88, 1.13]])
         """
         lines, shape = as_axes(axes)
         drift = as_covariates(covariates, shape)

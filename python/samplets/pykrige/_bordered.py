@@ -66,9 +66,10 @@ class Bordered:
             matrix, right = np.ones((len(x), k + 1, k + 1)), np.ones((len(x), k + 1, 1))
             matrix[:, :k, :k], matrix[:, k, k] = self._among(x), 0
             right[:, :k, 0] = self._towards(targets[rows, None], x, exact)[:, 0]
+            top = matrix[:, :k, :k].max(axis=(1, 2), keepdims=True) + 1e-300
             # A trace of nugget averages repeated points, which would be singular.
-            twins = (matrix[:, :k, :k] == 0).sum(axis=2) > 1
-            matrix[:, range(k), range(k)] = -1e-9 * twins * (matrix[:, :k, :k].max() or 1)
+            twins = (matrix[:, :k, :k] <= 1e-14 * top).sum(axis=2) > 1
+            matrix[:, range(k), range(k)] = -1e-9 * twins * top[:, 0]
             weights = np.linalg.solve(matrix, right)[..., 0]
             found[0, rows] = (weights[:, :k] * self.values[neighbours[rows]]).sum(axis=1)
             found[1, rows] = (weights * right[..., 0]).sum(axis=1)

@@ -110,7 +110,9 @@ class Semivariance:
     gstools: Any
 
     def __call__(self, distances: Array) -> Array:
-        found = self.function(self.parameters, np.maximum(distances, 1e-100))
+        # A custom function may jump to its nugget only beyond 0.
+        least = 1e-100 if self.model == "custom" else 0.0
+        found = self.function(self.parameters, np.maximum(distances, least))
         return np.broadcast_to(np.asarray(found, float), distances.shape)
 
     @property

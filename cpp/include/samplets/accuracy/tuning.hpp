@@ -305,6 +305,10 @@ inline constexpr double probe_noise = 0.02;
 /// about 2.5 of 1, and the probes need no Lanczos steps. [tests/gp; accuracy]
 inline constexpr double trusted_steps_per_digit = 3;
 
+/// A noise that is added to a variance relaxes its check in full. The local search counts only this
+/// share of it, so that a map still shows where the points are. [pykrige; speed]
+inline constexpr double local_noise_share = 0.05;
+
 /// Local kriging stops when a round of choices gains less than this share, or at so many
 /// observations. Each further round, for the targets that fail, divides the first by 10 and doubles
 /// the second. [modis; speed]

@@ -76,8 +76,9 @@ inline Checked<Matrix> block_means(const KernelExpansion& f, const MatrixRef& x,
 
 inline Checked<Vector> block_variance(const Posterior& posterior, const PosteriorVariance& variance,
                                       const MatrixRef& x, const Vector& size,
-                                      const MatrixRef& covariates) {
-  if (size.isZero(0)) return variance(x, covariates, CellRule());
+                                      const MatrixRef& covariates, double noise) {
+  require(noise >= 0 && noise < infinity, "noise must be a finite variance, got ", noise);
+  if (size.isZero(0)) return variance(x, covariates, CellRule(noise));
   posterior.mean().expansion.drift.require_covariates(covariates, x.rows());
   const double floor = tuning::variance_floor * posterior.spectral_bound();
   Checked<Matrix> found = settled_cells(

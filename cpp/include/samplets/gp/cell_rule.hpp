@@ -29,6 +29,9 @@ class CellRule {
  public:
   CellRule() = default;
 
+  /// A point whose variance will have this noise added, and need only be accurate beside the sum.
+  explicit CellRule(double noise) : noise_(noise) {}
+
   /// The mean over a box of this size, with so many nodes along each axis.
   CellRule(const Vector& size, const std::vector<Index>& orders) {
     const Index count =
@@ -45,6 +48,7 @@ class CellRule {
   }
 
   bool is_point() const { return offsets_.size() == 0; }
+  double noise() const { return noise_; }
   Index size() const { return weights_.size(); }
 
   /// How many cells' nodes make one batch of targets.
@@ -118,6 +122,7 @@ class CellRule {
     }
   }
 
+  double noise_ = 0;
   Matrix offsets_;
   Vector weights_ = Vector::Ones(1);
   Lazy<double> shared_;  ///< a rule serves one kernel

@@ -169,7 +169,9 @@ class CrossValidation {
         pass_on(rest.mean().expansion.evaluate(x, covariates), both.warning);
     both.values.rightCols(1) =
         select_rows(system.smoothing, held) +
-        pass_on(PosteriorVariance(rest)(x, covariates, CellRule()), both.warning);
+        pass_on(PosteriorVariance(rest)(x, covariates,
+                                        CellRule(select_rows(system.smoothing, held).minCoeff())),
+                both.warning);
     return both;
   }
 

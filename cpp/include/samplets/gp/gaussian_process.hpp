@@ -69,11 +69,12 @@ class GaussianProcess {
                                covariates);
   }
 
+  /// A `noise` that you will add may save time: the promise then holds for the sum.
   Variance block_variance(const MatrixRef& x, const OneOrEach& block,
-                          const MatrixRef& covariates = Matrix()) const {
+                          const MatrixRef& covariates = Matrix(), double noise = 0) const {
     state_->mean().expansion.require_targets(x);
     return detail::block_variance(*state_, kept_->variance, x,
-                                  detail::checked_block(block, x.cols()), covariates);
+                                  detail::checked_block(block, x.cols()), covariates, noise);
   }
 
   /// On a grid, in the order of `Interpolator::checked_grid`, and with a row per column of the
@@ -88,9 +89,9 @@ class GaussianProcess {
   }
 
   Variance grid_variance(const std::vector<Vector>& axes, const OneOrEach& block = 0.0,
-                         const MatrixRef& covariates = Matrix()) const {
+                         const MatrixRef& covariates = Matrix(), double noise = 0) const {
     CheckedMatrix found = by_slabs(axes, covariates, 1, [&](const Matrix& x, const MatrixRef& own) {
-      return block_variance(x, block, own);
+      return block_variance(x, block, own, noise);
     });
     return {found.values.transpose(), std::move(found.warning)};
   }

@@ -128,7 +128,8 @@ class LocalKriging {
 
   /// Gains count relative to each target's variance, down to where that is rounding.
   Vector target_weights() const {
-    return (variance_.cwiseMax(tuning::variance_floor * prior_).array() + 1e-300).inverse();
+    const double added = tuning::local_noise_share * cell_.noise() + 1e-300;
+    return (variance_.cwiseMax(tuning::variance_floor * prior_).array() + added).inverse();
   }
 
   Box around() const { return {lower_.data(), upper_.data(), lower_.size()}; }

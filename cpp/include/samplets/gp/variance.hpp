@@ -124,7 +124,8 @@ class PosteriorVariance {
 
     std::vector<double> telling;
     for (Index t = 0; t < bound.size(); ++t) {
-      if (bound[t] > floor[t]) telling.push_back(bound[t]);
+      if (bound[t] > floor[t])
+        telling.push_back(bound[t] + tuning::local_noise_share * cell.noise());
     }
     if (telling.empty()) return;
     std::sort(telling.begin(), telling.end());
@@ -148,7 +149,7 @@ class PosteriorVariance {
       }
       for (Index i = 0; i < excess.size(); ++i) {
         const Index t = members[g][i];
-        if (excess[i] <= tuning::accepted_excess * bound[t]) {
+        if (excess[i] <= std::min(tuning::accepted_excess * (bound[t] + cell.noise()), bound[t])) {
           variance[rows[t]] -= excess[i];
         } else if (bound[t] > floor[t]) {
           open.rows.push_back(rows[t]);
