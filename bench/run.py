@@ -8,6 +8,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parents[1] / "examples"))  # for their data
 
 import bases
+import codec
 import fits
 import geostatistics
 import grids
@@ -24,6 +25,8 @@ JOBS = {
     "machine": machine.limits,
     "basis": bases.basis,
     "compression": bases.compression,
+    "codec": codec.sizes,
+    "codec-times": codec.times,
     "matrix": matrices.matrix,
     "fmca-settings": matrices.fmca_settings,
     "cholesky": matrices.cholesky,

@@ -81,6 +81,7 @@ py::tuple sparse_arrays(const Object& object) {
 
 void bind_kernels(py::module_& module);
 void bind_basis(py::module_& module);
+void bind_codec(py::module_& module);
 void bind_multipole(py::module_& module);
 void bind_matrix(py::module_& module);
 void bind_sparse(py::module_& module);

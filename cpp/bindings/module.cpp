@@ -44,6 +44,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("require_memory", detail::require_memory);
   bind_kernels(module);
   bind_basis(module);
+  bind_codec(module);
   bind_multipole(module);
   bind_matrix(module);
   bind_sparse(module);

@@ -6,6 +6,7 @@ from types import ModuleType
 from samplets import _core, kernels
 from samplets._basis.basis import SampletBasis
 from samplets._basis.compression import AdaptiveTree, CompressedData
+from samplets._codec import Codec
 from samplets._errors import AccuracyWarning, NotPositiveDefiniteError
 from samplets._geometry.sphere import from_lonlat
 from samplets._geometry.tree import ClusterTree
@@ -35,6 +36,7 @@ __all__ = [
     "Candidate",
     "CholeskyFactor",
     "ClusterTree",
+    "Codec",
     "CompressedData",
     "CrossValidation",
     "Estimation",
@@ -69,6 +71,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """The modules that need an extra are imported on first use."""
-    if name in ("plot", "sklearn", "dask", "datasets"):
+    if name in ("plot", "sklearn", "dask", "datasets", "numcodecs"):
         return import_module(f"samplets.{name}")
     raise AttributeError(f"module 'samplets' has no attribute {name!r}")

@@ -24,7 +24,7 @@ void rotation_drift_and_folds_match_the_bordered_system() {
   const Vector weights = inverse.rightCols(n) * y.head(n);
   const Vector variance = 1 - (cross * inverse * cross.transpose()).diagonal().array();
 
-  const Kernel kernel = kernels::Exponential({2 * length_scale, length_scale})
+  const Kernel kernel = kernels::Exponential({2 * length_scale, length_scale}, 1)
                             .rotated(std::atan2(0.6, 0.8) / detail::degree_angle);
   const GaussianProcessOptions options{0.01, 0, 1e-6, Solver::cg};
   const GaussianProcess gp(x.topRows(n), y.head(n), kernel, options, z.topRows(n));
@@ -108,7 +108,8 @@ void a_variogram_counts_each_pair_once() {
       (v.counts.array() > 0).select(v.semivariance.cwiseProduct(v.counts.cast<double>()), 0.0);
   check(std::abs(sums.sum() / (125 * (y.array() - y.mean()).square().sum()) - 1) < 1e-12,
         "their mean is the variance");
-  check(variogram_map(x, y).counts(9, 12) == variogram_map(x, y).counts(11, 8), "a symmetric map");
+  const VariogramMap map = variogram_map(x, y);
+  check(map.counts.sum() > 0 && map.counts == map.counts.reverse(), "a symmetric map");
   const VariogramModel model = fit_variogram(variogram(x, y), kernels::Gaussian());
   check(model.warning.empty() && std::abs(12 * model.noise - 1) < 0.25, "the nugget");
 }

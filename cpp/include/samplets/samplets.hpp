@@ -8,6 +8,7 @@
 #include "samplets/basis/denoise.hpp"
 #include "samplets/basis/features.hpp"
 #include "samplets/basis/samplet_basis.hpp"
+#include "samplets/codec/codec.hpp"
 #include "samplets/core/progress.hpp"
 #include "samplets/estimation/estimate.hpp"
 #include "samplets/geometry/cluster_tree.hpp"

@@ -44,12 +44,13 @@ inline void require_memory(double bytes, const char* what, const char* remedy) {
                             usable / 1e9, " GB are usable; ", remedy));
 }
 
-/// For doubles that are yet to be touched; that spares most page faults.
-inline void ask_for_huge_pages([[maybe_unused]] double* data, [[maybe_unused]] Index size) {
+/// For numbers that are yet to be touched; that spares most page faults.
+template <class Number>
+void ask_for_huge_pages([[maybe_unused]] Number* data, [[maybe_unused]] Index size) {
 #ifdef MADV_HUGEPAGE
   constexpr std::size_t huge_page = std::size_t{1} << 21U;
   void* start = data;
-  std::size_t space = static_cast<std::size_t>(size) * sizeof(double);
+  std::size_t space = static_cast<std::size_t>(size) * sizeof(Number);
   if (std::align(huge_page, huge_page, start, space) != nullptr) {
     madvise(start, space - space % huge_page, MADV_HUGEPAGE);
   }

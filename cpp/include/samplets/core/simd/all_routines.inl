@@ -3,6 +3,7 @@
 #include "samplets/core/simd/cells.inl"
 #include "samplets/core/simd/columns.inl"
 #include "samplets/core/simd/distances.inl"
+#include "samplets/core/simd/float_rows.inl"
 #include "samplets/core/simd/product.inl"
 #include "samplets/core/simd/radial.inl"
 // These build on the products and the radial functions.
@@ -27,4 +28,5 @@ inline constexpr Routines routines{name,
                                    cell_pass<CellPass::moments>,
                                    cell_pass<CellPass::values>,
                                    single_distance_sums,
-                                   single_decay_sums};
+                                   single_decay_sums,
+ weigh_rows, row_products};

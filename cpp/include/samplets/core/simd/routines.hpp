@@ -186,7 +186,13 @@ struct Routines {
   /// For r, and for exp(-r) or with order 1 (1 + r) exp(-r). They may be null.
   SingleSums single_distance_sums;
   SingleSums single_decay_sums;
+  /// The sum of the first `used` rows times their weights. `out` is written in whole sixteens.
+  void (*weigh_rows)(const float* rows, Index size, const float* weights, Index used, double* out);
+  /// Each row times x, which zeros fill up to whole eights. The array goes on for `rows_ahead`.
+  void (*row_products)(const float* rows, Index size, const double* x, float* out);
 };
+
+inline constexpr Index rows_ahead = 1024;
 
 /// 1 / k!
 inline constexpr std::array<double, 23> inverse_factorials = [] {
