@@ -45,6 +45,15 @@ void two_scale_splits_the_product(const simd::Routines& set, Index size) {
   check_close(samplets, expected.tail(samplets.size()), 1e-14, set.name);
 }
 
+void float_rows_keep_every_bit(const simd::Routines& set, Index size) {
+  const Eigen::MatrixXf rows = uniform(size, size + 16).cast<float>();
+  Vector sums(size + 16);
+  set.weigh_rows(rows.data(), size, &rows(0, size), size, sums.data());
+  Vector expected = Vector::Zero(size);
+  for (Index i = 0; i < size; ++i) expected += rows.col(i).cast<double>() * rows(i, size);
+  check(sums.head(size) == expected, set.name);
+}
+
 void sums_keep_their_digits(const simd::Routines& set, simd::Digits digits, Index d, Index m,
                             Index n) {
   if (digits == simd::Digits::seven && set.single_decay_sums == nullptr) return;
@@ -114,6 +123,7 @@ void test_inner_loops() {
     roots_hold_at_every_magnitude(*set, simd::Digits::eight, 1e-8);
     for (const Index n : {3, 16, 41}) {
       two_scale_splits_the_product(*set, n);
+      float_rows_keep_every_bit(*set, n);
       for (const Index k : {1, 7, 300}) downdate_reaches_scattered_places(*set, 66 - n, n, k);
       for (const auto digits : {simd::Digits::seven, simd::Digits::eight, simd::Digits::all}) {
         for (Index d = 1; d <= 3; ++d) sums_keep_their_digits(*set, digits, d, 50 - n, n);

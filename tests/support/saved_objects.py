@@ -49,6 +49,9 @@ def make():
         "turned": Spherical([0.5, 0.2], rotation=30) + Power(1.3, [1, 2], rotation=np.eye(2)[::-1]),
         "drift": samplets.Interpolator(X, Y, Power(), covariates=X**2),
         "chosen": samplets.GaussianProcess.fit(X, mixed[:, 1], covariates=X**2, method="reml"),
+        "variogram": samplets.variogram(X, Y, 5, direction=30),
+        "variogram map": samplets.variogram_map(X, Y, 2),
+        "codec": samplets.Codec(X),
         "pursuit": samplets.basis_pursuit(basis, Y, [kernel, Exponential(0.1)], 0.1),
     }
 
@@ -81,6 +84,9 @@ QUESTIONS = {
         list(g.estimation.standard_errors.values()),
         [c.bic for c in g.estimation.candidates],
     ],
+    "variogram": lambda v: [v.lags, v.semivariance, v.counts, v.direction],
+    "variogram map": lambda v: [v.counts, np.nan_to_num(v.semivariance)],
+    "codec": lambda c: [c.points, c.decode(c.encode(Y, 0))],
     "pursuit": lambda s: [s.components(T), s.objective, s.info.gap, s.path[0](T)],
 }
 

@@ -58,7 +58,8 @@ struct State {
     constexpr bool single = std::is_same_v<typename Values::Scalar, float>;
     const Index n = points.rows();
     const Index k = values.cols();
-    require(values.rows() == n, "values must have ", n, " rows, one per point, got ", values.rows());
+    require(values.rows() == n, "values must have ", n, " rows, one per point, got ",
+            values.rows());
     require(k > 0, "values must have at least one column");
     require(options.atol || options.rtol, "give atol or rtol; atol=0 is lossless");
     const Vector none = Vector::Constant(k, infinity);
@@ -95,9 +96,9 @@ struct State {
     std::vector<Span> parts;
     std::vector<Word> checksums;
     for (Index j = 0; j < info.n_columns; ++j) {  // no reserve: the count is not yet trusted
-      recipes.push_back(parse_recipe(in, info.single, points.cols()));                   // NOLINT
+      recipes.push_back(parse_recipe(in, info.single, points.cols()));                     // NOLINT
       for (Index p = 0; p < length(patches); ++p) parts.push_back(in.take(in.varying()));  // NOLINT
-      checksums.push_back(in.fixed(8));                                                  // NOLINT
+      checksums.push_back(in.fixed(8));                                                    // NOLINT
     }
     require_intact(in.left() == 0, "bytes follow its last column");
     require_memory(8 * real(n) * real(info.n_columns), "the decoded array",

@@ -107,7 +107,9 @@ class ColumnEncoder {
     if (!widest_quantum(safe, extent_, single_)) return safe;
     return bisect(safe, most, 1.72 * safe, [&](double bound) {
       const auto q = widest_quantum(bound, extent_, single_);
-      const auto error = [&](double x) { return square((q->to_value(q->to_integer(x)) - x) * scale_); };
+      const auto error = [&](double x) {
+        return square((q->to_value(q->to_integer(x)) - x) * scale_);
+      };
       return q && sum_over(parts_, error) <= budget_;
     });
   }

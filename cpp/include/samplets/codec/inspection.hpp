@@ -108,8 +108,8 @@ bool all_values(const std::vector<Part>& parts, const Test& test) {
 }
 
 /// The coarsest power of `base` of which all values are multiples, if `per_unit` can be that small.
-inline std::optional<Quantiser> common_unit(const std::vector<Part>& parts, bool single, double base,
-                                            double most_per_unit) {
+inline std::optional<Quantiser> common_unit(const std::vector<Part>& parts, bool single,
+                                            double base, double most_per_unit) {
   Quantiser unit{Quantiser::Kind::multiples, single, 1};
   const auto fits = [&](double x) { return unit.to_value(unit.to_integer(x)) == x; };
   for (; unit.per_unit <= most_per_unit; unit.per_unit *= base) {

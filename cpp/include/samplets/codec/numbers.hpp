@@ -20,7 +20,8 @@ inline Word capped(Word x) { return std::min(x, Word{1} << 54U); }
 template <class Coder>
 SAMPLETS_ALWAYS_INLINE Word plain_bits(Coder& coder, Word value, int count) {
   Word result = 0;
-  for (; count > 16; count -= 16) result = result << 16U | coder.few_bits(value >> (count - 16), 16);
+  for (; count > 16; count -= 16)
+    result = result << 16U | coder.few_bits(value >> (count - 16), 16);
   return count == 0 ? result : result << count | coder.few_bits(value, count);
 }
 

@@ -85,7 +85,8 @@ inline std::vector<float> samplet_coefficients(const Part& part, const Recipe& r
 /// The models of one method. Several parts may share them.
 class ValueCoder {
  public:
-  explicit ValueCoder(const Recipe& recipe) : recipe_(recipe), predicted_(recipe), transformed_(recipe) {}
+  explicit ValueCoder(const Recipe& recipe)
+      : recipe_(recipe), predicted_(recipe), transformed_(recipe) {}
 
   /// Returns the decoded values.
   template <class Coder>

@@ -2,7 +2,8 @@
 
 // Samplets that every machine builds alike. As in basis/basis.hpp, the QR decomposition of a
 // cluster's moments parts its functions into scaling functions and samplets. Here a monomial that
-// adds no rank gets no scaling function, so grids, lines and repeated points leave nothing to chance.
+// adds no rank gets no scaling function, so grids, lines and repeated points leave nothing to
+// chance.
 
 #include "samplets/codec/split.hpp"
 #include "samplets/core/simd.hpp"
@@ -36,7 +37,7 @@ struct PortableBasis {
     int rank;
     int level;   ///< the bit length of the cluster's count of points
     int parent;  ///< the root names itself
-    int start;  ///< of its functions
+    int start;   ///< of its functions
   };
 
   std::vector<Turn> turns;
@@ -224,7 +225,8 @@ class BasisBuilder {
       const auto index = static_cast<int>(basis_.turns.size());
       const auto start = static_cast<int>(functions_.size());
       const int rank = reduce(first, size, points);
-      basis_.turns.push_back({std::exchange(fresh_, 0), size, rank, bit_length(points), index, start});
+      basis_.turns.push_back(
+          {std::exchange(fresh_, 0), size, rank, bit_length(points), index, start});
       for (; orphans_.size() > first_orphan; orphans_.pop_back()) {
         basis_.turns[orphans_.back()].parent = index;
       }

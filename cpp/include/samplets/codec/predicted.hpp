@@ -12,7 +12,8 @@ namespace samplets::detail::codec {
 class PredictedIntegers {
  public:
   explicit PredictedIntegers(const Recipe& recipe)
-      : recipe_(recipe), histogram_(recipe.method == Recipe::Method::independent ? recipe.width : 0) {}
+      : recipe_(recipe),
+        histogram_(recipe.method == Recipe::Method::independent ? recipe.width : 0) {}
 
   template <class Coder>
   void code(Coder& coder, const Patch& patch, std::vector<Word>& integers) {
@@ -56,7 +57,8 @@ class PredictedIntegers {
       const Word expected = error / 4 + 2 * capped(spread << shift);
       const Word z = folded(((x[i] - guess) ^ flip) - flip);
       const bool copy = stencil.repeats && !averaged;
-      const Word found = copy ? repeat(coder, z, expected) : numbers_.code(coder, z, expected, lean / 2);
+      const Word found =
+          copy ? repeat(coder, z, expected) : numbers_.code(coder, z, expected, lean / 2);
       const Word difference = unfolded(found);
       x[i] = guess + ((difference ^ flip) - flip);
       errors[i] = copy && found == 0 ? errors[stencil.neighbours[0]]

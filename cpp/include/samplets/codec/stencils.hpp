@@ -125,8 +125,8 @@ class StencilBuilder {
         if (j == i) {
           entry += nugget;
         } else {
-          entry -=
-              variogram(j == n ? distances_[i + 1] : squared_distance(found_[i + 1], found_[j + 1]));
+          entry -= variogram(j == n ? distances_[i + 1]
+                                    : squared_distance(found_[i + 1], found_[j + 1]));
         }
         for (int k = 0; k < i; ++k) entry -= times(factors[k][i], upper[k][j]);
         upper[i][j] = narrow(entry);

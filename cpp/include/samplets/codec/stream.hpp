@@ -93,8 +93,10 @@ class Parser {
 
 inline void put_recipe(Bytes& out, const Recipe& recipe) {
   const auto kind = static_cast<Word>(recipe.quantiser.kind);
-  put_fixed(out, static_cast<Word>(recipe.method) | kind << 2U | Word{recipe.corrected} << 4U |
-                     Word(recipe.moments) << 5U, 1);
+  put_fixed(out,
+            static_cast<Word>(recipe.method) | kind << 2U | Word{recipe.corrected} << 4U |
+                Word(recipe.moments) << 5U,
+            1);
   put_fixed(out, recipe.width, 1);
   put_varying(out, folded(recipe.origin));
   if (recipe.quantiser.scales()) put_fixed(out, bits(recipe.quantiser.per_unit), 8);

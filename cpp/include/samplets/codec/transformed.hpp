@@ -1,8 +1,8 @@
 #pragma once
 
-// Quantised samplet coefficients, from coarse to fine. A cluster's parent, its neighbour on the same
-// level and its own first coefficients tell how large the next will be. Where the sum misses a value
-// by more than half a quantum, a correction follows.
+// Quantised samplet coefficients, from coarse to fine. A cluster's parent, its neighbour on the
+// same level and its own first coefficients tell how large the next will be. Where the sum misses a
+// value by more than half a quantum, a correction follows.
 
 #include "samplets/codec/numbers.hpp"
 #include "samplets/codec/patch.hpp"
@@ -36,8 +36,8 @@ class TransformedValues {
 
     const auto next = [&](auto& with, float* into, int count, int level, Word guess) {
       unread -= count;
-      return group(with, Coder::writes ? coefficients.data() + unread : nullptr, into, count,
-                   level, guess);
+      return group(with, Coder::writes ? coefficients.data() + unread : nullptr, into, count, level,
+                   guess);
     };
     const auto& root = basis.turns.back();
     const Word most = capped(Word{1} << std::min(recipe_.width + root.level / 2, 62));
@@ -59,7 +59,8 @@ class TransformedValues {
       const auto& ahead = basis.turns[std::max<Index>(t - 2, 0)];
       fetch(&basis.functions[ahead.start], ahead.size * (sizes[t] == 0 ? ahead.rank : ahead.size));
       top -= turn.rank;
-      turn_back(&basis.functions[turn.start], turn.size, sizes[t] == 0 ? turn.rank : turn.size, top);
+      turn_back(&basis.functions[turn.start], turn.size, sizes[t] == 0 ? turn.rank : turn.size,
+                top);
       top += turn.size - turn.fresh;
       out -= turn.fresh;
       finish(coder, top, out, turn.fresh, sizes[t] + sizes[turn.parent]);

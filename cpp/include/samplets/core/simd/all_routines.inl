@@ -29,4 +29,5 @@ inline constexpr Routines routines{name,
                                    cell_pass<CellPass::values>,
                                    single_distance_sums,
                                    single_decay_sums,
- weigh_rows, row_products};
+                                   weigh_rows,
+                                   row_products};

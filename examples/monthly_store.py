@@ -1,0 +1,46 @@
+"""A Zarr store of monthly winds at scattered stations, each value within a stated error."""
+
+import argparse
+from pathlib import Path
+
+import numcodecs
+import numpy as np
+import zarr
+
+import noaa
+import samplets.numcodecs
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--stations", type=int, default=8000)
+    parser.add_argument("--atol", type=float, default=0.05, help="in m/s")
+    parser.add_argument("--store", type=Path, default=Path("winds.zarr"))
+    arguments = parser.parse_args()
+
+    (_, latitude, longitude), field = noaa.read("monthly_navy_winds", "UWND")
+    cells = np.random.default_rng(0).choice(field[0].size, arguments.stations, replace=False)
+    i, j = np.divmod(cells, len(longitude))
+    points, winds = np.c_[longitude[j], latitude[i]], field[:, i, j].astype(np.float32)
+
+    store = zarr.open_group(arguments.store, mode="w", zarr_format=2)
+    store.create_array("points", data=points)
+    compressors = {
+        "zstd": numcodecs.Zstd(9),
+        "lossless": samplets.numcodecs.Samplets(points, atol=0),
+        "bounded": samplets.numcodecs.Samplets(points, atol=arguments.atol),
+    }
+    for name, compressor in compressors.items():  # a chunk is a year at all stations
+        store.create_array(name, data=winds, chunks=(12, len(points)), compressors=compressor)
+
+    # A reader needs only the store.
+    store = zarr.open_group(arguments.store, mode="r")
+    samplets.numcodecs.register(store["points"][:])
+    print(f"{len(winds)} months at {len(points)} stations: {winds.nbytes} bytes as floats")
+    for name in compressors:
+        error = np.abs(store[name][:].astype(float) - winds).max()
+        print(f"{name:9}{store[name].nbytes_stored():9d} bytes, largest error {error:.3g}")
+
+
+if __name__ == "__main__":
+    main()
