@@ -84,13 +84,14 @@ class PosteriorVariance {
   }
 
   /// Targets share their choice of observations as long as few of those lie between them.
-  std::vector<std::vector<Index>> groups(const Matrix& targets) const {
+  std::vector<std::vector<Index>> groups(const Matrix& targets, Index most, Index between) const {
     const Tree tree(hierarchy().space().places(targets), 4, hierarchy().metric());
     std::vector<std::vector<Index>> found;
     for (std::vector<Index> stack{0}; !stack.empty();) {
       const Index c = stack.back();
       stack.pop_back();
-      if (tree.is_leaf(c) || (tree.size(c) <= 128 && hierarchy().atoms_in(tree.box(c), 49) < 48)) {
+      if (tree.is_leaf(c) ||
+          (tree.size(c) <= most && hierarchy().atoms_in(tree.box(c), between + 1) < between)) {
         const auto first = tree.order().begin() + tree.begin(c);
         found.emplace_back(first, first + tree.size(c));
       } else {
@@ -100,11 +101,27 @@ class PosteriorVariance {
     return found;
   }
 
+  /// Under heavy noise a target draws on hundreds of observations, which more targets can share.
+  bool is_wide(const Matrix& targets, const std::vector<std::vector<Index>>& members,
+               const CellRule& cell) const {
+    if (length(members) < 32 || cell.noise() == 0) return false;
+    const std::vector<Index> trials = Random().stratified(length(members), 3);
+    return std::all_of(trials.begin(), trials.end(), [&](Index g) {
+      const Matrix own = select_rows(targets, members[g]);
+      LocalKriging local(posterior_.kernel(), hierarchy(), own, cell);
+      local.refine(tuning::local_gain, tuning::local_observations);
+      const LocalKriging::Predictors found = local.predictors();
+      return 2 * length(found.variables) > tuning::local_observations &&
+             found.variance.maxCoeff() < 0.1 * cell.noise();
+    });
+  }
+
   /// Sets the variance at these rows of x, and adds those that fail their check to `open`.
   void krige(const MatrixRef& x, const CellRule& cell, const std::vector<Index>& rows, int round,
              Vector& variance, Open& open, Stage& stage) const {
     const Matrix targets = select_rows(x, rows);
-    const auto members = groups(targets);
+    auto members = groups(targets, 128, 48);
+    if (round == 0 && is_wide(targets, members, cell)) members = groups(targets, 512, 128);
     std::vector<LocalKriging::Predictors> predictors(members.size());
     Vector bound(targets.rows());
     Vector floor(targets.rows());
