@@ -1,4 +1,4 @@
-"""Fit and evaluation beside ferreus-rbf, and the surface at the paper's size."""
+"""Fit and evaluation beside ferreus-rbf."""
 
 from collections.abc import Callable
 
@@ -6,9 +6,7 @@ import numpy as np
 
 import noaa
 import samplets
-import surface
 from harness import ROUNDS, Array, Bench, Row, forget_peak, peak_gb, timed, uniform
-from mesh import Mesh
 from samplets.kernels import Exponential, Linear, ThinPlate
 
 LENGTH = 0.1
@@ -77,24 +75,3 @@ def cases(bench: Bench) -> None:
         ours = bench.measure(job, our_fit, kernel, d, n)
         theirs = bench.peer(f"{job}: ferreus", ferreus_fit, kernel, d, n)
         bench.compare(job, ours, theirs, "s", "GB")
-
-
-def reconstruct(n: int, grid: int) -> Row:
-    mesh = Mesh()
-    sites, distances = surface.signed_distances(mesh, n)
-    f, fitting = timed(lambda: surface.fit(sites, distances))
-    volume, evaluating = timed(lambda: f.on_grid(*3 * [np.linspace(0, 1, grid)]))
-    errors = np.abs(mesh.signed_distance(surface.level_set(volume)[0]))
-    return {
-        "fit s": fitting,
-        "steps": f.info.steps,
-        "residual": f.info.residual,
-        "grid s": evaluating,
-        "mean distance": errors.mean(),
-        "99 % within": np.quantile(errors, 0.99),
-        "largest": errors.max(),
-    }
-
-
-def reconstruction(bench: Bench) -> None:
-    bench.measure("surface, 750,000 sites, 500³ grid", reconstruct, 750_000, 500)

@@ -61,6 +61,7 @@ class Bench:
     peers: bool
     modis: Path | None
     tracks: Path | None
+    scans: Path | None
     threads: int
     rows: list[Row] = field(default_factory=list)
 

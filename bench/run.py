@@ -18,6 +18,7 @@ import modis
 import preconditioners
 import pursuit
 import samplets
+import surfaces
 import surveys
 from harness import Bench
 
@@ -39,7 +40,9 @@ JOBS = {
     "growth": machine.growth,
     "threads": machine.threads,
     "preconditioners": preconditioners.candidates,
-    "surface": fits.reconstruction,
+    "scans": surfaces.scans,
+    "drill-holes": surfaces.holes,
+    "surface": surfaces.paper,
     "modis": modis.beside_gpboost,
     "holes": modis.holes,
     "kriged-map": modis.growth,
@@ -56,6 +59,7 @@ def main() -> None:
     parser.add_argument("jobs", nargs="*", help=f"by default all of: {', '.join(JOBS)}")
     parser.add_argument("--modis", type=Path, help="an .npz file with points, values and targets")
     parser.add_argument("--tracks", type=Path, help="an .npz file with points and values")
+    parser.add_argument("--scans", type=Path, help="the folder data/meshes of libcgal-demo")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--json", type=Path, help="where to write the rows, for plot.py")
     arguments = parser.parse_args()
@@ -63,12 +67,17 @@ def main() -> None:
         parser.error(f"unknown jobs: {', '.join(unknown)}")
 
     bench = Bench(
-        not arguments.no_peers, arguments.modis, arguments.tracks, samplets.get_num_threads()
+        not arguments.no_peers,
+        arguments.modis,
+        arguments.tracks,
+        arguments.scans,
+        samplets.get_num_threads(),
     )
     print(f"samplets {samplets.__version__}, {bench.threads} threads, {samplets.instruction_set()}")
     for name in arguments.jobs or JOBS:
-        if name in ("modis", "holes") and bench.modis is None:
-            print(f"{name}: not run without --modis")
+        needed = {"modis": "modis", "holes": "modis", "scans": "scans"}.get(name)
+        if needed and getattr(bench, needed) is None:
+            print(f"{name}: not run without --{needed}")
             continue
         JOBS[name](bench)
         if arguments.json:

@@ -2,7 +2,7 @@ find_package(pybind11 3.0 CONFIG REQUIRED)
 
 pybind11_add_module(_core NO_EXTRAS module.cpp kernels.cpp basis.cpp codec.cpp multipole.cpp
                     matrix.cpp sparse.cpp interpolation.cpp gp.cpp estimation.cpp variogram.cpp
-                    pursuit.cpp storage.cpp)
+                    pursuit.cpp surface.cpp storage.cpp)
 target_link_libraries(_core PRIVATE samplets::samplets)
 target_compile_definitions(_core PRIVATE SAMPLETS_VERSION="${PROJECT_VERSION}")
 samplets_warnings(_core)

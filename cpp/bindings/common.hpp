@@ -90,6 +90,7 @@ void bind_gp(py::module_& module);
 void bind_estimation(py::module_& module);
 void bind_variogram(py::module_& module);
 void bind_pursuit(py::module_& module);
+void bind_surface(py::module_& module);
 void bind_storage(py::module_& module);
 
 }  // namespace samplets::bindings

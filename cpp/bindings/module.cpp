@@ -53,5 +53,6 @@ PYBIND11_MODULE(_core, module) {
   bind_estimation(module);
   bind_variogram(module);
   bind_pursuit(module);
+  bind_surface(module);
   bind_storage(module);
 }

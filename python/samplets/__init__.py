@@ -24,6 +24,7 @@ from samplets._multipole import KernelOperator
 from samplets._pursuit import BasisPursuit, PursuitInfo, basis_pursuit
 from samplets._runtime import get_include, get_num_threads, instruction_set, set_num_threads
 from samplets._storage import load, save
+from samplets._surface import Mesh, reconstruct_surface
 from samplets._variogram import Variogram, VariogramMap, variogram, variogram_map
 
 __version__: str = _core.version
@@ -44,6 +45,7 @@ __all__ = [
     "GaussianProcess",
     "Interpolator",
     "KernelOperator",
+    "Mesh",
     "NotPositiveDefiniteError",
     "PursuitInfo",
     "RBFInterpolator",
@@ -62,6 +64,7 @@ __all__ = [
     "kernels",
     "load",
     "raster",
+    "reconstruct_surface",
     "save",
     "set_num_threads",
     "variogram",

@@ -18,6 +18,7 @@ from samplets._interpolation.interpolator import native_choice
 from samplets._object import Immutable, State
 from samplets._outputs import frozen
 from samplets._progress import run
+from samplets._surface import Isosurfaces
 from samplets.kernels import Kernel, KernelLike, _as_kernel
 
 
@@ -45,7 +46,7 @@ class PursuitInfo(Report):
     converged: bool
 
 
-class BasisPursuit(Immutable, tag="BasisPursuit"):
+class BasisPursuit(Immutable, Isosurfaces, tag="BasisPursuit"):
     """A sparse fit with a dictionary of kernels, from `basis_pursuit`."""
 
     _native: Any
@@ -104,6 +105,9 @@ class BasisPursuit(Immutable, tag="BasisPursuit"):
 
     def __call__(self, x: ArrayLike) -> Array:
         return self.components(x).sum(axis=0)
+
+    def _level_function(self) -> tuple[Any, int]:
+        return self._native, 1
 
     def __repr__(self) -> str:
         return f"<BasisPursuit: {self.nnz} coefficients, error {self.relative_error:.1e}>"

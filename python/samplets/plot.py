@@ -14,8 +14,9 @@ from samplets._basis.basis import SampletBasis
 from samplets._basis.compression import AdaptiveTree
 from samplets._geometry.tree import ClusterTree
 from samplets._gp.cross_validation import CrossValidation
-from samplets._inputs import Array, as_array, as_integer, as_points, require_type
+from samplets._inputs import Array, as_array, as_integer, as_number, as_points, require_type
 from samplets._matrix import CholeskyFactor, SampletMatrix
+from samplets._surface import Mesh
 from samplets._variogram import Variogram, VariogramMap
 from samplets.kernels import Kernel
 
@@ -34,6 +35,7 @@ __all__ = [
     "cross_validation",
     "factorisation",
     "field",
+    "mesh",
     "samplet",
     "sparsity",
     "variogram",
@@ -241,6 +243,36 @@ def cross_validation(
     right.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), "k", linewidth=0.8)
     right.set(xlabel="residual / deviation", title=f"{coverage:.1%} within the 95 % intervals")
     return [left, right]
+
+
+def mesh(
+    surface: Mesh, ax: Axes | None = None, *, azimuth: float = -60.0, elevation: float = 25.0
+) -> Axes:
+    """A shaded view with axis 2 upwards, from a direction in degrees. Inner sides are orange."""
+    require_type(surface, Mesh, "surface")
+    a, e = np.radians([as_number(azimuth, "azimuth"), as_number(elevation, "elevation")])
+    towards = np.array([np.cos(a) * np.cos(e), np.sin(a) * np.cos(e), np.sin(e)])
+    right = np.array([-np.sin(a), np.cos(a), 0])
+    view = np.c_[right, np.cross(towards, right), towards]
+    corners = (surface.vertices @ view)[surface.faces]
+    order = np.argsort(corners[:, :, 2].sum(axis=1))  # the nearest last
+    normals = (surface.normals @ view)[surface.faces[order]].mean(axis=1)
+    corners = corners[order, :, :2]
+    inner = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
+    light = (np.where(inner, -1, 1) * (normals @ [-0.35, 0.45, 0.82])).clip(0, 1)
+    colours = (0.25 + 0.75 * light)[:, None] * np.where(
+        inner[:, None], [1, 0.6, 0.3], [0.8, 0.87, 0.95]
+    )
+    ax = _axes(ax)
+    ax.add_collection(
+        PolyCollection(
+            corners, facecolors=colours, linewidths=0, antialiased=False, rasterized=True
+        )
+    )
+    ax.autoscale_view()
+    ax.set_aspect(1)
+    ax.set_axis_off()
+    return ax
 
 
 def _row(given: Any, count: int, size: tuple[float, float] = (6, 4)) -> list[Axes]:

@@ -1,6 +1,6 @@
 set(SAMPLETS_SANITIZE "" CACHE STRING "For -fsanitize, such as address,undefined or thread")
 
-set(groups analysis codec inner_loops kriging lattice matrices models robustness)
+set(groups analysis codec inner_loops kriging lattice matrices models robustness surfaces)
 list(TRANSFORM groups APPEND .cpp OUTPUT_VARIABLE sources)
 add_executable(samplets_tests main.cpp ${sources})
 target_link_libraries(samplets_tests PRIVATE samplets::samplets)

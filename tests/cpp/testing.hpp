@@ -73,5 +73,6 @@ void test_lattice();
 void test_matrices();
 void test_models();
 void test_robustness();
+void test_surfaces();
 
 }  // namespace testing

@@ -52,6 +52,7 @@ def make():
         "variogram": samplets.variogram(X, Y, 5, direction=30),
         "variogram map": samplets.variogram_map(X, Y, 2),
         "codec": samplets.Codec(X),
+        "mesh": samplets.Mesh(np.eye(3), np.array([[0, 1, 2]]), np.full((3, 3), 3**-0.5)),
         "pursuit": samplets.basis_pursuit(basis, Y, [kernel, Exponential(0.1)], 0.1),
     }
 
@@ -86,6 +87,7 @@ QUESTIONS = {
     ],
     "variogram": lambda v: [v.lags, v.semivariance, v.counts, v.direction],
     "variogram map": lambda v: [v.counts, np.nan_to_num(v.semivariance)],
+    "mesh": lambda m: [m.vertices, m.faces, m.normals],
     "codec": lambda c: [c.points, c.decode(c.encode(Y, 0))],
     "pursuit": lambda s: [s.components(T), s.objective, s.info.gap, s.path[0](T)],
 }

@@ -27,4 +27,6 @@
 #include "samplets/pursuit/basis_pursuit.hpp"
 #include "samplets/sparse/cholesky_factor.hpp"
 #include "samplets/sparse/matrix_functions.hpp"
+#include "samplets/surface/isosurface.hpp"
+#include "samplets/surface/reconstruction.hpp"
 #include "samplets/variogram/fit.hpp"

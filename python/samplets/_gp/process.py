@@ -35,10 +35,11 @@ from samplets._interpolation.interpolator import Interpolator, native_choice
 from samplets._object import Immutable, State
 from samplets._outputs import frozen
 from samplets._progress import run
+from samplets._surface import Isosurfaces
 from samplets.kernels import Kernel, KernelLike, _as_kernel
 
 
-class GaussianProcess(Immutable, tag="GaussianProcess"):
+class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
     """``values = f(points) + noise``, for a Gaussian process f with the kernel as its covariance.
 
     Parameters
@@ -491,6 +492,9 @@ class GaussianProcess(Immutable, tag="GaussianProcess"):
         drift = as_covariates(covariates, (len(targets),))
         draws = self._columns.sample(targets, drift, size, rng, prior)
         return draws[:, 0] if self._flat else draws
+
+    def _level_function(self) -> tuple[Any, int]:
+        return self.mean._level_function()
 
     def __repr__(self) -> str:
         noise = f"{self.noise:.3g}" if isinstance(self.noise, float) else "per point"

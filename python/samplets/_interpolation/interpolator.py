@@ -31,6 +31,7 @@ from samplets._interpolation.data import (
 from samplets._object import Immutable, State
 from samplets._outputs import frozen
 from samplets._progress import run
+from samplets._surface import Isosurfaces
 from samplets.kernels import Kernel, KernelLike, _as_kernel
 
 
@@ -39,7 +40,7 @@ def native_choice(enumeration: Any, given: str, name: str) -> Any:
     return enumeration.__members__[given]
 
 
-class Interpolator(Immutable, tag="Interpolator"):
+class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
     """The interpolant ``f = Σ α_j k(·, x_j) + trend``, with ``(K + μ I) α + trend = values``.
 
     Whichever solver runs, the residual is checked against the true kernel, and a missed `rtol`
@@ -239,6 +240,9 @@ class Interpolator(Immutable, tag="Interpolator"):
         columns = heeded(run(progress, native, lines, as_covariates(covariates, shape))).T
         columns = columns.reshape(*shape, columns.shape[1])
         return self._parted(columns) if return_gradient else like_input(columns, self._flat)
+
+    def _level_function(self) -> tuple[Any, int]:
+        return self._native, self._native.trend_coefficients().shape[1]
 
     def _parted(self, columns: Array) -> tuple[Array, Array]:
         """Values and gradients, which follow each other along the last axis."""

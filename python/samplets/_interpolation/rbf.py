@@ -14,6 +14,7 @@ from samplets._inputs import Array, as_array, as_number
 from samplets._interpolation.interpolator import Interpolator, native_choice
 from samplets._object import Savable, State
 from samplets._progress import run
+from samplets._surface import Isosurfaces
 
 # Each takes the length scale 1 / epsilon.
 _KERNELS: dict[str, Callable[[float], kernels.Kernel]] = {
@@ -30,7 +31,7 @@ _SCALE_FREE = {"linear", "thin_plate_spline", "cubic", "quintic"}
 _SAVED = ("y", "d", "d_shape", "smoothing", "kernel", "epsilon", "neighbors")
 
 
-class RBFInterpolator(Savable, tag="RBFInterpolator"):
+class RBFInterpolator(Savable, Isosurfaces, tag="RBFInterpolator"):
     """`scipy.interpolate.RBFInterpolator`, at sizes that a dense solve cannot reach.
 
     The arguments, results, errors and warnings are SciPy's. `rtol`, `solver` and `progress` are as
@@ -130,6 +131,11 @@ class RBFInterpolator(Savable, tag="RBFInterpolator"):
     def info(self) -> FitInfo | None:
         """What the fit did; None with `neighbors`."""
         return self._model.info if self.neighbors is None else None
+
+    def _level_function(self) -> tuple[Any, int]:
+        if self.neighbors is not None or self.d_dtype.kind == "c":
+            raise ValueError("An isosurface needs real values, and `neighbors=None`.")
+        return self._model._level_function()
 
     def __call__(self, x: ArrayLike) -> NDArray[Any]:
         """The values at the points x, of shape ``(len(x), *d.shape[1:])``."""

@@ -387,6 +387,36 @@ inline constexpr Index sites_per_parameter = 5;
 inline constexpr double settled_gain = 0.125;
 inline constexpr double telling_gain = 2;
 
+// ---- Surfaces
+
+/// In cells: vertices are promised to lie within the first of the level set. Their search stops at
+/// the second, on a field that aims at the third. Its gradient aims at the relative error of the
+/// last. [tests/surface; accuracy]
+inline constexpr double promised_vertex = 1e-2;
+inline constexpr double vertex_error = 1e-3;
+inline constexpr double field_error = 5e-4;
+inline constexpr double normal_error = 5e-3;
+
+/// Not tuned, but promised: the cells along each axis of the scan for pieces.
+inline constexpr int scanned_cells = 32;
+
+/// The targets in a cell of a lattice, per square of the spacing on one face. A surface brings
+/// about ten, but misses most cells. [surface, drill-holes; speed]
+inline constexpr double surface_targets = 4;
+
+/// A scan's cells, in spacings of its points; and the error, in cells, beyond which a point becomes
+/// a site. Both then add little to what the sampling leaves. [scans; accuracy]
+inline constexpr double scan_cell = 0.8;
+inline constexpr double scan_error = 0.016;
+
+/// How far a site lies off the surface, in spacings of such sites. Nearer ones steer only their own
+/// surroundings, and farther ones misstate the distance. [scans; accuracy]
+inline constexpr double scan_offset = 0.3;
+
+/// Trimming keeps so many spacings around a point; random points leave gaps of up to 2.3.
+/// [tests/surface; accuracy]
+inline constexpr double trimmed_spacings = 3;
+
 // ---- Basis pursuit
 
 /// Weights fall by at most this from stage to stage, so that few coefficients change in each.

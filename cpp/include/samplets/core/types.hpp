@@ -61,6 +61,10 @@ struct Access {
     return object.state_;
   }
   template <class Public>
+  static const auto& functions(const Public& object) {
+    return object.functions();
+  }
+  template <class Public>
   static auto& current() {
     return Public::current();
   }

@@ -32,8 +32,10 @@ struct KernelExpansion {
     require_coordinates(x, "x");
   }
 
-  /// A row per point and a column per function. With `slopes`, as many follow for each axis.
-  Checked<Matrix> evaluate(const MatrixRef& points, bool slopes = false) const {
+  /// A row per point and a column per function. With `slopes`, as many follow for each axis. If
+  /// `absolute`, small results need not be more accurate than others.
+  Checked<Matrix> evaluate(const MatrixRef& points, bool slopes = false,
+                           bool absolute = false) const {
     const Index columns = n_results(slopes);
     require_memory(8 * real(points.rows()) * real(columns), "the result",
                    "evaluate fewer points at a time");
@@ -47,7 +49,7 @@ struct KernelExpansion {
       const Index first = part * points.rows() / parts;
       const Matrix targets =
           parallel_copy(points.middleRows(first, (part + 1) * points.rows() / parts - first));
-      Matrix sums = pass_on(kernel_part(targets, slopes), warning);
+      Matrix sums = pass_on(kernel_part(targets, slopes, absolute), warning);
       parallel_ranges(targets.rows(), 4096, [&](Index at, Index count) {
         finish(sums.middleCols(at, count), coefficients, targets.middleRows(at, count));
         values.middleRows(first + at, count) = sums.middleCols(at, count).transpose();
@@ -103,7 +105,7 @@ struct KernelExpansion {
  private:
   Vector unit() const { return scale.cwiseMax(1e-300); }
 
-  Checked<Matrix> kernel_part(const Matrix& targets, bool slopes) const {
+  Checked<Matrix> kernel_part(const Matrix& targets, bool slopes, bool absolute) const {
     const Index m = targets.rows();
     const Index n = sources->n_points();
     const bool few = are_few(m, slopes);
@@ -119,7 +121,8 @@ struct KernelExpansion {
     const auto until_accepted = [&](const auto& make) -> Checked<Matrix> {
       for (;;) {
         CheckedSum sum = make(goal.goal());
-        if (goal.accepts(sum.values)) return {std::move(sum.values), std::move(sum.warning)};
+        if (absolute || goal.accepts(sum.values))
+          return {std::move(sum.values), std::move(sum.warning)};
       }
     };
     const Vector metric = kernel->metric(dimension());
@@ -133,8 +136,10 @@ struct KernelExpansion {
       });
     }
     const Matrix scaled = unit_weights();
-    goal.expect(direct_sums(*kernel, select_rows(targets, Random(3).stratified(m, 48)),
-                            sources->points(), scaled, slopes));
+    if (!absolute) {
+      goal.expect(direct_sums(*kernel, select_rows(targets, Random(3).stratified(m, 48)),
+                              sources->points(), scaled, slopes));
+    }
     const Points x = targets;
     if (const auto lattice =
             LatticeSums::make(kernel, sources->points(), &x, weights.rows(), slopes))

@@ -66,6 +66,10 @@ struct Composition {
   std::vector<Composition> parts{};
 };
 
+struct NoGradient : std::invalid_argument {
+  NoGradient() : invalid_argument("kernel has no gradient: give the custom kernel one") {}
+};
+
 /// What the algorithms ask of a kernel. One virtual call fills a whole block, so they compile once
 /// for all kernels and dimensions.
 class KernelFunction {
@@ -83,7 +87,7 @@ class KernelFunction {
   /// out(i, j) = the derivative of k(x_i, y_j) along an axis of x.
   virtual void differentiate(const Points& /*x*/, const Points& /*y*/, Index /*axis*/,
                              MatrixMap /*out*/) const {
-    throw std::invalid_argument("kernel has no gradient: give the custom kernel one");
+    throw NoGradient();
   }
 
   /// A kernel may offer products with one vector that skip storing the block.

@@ -13,6 +13,10 @@ class Plan {
   /// Target cells in a chunk. A thread takes a chunk, and within it each offset at once.
   static constexpr Index chunk_cells = 64;
 
+  /// Larger cells are split in any case, to fit the cache and keep threads busy. That holds on both
+  /// sides, so that the transposed plan has the same cells.
+  static constexpr Index largest_tile = 4096;
+
   struct Pair {
     int target, source;
   };
@@ -103,10 +107,6 @@ class Plan {
   }
 
  private:
-  /// Larger cells are split in any case, to fit the cache and keep threads busy. That holds on both
-  /// sides, so that the transposed plan has the same cells.
-  static constexpr Index largest_tile = 4096;
-
   /// Adds a level with the children of the cells in open pairs. Returns false if there are none.
   bool descend(const std::vector<Lists>& open, const Divisible& targets, const Divisible& sources) {
     const int level = depth();

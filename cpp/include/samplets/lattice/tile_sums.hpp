@@ -34,22 +34,9 @@ class TileSums {
   /// Calls `visit(tile)` on all threads.
   template <class Visit>
   void for_each(const Visit& visit) const {
-    constexpr Index grain = 16;
     for (int l = 0; l <= plan_.depth(); ++l) {
-      parallel_ranges(length(plan_.targets(l)), grain, [&](Index first, Index count) {
-        Gathered sources(sources_, weights_);
-        Matrix slopes;
-        for (Index t = first; t < first + count; ++t) {
-          const Cell& cell = plan_.targets(l)[t];
-          if (cell.n_children > 0) continue;
-          poll_interrupt();
-          const simd::Digits digits = gather(l, t, sources);
-          const bool plain = n_columns_ == weights_.rows();
-          if (!plain) differentiate(l, t, slopes);
-          visit(Tile{l, cell, plain ? ConstBlock(field_.coefficients(l, t)) : ConstBlock(slopes),
-                     sources, digits});
-        }
-      });
+      const auto place = [&](Index t) { return Place{l, t, plan_.targets(l)[t]}; };
+      for_places(length(plan_.targets(l)), place, n_columns_ > weights_.rows(), visit);
     }
   }
 
@@ -62,26 +49,84 @@ class TileSums {
   /// All sums, with a column per target site.
   Matrix at(const Sites& targets) const {
     Matrix sums(n_columns_, targets.size());
-    for_each([&](const Tile& tile) {
-      static thread_local Buffer scratch;
-      const Points points = targets.points(tile.cell);
-      auto own = scratch.matrix(points.rows(), n_columns_).setZero();
-      if (tile.coefficients.size() > 0 && n_columns_ == 1) {
-        simd::active().cell_values(field_.basis(tile.level, tile.cell, points),
-                                   tile.coefficients.data(), own.data());
-      } else if (tile.coefficients.size() > 0) {
-        field_.for_polynomials(
-            tile.level, tile.cell, points, [&](Index i, const MatrixMap& values) {
-              multiply(own.middleRows(i, values.rows()), values, tile.coefficients);
-            });
-      }
-      add_direct(tile, points, own);
-      sums.middleCols(tile.cell.begin, own.rows()) = own.transpose();
-    });
+    for_each([&](const Tile& tile) { fill(tile, targets, sums); });
+    return sums;
+  }
+
+  /// The same at other sites than those of the plan, but within its target cells. `slopes` may be
+  /// left out.
+  Matrix anywhere(const Sites& targets, bool slopes) const {
+    std::vector<Place> places;
+    locate({0, 0, {{}, 0, 0, 0, 0, targets.size()}}, targets, places);
+    Matrix sums(slopes ? n_columns_ : weights_.rows(), targets.size());
+    for_places(
+        length(places), [&](Index i) { return places[i]; }, slopes,
+        [&](const Tile& tile) { fill(tile, targets, sums); });
     return sums;
   }
 
  private:
+  /// A target cell of the plan, and its sites.
+  struct Place {
+    int level;
+    Index target;
+    Cell cell;
+  };
+
+  template <class PlaceOf, class Visit>
+  void for_places(Index total, const PlaceOf& place, bool slopes, const Visit& visit) const {
+    parallel_ranges(total, 16, [&](Index first, Index count) {
+      Gathered sources(sources_, weights_);
+      Matrix all;
+      for (Index i = first; i < first + count; ++i) {
+        const auto [l, t, cell] = place(i);
+        if (cell.n_children > 0) continue;
+        poll_interrupt();
+        const simd::Digits digits = gather(l, t, sources);
+        if (slopes) differentiate(l, t, all);
+        visit(Tile{l, cell, slopes ? ConstBlock(all) : ConstBlock(field_.coefficients(l, t)),
+                   sources, digits});
+      }
+    });
+  }
+
+  void locate(Place place, const Sites& targets, std::vector<Place>& places) const {
+    const Cell& planned = plan_.targets(place.level)[place.target];
+    for (Index left = place.cell.size; planned.n_children == 0 && left > 0;) {
+      place.cell.size = std::min<Index>(left, 512);
+      places.push_back(place);
+      place.cell.begin += place.cell.size;
+      left -= place.cell.size;
+    }
+    if (planned.n_children == 0) return;
+    std::vector<Cell> children;
+    targets.split(place.level, place.cell, children);
+    const std::vector<Cell>& below = plan_.targets(place.level + 1);
+    for (const Cell& child : children) {
+      const auto first = below.begin() + planned.first_child;
+      const auto own = std::find_if(first, first + planned.n_children,
+                                    [&](const Cell& cell) { return cell.at == child.at; });
+      if (own == first + planned.n_children) throw std::logic_error("a target is off its lattice");
+      locate({place.level + 1, own - below.begin(), child}, targets, places);
+    }
+  }
+
+  void fill(const Tile& tile, const Sites& targets, Matrix& sums) const {
+    static thread_local Buffer scratch;
+    const Points points = targets.points(tile.cell);
+    auto own = scratch.matrix(points.rows(), sums.rows()).setZero();
+    if (tile.coefficients.size() > 0 && sums.rows() == 1) {
+      simd::active().cell_values(field_.basis(tile.level, tile.cell, points),
+                                 tile.coefficients.data(), own.data());
+    } else if (tile.coefficients.size() > 0) {
+      field_.for_polynomials(tile.level, tile.cell, points, [&](Index i, const MatrixMap& values) {
+        multiply(own.middleRows(i, values.rows()), values, tile.coefficients);
+      });
+    }
+    add_direct(tile, points, own);
+    sums.middleCols(tile.cell.begin, own.rows()) = own.transpose();
+  }
+
   simd::Digits gather(int level, Index t, Gathered& sources) const {
     simd::Digits digits = simd::Digits::seven;
     sources.clear();

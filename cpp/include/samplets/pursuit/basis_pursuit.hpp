@@ -69,18 +69,10 @@ class BasisPursuit {
 
   /// Each kernel's share at the rows of x, a column for each.
   Checked<Matrix> checked_components(const MatrixRef& x) const {
-    const auto& functions = functions_->get([&] {
-      const Matrix points = basis().tree().points();
-      const Matrix alpha = basis().inverse_transform(Matrix(state_->path[index_].beta));
-      std::vector<Interpolator> made;
-      made.reserve(alpha.cols());
-      for (Index l = 0; l < alpha.cols(); ++l)
-        made.push_back(detail::from_coefficients(points, alpha.col(l), state_->kernels[l], 1e-6));
-      return made;
-    });
-    Checked<Matrix> shares{Matrix(x.rows(), detail::length(functions)), {}};
+    const std::vector<Interpolator>& parts = functions();
+    Checked<Matrix> shares{Matrix(x.rows(), detail::length(parts)), {}};
     for (Index l = 0; l < shares.values.cols(); ++l)
-      shares.values.col(l) = detail::pass_on(functions[l].checked_values(x), shares.warning);
+      shares.values.col(l) = detail::pass_on(parts[l].checked_values(x), shares.warning);
     return shares;
   }
 
@@ -94,6 +86,18 @@ class BasisPursuit {
       : BasisPursuit(state, detail::length(state->path) - 1) {}
   BasisPursuit(std::shared_ptr<const detail::PursuitState> state, Index index)
       : state_(std::move(state)), index_(index) {}
+
+  const std::vector<Interpolator>& functions() const {
+    return functions_->get([&] {
+      const Matrix points = basis().tree().points();
+      const Matrix alpha = basis().inverse_transform(Matrix(state_->path[index_].beta));
+      std::vector<Interpolator> made;
+      made.reserve(alpha.cols());
+      for (Index l = 0; l < alpha.cols(); ++l)
+        made.push_back(detail::from_coefficients(points, alpha.col(l), state_->kernels[l], 1e-6));
+      return made;
+    });
+  }
 
   std::shared_ptr<const detail::PursuitState> state_;
   Index index_ = 0;

@@ -1,0 +1,107 @@
+#pragma once
+
+// Flipped normals. Neighbours that agree form patches. Two patches that face opposite ways are one
+// sheet with a flip if they lie at one height, and else the two sides of a thin part.
+
+#include <map>
+
+#include "samplets/surface/mesh.hpp"
+#include "samplets/surface/scan.hpp"
+
+namespace samplets::detail::surface {
+
+/// The neighbours that one patch has in another, and that face the other way.
+struct Border {
+  Index pairs = 0;
+  double heights = 0;
+  double distances = 0;
+};
+
+/// Calls `visit(i, j, height, distance)` for the neighbours that face this `way`, 1 or −1.
+template <class Visit>
+void for_parallel_neighbours(const Scan& scan, double way, const Visit& visit) {
+  for (Index i = 0; i < scan.size(); ++i) {
+    if (i % 65536 == 0) poll_interrupt();
+    for (const Index j : scan.neighbours(i)) {
+      if (way * scan.normal(i).dot(scan.normal(j)) > 0.5)
+        visit(i, j, scan.height(i, j), (scan.point(i) - scan.point(j)).norm());
+    }
+  }
+}
+
+/// Element 2 p stands for patch p as it is, and 2 p + 1 for it flipped.
+inline Sets consistent_sides(const Scan& scan, Sets& patches, double deviation) {
+  std::vector<Index> sizes(scan.size());
+  for (Index i = 0; i < scan.size(); ++i) ++sizes[patches.root(i)];
+  std::map<std::pair<Index, Index>, Border> borders;
+  for_parallel_neighbours(scan, -1, [&](Index i, Index j, double height, double distance) {
+    if (patches.root(i) == patches.root(j)) return;
+    Border& own = borders[{patches.root(i), patches.root(j)}];
+    own = {own.pairs + 1, own.heights + height, own.distances + distance};
+  });
+  std::vector<std::array<Index, 3>> flips;
+  for (const auto& [pair, own] : borders) {
+    // A few points amid others are likelier flipped than alone on their side of a thin part.
+    const bool surrounded = 4 * own.pairs >= sizes[pair.first] * 3 * Scan::n_neighbours;
+    const double level =
+        (surrounded ? 0.3 : 0.15) * own.distances + 3 * deviation * std::sqrt(real(own.pairs));
+    if (std::abs(own.heights) < level && own.pairs >= Scan::n_neighbours / 2)
+      flips.push_back({own.pairs, pair.first, pair.second});
+  }
+  std::sort(flips.rbegin(), flips.rend());
+  Sets sides(2 * scan.size());
+  for (const auto& [pairs, a, b] : flips) {
+    if (sides.root(2 * a) == sides.root(2 * b)) continue;  // longer borders say otherwise
+    sides.join(2 * a, 2 * b + 1);
+    sides.join(2 * a + 1, 2 * b);
+  }
+  return sides;
+}
+
+/// The majority keeps its side; if that is narrow, the outer side wins. `deviation` is the noise's.
+inline void orient(Scan& scan, double deviation, Faults& faults) {
+  Sets patches(scan.size());
+  for_parallel_neighbours(scan, 1, [&](Index i, Index j, double height, double distance) {
+    if (std::abs(height) < 0.3 * distance + 3 * deviation) patches.join(i, j);
+  });
+  Sets sides = consistent_sides(scan, patches, deviation);
+  struct Side {
+    double count = 0, flux = 0;
+    Point normals = Point::Zero(), points = Point::Zero();  // their sums
+  };
+  std::unordered_map<Index, Side> sums;
+  for (Index i = 0; i < scan.size(); ++i) {
+    Side& own = sums[sides.root(2 * patches.root(i))];
+    own = {own.count + 1, own.flux + scan.normal(i).dot(scan.point(i)),
+           own.normals + scan.normal(i), own.points + scan.point(i)};
+  }
+  std::vector<Index> flipped;
+  for (Index i = 0; i < scan.size(); ++i) {
+    const auto found = sums.find(sides.root(2 * patches.root(i) + 1));
+    if (found == sums.end()) continue;
+    const Side& other = found->second;
+    const Side& own = sums.at(sides.root(2 * patches.root(i)));
+    const Point centre = (own.points + other.points) / (own.count + other.count);
+    const double outwards = own.flux - other.flux - (own.normals - other.normals).dot(centre);
+    // On a plane neither side is the outer one.
+    const bool wins = std::tuple(outwards, own.count, found->first) >
+                      std::tuple(0.0, other.count, sides.root(2 * patches.root(i)));
+    if (own.count > 2 * other.count || (2 * own.count >= other.count && wins)) continue;
+    scan.flip(i);
+    flipped.push_back(scan.row(i));
+  }
+  faults.add(flipped, "normals opposed their neighbours, and were flipped");
+
+  std::vector<Index> opposed(scan.size());
+  for_parallel_neighbours(scan, -1, [&](Index i, Index, double height, double distance) {
+    opposed[i] += std::abs(height) < 0.1 * distance ? 1 : 0;
+  });
+  std::vector<Index> rows;
+  for (Index i = 0; i < scan.size(); ++i) {
+    if (opposed[i] >= Scan::n_neighbours / 3) rows.push_back(scan.row(i));
+  }
+  if (1000 * length(rows) > scan.size())
+    faults.add(rows, "normals are flipped beyond repair, or on parts far thinner than the spacing");
+}
+
+}  // namespace samplets::detail::surface

@@ -1,0 +1,180 @@
+#pragma once
+
+#include "samplets/surface/extraction.hpp"
+#include "samplets/surface/orientation.hpp"
+#include "samplets/surface/scan_fit.hpp"
+
+namespace samplets {
+
+/// Lengths are in the units of the points.
+struct SurfaceOptions {
+  double noise_std = 0;           ///< by how much the points scatter along their normals
+  std::optional<double> spacing;  ///< of the mesh; by default a little below that of the points
+
+  /// For open scans: keeps the mesh within a few of the points' own spacings of them, or within
+  /// `max_distance` if that is given.
+  bool trim = false;
+  std::optional<double> max_distance;
+};
+
+namespace detail::surface {
+
+inline double quantile(Vector values, double share) {
+  const auto at = values.begin() + static_cast<Index>(share * real(values.size() - 1));
+  std::nth_element(values.begin(), at, values.end());
+  return *at;
+}
+
+/// It follows the dense parts and the thin ones, as far as a few times the vertices allow.
+inline double cell_for(const Scan& scan) {
+  const double mean = scan.spacings().norm() / std::sqrt(real(scan.size()));
+  const double usual = std::clamp(quantile(scan.spacings(), 0.5), 0.5 * mean, mean);
+  const double thin =
+      quantile(Vector::NullaryExpr(scan.size(), [&](Index i) { return scan.thickness(i); }), 0.05);
+  const double cell =
+      std::min(tuning::scan_cell * usual, mean * std::sqrt(real(scan.size())) / 100);
+  return std::clamp(thin / 1.8, std::min(cell, 0.25 * usual), cell);
+}
+
+/// The mesh of a scan whose faults are mended.
+class Reconstruction {
+ public:
+  Reconstruction(const Scan& scan, const SurfaceOptions& options, Faults& faults)
+      : scan_(scan),
+        options_(options),
+        faults_(faults),
+        cell_(options.spacing ? *options.spacing : cell_for(scan)) {}
+
+  Mesh run() const {
+    const Point lower = scan_.tree().points().colwise().minCoeff();
+    const Point upper = scan_.tree().points().colwise().maxCoeff();
+    // Room for what closes the holes.
+    const double margin = std::max(0.1 * (upper - lower).maxCoeff(), 3 * cell_);
+    const NodeGrid grid(lower.array() - margin, upper.array() + margin, Point::Constant(cell_));
+    const ScanFit fit(scan_, cell_, std::max(tuning::scan_error * cell_, 0.2 * options_.noise_std));
+
+    Extraction plan;
+    if (trims()) plan.filter = [&](const Point& centre) { return is_scanned(centre, cell_); };
+    plan.search = [&](Follower& follower) {
+      for (Index i = 0; i < scan_.size(); ++i) follower.offer(grid.cell_at(scan_.point(i)));
+      follower.follow();
+    };
+    plan.finish = [&](const Follower& follower, MarchingCubes& cubes) { tidy(follower, cubes); };
+    Mesh mesh = extract({{{&Access::state(fit.function()).expansion, 0}}}, grid, plan);
+    if (mesh.warning.empty()) mesh.warning = fit.function().info().warning;
+    return mesh;
+  }
+
+ private:
+  /// Pieces that fewer points vouch for are bubbles of the fit.
+  static constexpr Index least_support = 10;
+
+  bool trims() const { return options_.trim || options_.max_distance; }
+
+  bool is_scanned(const Point& x, double slack) const {
+    const Nearest<1> found(scan_.tree(), x);
+    return std::sqrt(found.squares[0]) - slack <=
+           options_.max_distance.value_or(tuning::trimmed_spacings *
+                                          scan_.spacings()[found.points[0]]);
+  }
+
+  /// A vertex in the cell of a point or beside it, or −1.
+  Index vertex_beside(Index i, const Follower& follower, const MarchingCubes& cubes) const {
+    const Node own = follower.grid().cell_at(scan_.point(i));
+    Index best = -1;
+    double least = infinity;
+    for (int k = 13; k < 13 + 27 && !(k == 14 && best >= 0); ++k) {  // its own comes first
+      const int at = follower.find_crossed(own + Node(k % 3, k / 3 % 3, k / 9 % 3) - 1);
+      if (at < 0) continue;
+      cubes.for_sheets(follower.crossed()[at], [&](Index v) {
+        const double gap = (cubes.mesh().vertices.row(v) - scan_.point(i).transpose()).norm();
+        if (gap < least) std::tie(best, least) = std::pair{v, gap};
+      });
+    }
+    return best;
+  }
+
+  void tidy(const Follower& follower, MarchingCubes& cubes) const {
+    std::vector<Index> beside(scan_.size());
+    parallel_pass(scan_.size(), [&](Index first, Index count) {
+      for (Index i = first; i < first + count; ++i) beside[i] = vertex_beside(i, follower, cubes);
+    });
+    Mesh& mesh = cubes.mesh();
+    Sets sets = pieces(mesh);
+    std::vector<Index> support(mesh.vertices.rows());
+    for (const Index v : beside) {
+      if (v >= 0) ++support[sets.root(v)];
+    }
+    std::vector<Index> missed;
+    for (Index i = 0; i < scan_.size(); ++i) {
+      if (beside[i] < 0 || support[sets.root(beside[i])] < least_support)
+        missed.push_back(scan_.row(i));
+    }
+    if (100 * length(missed) > scan_.size())
+      faults_.add(
+          missed,
+          "points are off the mesh: on parts too thin for its spacing, or noisier than noise_std");
+
+    std::vector<char> wanted(support.size());
+    for (Index v = 0; v < length(wanted); ++v)
+      wanted[v] = static_cast<char>(support[sets.root(v)] >= least_support);
+    parallel_ranges(trims() ? length(wanted) : 0, 1024, [&](Index first, Index count) {
+      for (Index v = first; v < first + count; ++v)
+        wanted[v] = static_cast<char>(wanted[v] != 0 && is_scanned(mesh.vertices.row(v), 0));
+    });
+    keep_vertices(mesh, wanted);
+    if (trims()) return remove_pinches(mesh);
+    const auto on_rim = [&](const Point& x) {
+      const Node node = follower.grid().node_at(x);
+      return (node == 0).any() || (node == follower.grid().cells()).any();
+    };
+    if (std::any_of(mesh.vertices.rowwise().begin(), mesh.vertices.rowwise().end(), on_rim))
+      faults_.add("the scan is open, so the mesh grows beyond it; set trim to cut that off");
+  }
+
+  const Scan& scan_;
+  const SurfaceOptions& options_;
+  Faults& faults_;
+  double cell_;
+};
+
+}  // namespace detail::surface
+
+/// The surface through scanned points, whose normals point outwards. Holes are closed unless
+/// `trim` is set. The mesh's `data_warning` tells of faults in the scan.
+inline Mesh reconstruct_surface(const MatrixRef& points, const MatrixRef& normals,
+                                SurfaceOptions options = {}) {
+  using namespace detail;
+  require_points(points, "points");
+  require_dimension(points, 3, "points");
+  require(normals.size() > 0, "a surface needs normals: ", surface::normals_advice);
+  require(normals.rows() == points.rows() && normals.cols() == 3, "normals must have shape (",
+          points.rows(), ", 3), got (", normals.rows(), ", ", normals.cols(), ")");
+  require_non_negative(options.noise_std, "noise_std");
+  if (options.spacing) require_positive(*options.spacing, "spacing");
+  if (options.max_distance) require_positive(*options.max_distance, "max_distance");
+
+  // Around zero and of size 1, whatever the survey's coordinates and its strays.
+  Eigen::RowVector3d centre;
+  for (Index a = 0; a < 3; ++a) centre[a] = surface::quantile(points.col(a), 0.5);
+  Matrix local = points.rowwise() - centre;
+  const double size = surface::quantile(local.cwiseAbs().rowwise().maxCoeff(), 0.9);
+  const double unit = size > 0 ? std::ldexp(1.0, std::ilogb(size)) : 1;
+  local /= unit;
+  require_coordinates(local, "points");
+  options.noise_std /= unit;
+  if (options.spacing) *options.spacing /= unit;
+  if (options.max_distance) *options.max_distance /= unit;
+
+  surface::Faults faults;
+  surface::Scan scan =
+      surface::without_strays(surface::distinct_points(local, normals, faults), faults);
+  surface::orient(scan, options.noise_std, faults);
+  if (options.noise_std > 0) scan = surface::denoised(scan, options.noise_std);
+  Mesh mesh = surface::Reconstruction(scan, options, faults).run();
+  mesh.vertices = (unit * mesh.vertices).rowwise() + centre;
+  mesh.data_warning = faults.text();
+  return mesh;
+}
+
+}  // namespace samplets

@@ -1,0 +1,113 @@
+#pragma once
+
+// A signed distance to a scan (Carr et al. 2001): zero at its points, and the offset at sites a
+// little off them. The points come in levels, each four times as dense as the one before. One
+// becomes a site only where the fit of the coarser levels misses it: where its coefficient in that
+// multiscale basis is large.
+
+#include "samplets/interpolation/interpolator.hpp"
+#include "samplets/kernels/half_power.hpp"
+#include "samplets/surface/scan.hpp"
+
+namespace samplets::detail::surface {
+
+class ScanFit {
+ public:
+  /// It may miss a point by `error`. `cell` is the spacing of the mesh.
+  ScanFit(const Scan& scan, double cell, double error)
+      : scan_(scan), cell_(cell), error_(error), taken_(scan.size()) {
+    Index stride = 1;
+    while (scan.size() > 8000 * stride) stride *= 4;
+    for (const Index i : candidates(stride)) take(i, stride, true);
+    solve();
+    for (stride /= 4; stride >= 1; stride /= 4) {
+      if (refine(stride)) solve();
+    }
+  }
+
+  const Interpolator& function() const { return *function_; }
+
+ private:
+  std::vector<Index> candidates(Index stride) const {
+    std::vector<Index> all;
+    for (Index i = 0; i < scan_.size(); i += stride) {
+      if (taken_[i] == 0) all.push_back(i);
+    }
+    return all;
+  }
+
+  /// Returns whether it took any.
+  bool refine(Index stride) {
+    const std::vector<Index> rows = candidates(stride);
+    const Matrix found =
+        Access::state(*function_)
+            .expansion.evaluate(select_rows(scan_.tree().points(), rows), true, true)
+            .values;
+    const Index before = length(sites_);
+    for (Index r = 0; r < found.rows(); ++r) {
+      const Index i = rows[r];
+      const Point slopes = found.row(r).tail<3>();
+      const bool astray = scan_.has_normal(i) && slopes.dot(scan_.normal(i)) < 0.4;
+      if (astray || std::abs(found(r, 0)) > error_ * slopes.norm() || is_thin(i, stride))
+        take(i, stride, astray || stride > 1);
+    }
+    return length(sites_) > before;
+  }
+
+  bool is_thin(Index i, Index stride) const {
+    return scan_.thickness(i) < std::sqrt(real(stride)) * scan_.spacings()[i];
+  }
+
+  void take(Index i, Index stride, bool steer) {
+    taken_[i] = 1;
+    add(scan_.point(i), 0);
+    if (!scan_.has_normal(i)) return;
+    const double reach = tuning::scan_offset * std::sqrt(real(std::max<Index>(stride, 4))) *
+                         std::max(scan_.spacings()[i], cell_);
+    // Both sides in turns, or the surface would lean towards the other.
+    const double side = random_.sign();
+    if (steer || is_thin(i, 1)) add_off(i, side * reach);
+    if (is_thin(i, 1)) add_off(i, -side * reach);
+  }
+
+  /// Comes closer until no other sheet is nearer than its own.
+  void add_off(Index i, double offset) {
+    for (int tries = 0; tries < 12; ++tries, offset *= 0.7) {
+      const Point x = scan_.point(i) + offset * scan_.normal(i);
+      const auto spoils = [&](Index j) {
+        const Point away = x - scan_.point(j);
+        return away.norm() < 0.9 * std::abs(offset) ||
+               (scan_.normal(j).dot(scan_.normal(i)) < -0.3 &&
+                away.dot(scan_.normal(j)) / offset < 0.8);
+      };
+      const Nearest<6> around(scan_.tree(), x);
+      if (std::none_of(around.points.begin(), around.points.end(), spoils)) return add(x, offset);
+    }
+  }
+
+  void add(const Point& x, double value) { sites_.push_back({x[0], x[1], x[2], value}); }
+
+  void solve() {
+    const auto all = Eigen::Matrix4Xd::Map(sites_[0].data(), 4, length(sites_));
+    const Vector values = all.row(3);
+    require(!values.isZero(0), "the normals tell no side of the surface from the other; ",
+            normals_advice);
+    InterpolatorOptions options;
+    options.degree = 1;
+    options.smoothing = 1e-3 * cell_;  // near copies of a site stay harmless
+    options.rtol =
+        std::clamp(std::min(error_, 0.02 * cell_) * std::sqrt(real(values.size())) / values.norm(),
+                   1e-5, 0.05);
+    function_.emplace(all.topRows<3>().transpose(), values, kernels::Linear(), options);
+  }
+
+  const Scan& scan_;
+  double cell_;
+  double error_;
+  Random random_;
+  std::vector<char> taken_;
+  std::vector<std::array<double, 4>> sites_;  ///< each with its value
+  std::optional<Interpolator> function_;
+};
+
+}  // namespace samplets::detail::surface

@@ -1,0 +1,162 @@
+"""Meshes of level sets and of scans."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from samplets import _core
+from samplets._errors import warn
+from samplets._inputs import (
+    Array,
+    Indices,
+    as_array,
+    as_integer,
+    as_number,
+    as_one_or_each,
+    as_sites,
+    optional_number,
+    require_choice,
+)
+from samplets._object import Savable, State
+from samplets._progress import run
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Mesh(Savable, tag="Mesh"):
+    """Triangles, in arrays that are yours to change, and that mesh libraries take as they are.
+
+    Attributes
+    ----------
+    vertices : (v, 3)
+    faces : (f, 3)
+        Rows of `vertices`, anticlockwise as seen from outside.
+    normals : (v, 3)
+        Of length 1, and outwards.
+    """
+
+    vertices: Array
+    faces: Indices
+    normals: Array
+
+    def __repr__(self) -> str:
+        return f"<Mesh of {len(self.vertices):,} vertices and {len(self.faces):,} faces>"
+
+    def _state(self) -> State:
+        return dict(vars(self))
+
+    @classmethod
+    def _restore(cls, state: State) -> "Mesh":
+        return cls(**{name: np.array(array, order="C") for name, array in state.items()})
+
+
+class Isosurfaces:
+    """What the models that can have three dimensions share."""
+
+    def _level_function(self) -> tuple[Any, int]:
+        """The native model, and its number of columns."""
+        raise NotImplementedError
+
+    def isosurface(
+        self,
+        level: float = 0.0,
+        spacing: ArrayLike | None = None,
+        bounds: ArrayLike | None = None,
+        *,
+        cap: bool = False,
+        inside: str = "below",
+        column: int | None = None,
+        progress: bool = False,
+    ) -> Mesh:
+        """The surface on which a model in three dimensions equals `level`.
+
+        It is manifold, and closed unless the bounds cut it. The work follows its area. It can miss
+        parts thinner than the spacing, and pieces below 1/32 of the bounds that hold no site.
+
+        Parameters
+        ----------
+        spacing : float or (3,) array, optional
+            The longest edge of a cell. By default a hundredth of the bounds.
+        bounds : (lower, upper), optional
+            By default the box of the sites, a twentieth wider on each side.
+        cap : bool
+            Closes the body where the bounds cut it.
+        inside : {"below", "above"}
+            The side of the level that is the body: below for signed distances, above for grades.
+        column : int, optional
+            Of the values, if they have several.
+        """
+        native, count = self._level_function()
+        require_choice(inside, ("below", "above"), "inside")
+        if column is None and count > 1:
+            raise ValueError(f"the model has {count} columns of values; choose one with column=")
+        box = None if bounds is None else as_array(bounds, "bounds")
+        if box is not None and box.shape != (2, 3):
+            raise ValueError(
+                f"bounds must be (lower, upper), each with 3 coordinates, got shape {box.shape}"
+            )
+        options = _core.IsosurfaceOptions(
+            None if spacing is None else as_one_or_each(spacing, "spacing"),
+            box,
+            bool(cap),
+            inside == "above",
+            0 if column is None else as_integer(column, "column"),
+        )
+        return _mesh(*run(progress, _core.isosurface, native, as_number(level, "level"), options))
+
+
+def reconstruct_surface(
+    points: ArrayLike,
+    normals: ArrayLike | None = None,
+    *,
+    noise_std: float = 0.0,
+    spacing: float | None = None,
+    trim: bool = False,
+    max_distance: float | None = None,
+    progress: bool = False,
+) -> Mesh:
+    """The surface through scanned points, with its holes closed.
+
+    Parameters
+    ----------
+    points, normals : (n, 3)
+        Normals point outwards, and may have any length. Zero ones are ignored and flipped ones
+        turned, each with a warning.
+    noise_std : float
+        By how much the points scatter along their normals. Without it, the mesh follows them all.
+    spacing : float, optional
+        Of the mesh. By default a little below that of the points.
+    trim, max_distance
+        For open scans. Either keeps the mesh near the points: within three of their own spacings,
+        or within this distance.
+
+    Examples
+    --------
+    >>> normals = np.random.default_rng(0).normal(size=(1000, 3))
+    >>> points = normals / np.linalg.norm(normals, axis=1, keepdims=True)
+    >>> mesh = reconstruct_surface(points, normals)
+    >>> bool(np.abs(np.linalg.norm(mesh.vertices, axis=1) - 1).max() < 0.01)
+    True
+    """
+    sites = as_sites(points, "points")
+    given = (
+        np.empty((0, 3)) if normals is None else as_array(normals, "normals", masked_as_nan=True)
+    )
+    if given.size > 0 and given.ndim != 2:
+        raise ValueError(f"normals must have shape ({len(sites)}, 3), got {given.shape}")
+    if not isinstance(trim, bool | np.bool_):
+        raise TypeError(f"trim must be True or False, got {trim!r}; a distance is max_distance=")
+    options = _core.SurfaceOptions(
+        as_number(noise_std, "noise_std"),
+        optional_number(spacing, "spacing"),
+        bool(trim),
+        optional_number(max_distance, "max_distance"),
+    )
+    return _mesh(*run(progress, _core.reconstruct_surface, sites, given, options))
+
+
+def _mesh(vertices: Array, faces: Indices, normals: Array, warning: str, faults: str) -> Mesh:
+    warn(faults, UserWarning)
+    warn(warning)
+    return Mesh(vertices, faces, normals)
