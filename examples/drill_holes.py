@@ -38,6 +38,8 @@ def main() -> None:
     for ax, azimuth, across in zip(row, (-90, 0), (0, 1), strict=True):
         ax.plot(points[:, across], points[:, 2], ",", color="0.5", zorder=0)
         samplets.plot.mesh(body, ax, azimuth=azimuth, elevation=0).set_axis_on()
+        ax.locator_params(nbins=4)
+        ax.ticklabel_format(style="plain", useOffset=False)
         ax.set(xlabel=("east", "north")[across] + " (m)", ylabel="height (m)")
     figure.savefig(arguments.picture, dpi=90)
 

@@ -56,21 +56,30 @@ def test_uneven_density(make):
     x /= np.linalg.norm(x, axis=1, keepdims=True)
     mesh = reconstruct_surface(x, x)
     assert_unit_sphere(mesh, most=4e-3)
-    assert len(mesh.vertices) < 100_000
+    assert len(mesh.vertices) < 110_000  # at most four times those at the mean spacing
 
 
-@pytest.mark.parametrize("thickness", [0.05, 0.015])
-def test_thin_parts_stay_whole(thickness):
-    """A disc with a round rim, whose points are 0.03 apart."""
+def disc(thickness):
+    """With a round rim. Its points are 0.03 apart."""
     x = np.random.default_rng(0).uniform(-1, 1, (9000, 3)) * [1, 1, 0]
     x = x[np.linalg.norm(x, axis=1) < 1]
     sides = np.outer((-1) ** np.arange(len(x)), [0, 0, 1])
     turn, tilt = np.random.default_rng(1).uniform(-np.pi, np.pi, (2, int(11_000 * thickness)))
     edge = np.c_[np.cos(turn), np.sin(turn), 0 * turn]
     normals = np.r_[sides, np.cos(tilt / 2)[:, None] * edge + np.outer(np.sin(tilt / 2), [0, 0, 1])]
-    mesh = reconstruct_surface(np.r_[x, edge] + thickness / 2 * normals, normals)
+    return np.r_[x, edge] + thickness / 2 * normals, normals
+
+
+@pytest.mark.parametrize("thickness", [0.05, 0.03])
+def test_thin_parts_stay_whole(thickness):
+    mesh = reconstruct_surface(*disc(thickness))
     assert euler(mesh) == 2
     assert volume(mesh) == pytest.approx(np.pi * thickness * (1 + np.pi * thickness / 4), rel=0.05)
+
+
+def test_parts_thinner_than_the_spacing_are_named():
+    with pytest.warns(UserWarning, match="thinner than their spacing"):
+        assert pieces(reconstruct_surface(*disc(0.015))) == 1
 
 
 def test_separate_bodies_and_cavities():

@@ -70,15 +70,15 @@ class ColumnEncoder {
     return real(n);
   }
 
-  static const std::vector<double>& entries(const Part& part) { return part.values; }
-  static const std::vector<float>& entries(const std::vector<float>& x) { return x; }
+  static const std::vector<double>* entries(const Part& part) { return &part.values; }
+  static const std::vector<float>* entries(const std::vector<float>& x) { return &x; }
 
   template <class Parts, class Term>
   static double sum_over(const Parts& parts, const Term& term) {
     Vector sums(length(parts));
     parallel_for(length(parts), [&](Index p) {
       double sum = 0;
-      for (const auto x : entries(parts[p])) sum += term(x);
+      for (const auto x : *entries(parts[p])) sum += term(x);
       sums[p] = sum;
     });
     return sums.sum();

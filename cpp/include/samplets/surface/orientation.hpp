@@ -92,16 +92,14 @@ inline void orient(Scan& scan, double deviation, Faults& faults) {
   }
   faults.add(flipped, "normals opposed their neighbours, and were flipped");
 
-  std::vector<Index> opposed(scan.size());
-  for_parallel_neighbours(scan, -1, [&](Index i, Index, double height, double distance) {
-    opposed[i] += std::abs(height) < 0.1 * distance ? 1 : 0;
-  });
   std::vector<Index> rows;
   for (Index i = 0; i < scan.size(); ++i) {
-    if (opposed[i] >= Scan::n_neighbours / 3) rows.push_back(scan.row(i));
+    if (scan.thickness(i) < 0.8 * scan.spacings()[i]) rows.push_back(scan.row(i));
   }
-  if (1000 * length(rows) > scan.size())
-    faults.add(rows, "normals are flipped beyond repair, or on parts far thinner than the spacing");
+  if (200 * length(rows) > scan.size())
+    faults.add(rows,
+               "points have normals that are flipped beyond repair, or lie on parts thinner than "
+               "their spacing, which may swell or get holes");
 }
 
 }  // namespace samplets::detail::surface

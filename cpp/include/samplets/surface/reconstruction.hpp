@@ -55,10 +55,7 @@ class Reconstruction {
 
     Extraction plan;
     if (trims()) plan.filter = [&](const Point& centre) { return is_scanned(centre, cell_); };
-    plan.search = [&](Follower& follower) {
-      for (Index i = 0; i < scan_.size(); ++i) follower.offer(grid.cell_at(scan_.point(i)));
-      follower.follow();
-    };
+    plan.search = [&](Follower& follower) { search(follower); };
     plan.finish = [&](const Follower& follower, MarchingCubes& cubes) { tidy(follower, cubes); };
     Mesh mesh = extract({{{&Access::state(fit.function()).expansion, 0}}}, grid, plan);
     if (mesh.warning.empty()) mesh.warning = fit.function().info().warning;
@@ -78,13 +75,31 @@ class Reconstruction {
                                           scan_.spacings()[found.points[0]]);
   }
 
+  /// The cell of point i for k = 0, and those around it up to 26.
+  Node cell_around(Index i, int k, const NodeGrid& grid) const {
+    return grid.cell_at(scan_.point(i)) +
+           (Node(k, k / 3, k / 9) + 1).unaryExpr([](int a) { return a % 3; }) - 1;
+  }
+
+  void search(Follower& follower) const {
+    for (const int cells :
+         {1, 27}) {  // a sheet along the grid may pass just beside all its points' cells
+      for (Index i = 0; i < scan_.size(); ++i) {
+        int k = 0;
+        while (k < cells && follower.find_crossed(cell_around(i, k, follower.grid())) < 0) ++k;
+        for (int c = 0; k == cells && c < cells; ++c)
+          follower.offer(cell_around(i, c, follower.grid()));
+      }
+      follower.follow();
+    }
+  }
+
   /// A vertex in the cell of a point or beside it, or −1.
   Index vertex_beside(Index i, const Follower& follower, const MarchingCubes& cubes) const {
-    const Node own = follower.grid().cell_at(scan_.point(i));
     Index best = -1;
     double least = infinity;
-    for (int k = 13; k < 13 + 27 && !(k == 14 && best >= 0); ++k) {  // its own comes first
-      const int at = follower.find_crossed(own + Node(k % 3, k / 3 % 3, k / 9 % 3) - 1);
+    for (int k = 0; k < 27 && !(k == 1 && best >= 0); ++k) {
+      const int at = follower.find_crossed(cell_around(i, k, follower.grid()));
       if (at < 0) continue;
       cubes.for_sheets(follower.crossed()[at], [&](Index v) {
         const double gap = (cubes.mesh().vertices.row(v) - scan_.point(i).transpose()).norm();

@@ -51,14 +51,18 @@ class Scan {
     return (point(j) - point(i)).dot(normal(i) + sign * normal(j)) / 2;
   }
 
-  /// The distance to a sheet that faces the other way, if it is among the neighbours.
-  double thickness(Index i) const {
+  /// How far below it lies a sheet that faces the other way, if that is among the neighbours. It is
+  /// negative for a gap.
+  double depth(Index i) const {
     double least = infinity;
     for (const int j : neighbours_[i]) {
-      if (normal(i).dot(normal(j)) < -0.7) least = std::min(least, std::abs(height(i, j)));
+      if (normal(i).dot(normal(j)) < -0.7 && std::abs(height(i, j)) < std::abs(least))
+        least = -height(i, j);
     }
     return least;
   }
+
+  double thickness(Index i) const { return std::abs(depth(i)); }
 
   /// Some of the points, each moved along its normal.
   Scan part(const std::vector<Index>& kept, const Vector& shifts) const {

@@ -55,7 +55,7 @@ class ScanFit {
   }
 
   bool is_thin(Index i, Index stride) const {
-    return scan_.thickness(i) < std::sqrt(real(stride)) * scan_.spacings()[i];
+    return scan_.thickness(i) < 1.5 * std::sqrt(real(stride)) * scan_.spacings()[i];
   }
 
   void take(Index i, Index stride, bool steer) {
@@ -76,13 +76,22 @@ class ScanFit {
       const Point x = scan_.point(i) + offset * scan_.normal(i);
       const auto spoils = [&](Index j) {
         const Point away = x - scan_.point(j);
+        const bool faces_it =
+            scan_.normal(j).dot(scan_.normal(i)) < -0.3 && scan_.height(i, j) * offset > 0;
         return away.norm() < 0.9 * std::abs(offset) ||
-               (scan_.normal(j).dot(scan_.normal(i)) < -0.3 &&
-                away.dot(scan_.normal(j)) / offset < 0.8);
+               (faces_it && away.dot(scan_.normal(j)) / offset < 0.8);
       };
       const Nearest<6> around(scan_.tree(), x);
-      if (std::none_of(around.points.begin(), around.points.end(), spoils)) return add(x, offset);
+      if (std::none_of(around.points.begin(), around.points.end(), spoils))
+        return add(x, rounded(i, offset));
     }
+  }
+
+  /// Within a thin part the distance has a kink, which sparse sites smooth by swelling the part. A
+  /// parabola does not, but lets the thinnest parts tear.
+  double rounded(Index i, double offset) const {
+    const double share = std::clamp(scan_.thickness(i) / scan_.spacings()[i] - 0.4, 0.0, 0.7);
+    return share == 0 ? offset : offset * std::max(1 + share * offset / scan_.depth(i), 0.5);
   }
 
   void add(const Point& x, double value) { sites_.push_back({x[0], x[1], x[2], value}); }

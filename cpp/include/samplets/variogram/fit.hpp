@@ -78,7 +78,7 @@ class VariogramFit {
     return all;
   }
 
-  static const Kernel& isotropic(const Kernel& kernel) {
+  static Kernel isotropic(const Kernel& kernel) {
     require(kernel.min_degree() <= 0, "a kernel that needs a linear trend has no variogram");
     try {
       Access::state(kernel).require_fits(1);

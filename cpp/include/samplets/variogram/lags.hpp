@@ -84,7 +84,7 @@ class CellBins {
 
   void sort(const ConstBlock& steps, const double* /*lengths*/, Index* bins) const {
     const auto cell = [&](double step) {
-      const auto count = static_cast<Index>(std::min(std::abs(step) / width_, 1e9) + 0.5);
+      const auto count = (static_cast<Index>(std::min(2 * std::abs(step) / width_, 2e9)) + 1) / 2;
       return step < 0 ? -count : count;
     };
     for (Index s = 0; s < steps.rows(); ++s) {
