@@ -81,7 +81,7 @@ class Isosurfaces:
         bounds : (lower, upper), optional
             By default the box of the sites, a twentieth wider on each side.
         cap : bool
-            Closes the body where the bounds cut it.
+            Closes the body where the bounds cut it. A body that fills them is their box.
         inside : {"below", "above"}
             The side of the level that is the body: below for signed distances, above for grades.
         column : int, optional

@@ -101,6 +101,8 @@ def test_caps(ball):
     mesh = ball.isosurface(0, [0.02, 0.03, 0.01], half, cap=True)
     assert euler(mesh) == 2
     assert volume(mesh) == pytest.approx(2 / 3 * np.pi * 0.3**3, rel=0.01)
+    full = ball.isosurface(0, 0.02, [[0.4] * 3, [0.6] * 3], cap=True)
+    assert (euler(full), volume(full)) == (2, pytest.approx(0.2**3))
     hollow = ball.isosurface(0, 0.02, CUBE, cap=True, inside="above")
     assert euler(hollow) == 4
     assert volume(hollow) == pytest.approx(1 - 4 / 3 * np.pi * 0.3**3, rel=0.002)
@@ -123,7 +125,11 @@ def test_cost_follows_the_area():
 
 @pytest.mark.parametrize("level", [-5, 5])
 def test_no_crossing_gives_an_empty_mesh(ball, level):
-    mesh = ball.isosurface(level, cap=True)
+    assert (
+        len(ball.isosurface(level, 0.1, cap=True, inside="below" if level < 0 else "above").faces)
+        == 0
+    )
+    mesh = ball.isosurface(level)
     assert mesh.vertices.shape == mesh.faces.shape == mesh.normals.shape == (0, 3)
     flat = samplets.Interpolator(X[:50], np.zeros(50), Linear())
     assert len(flat.isosurface(0).faces) == 0

@@ -99,8 +99,9 @@ def test_noise_is_averaged_away(deviation):
 
 
 def test_holes_are_closed_unless_trimmed():
-    x = X[X[:, 2] < 0.9]
+    x = X[X[:, 2] < 0.7]
     assert euler(reconstruct_surface(x, x)) == 2
+    x = X[X[:, 2] < 0.9]
     edge = rim(reconstruct_surface(x, x, trim=True))
     assert 0.9 < edge[:, 2].min() < edge[:, 2].max() < 0.995
 
@@ -135,14 +136,44 @@ def test_unusable_normals_and_stray_points_are_named():
     normals[5::3], normals[9] = 0, np.nan
     with pytest.warns(UserWarning, match="1000 normals are zero or not finite.* row 5$"):
         assert_unit_sphere(reconstruct_surface(X, normals))
-    with pytest.warns(UserWarning, match="2 points lie far from all others.* row 3000$"):
+    with pytest.warns(UserWarning, match="2 points lie apart from the surface.* row 3000$"):
         mesh = reconstruct_surface(np.r_[X, [[9.97e36, 0, 0], [0, 40, 0]]], np.r_[X, X[:2]])
     assert_unit_sphere(mesh)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_scattered_outliers_are_left_out(seed):
+    outliers = np.random.default_rng(seed + 1).uniform(-2, 2, (60, 3))
+    outliers = outliers[np.abs(np.linalg.norm(outliers, axis=1) - 1) > 0.3]
+    n = len(outliers)
+    with pytest.warns(UserWarning, match=f"^{n} points lie apart from the surface.* row 3000$"):
+        assert_unit_sphere(reconstruct_surface(np.r_[X, outliers], np.r_[X, sphere(n, 9)]))
+
+
+def test_a_distant_body_does_not_coarsen_the_mesh():
+    mesh = reconstruct_surface(np.r_[X, 0.15 * X[:50] + [100, 0, 0]], np.r_[X, X[:50]])
+    assert euler(mesh) == 4
+    assert volume(mesh) == pytest.approx(4 / 3 * np.pi * (1 + 0.15**3), rel=0.005)
+
+
+def test_flips_behind_sharp_edges_and_on_open_ground():
+    points = X / np.abs(X).max(axis=1, keepdims=True)
+    normals, top = np.trunc(points), points[:, 2] == 1
+    with pytest.warns(UserWarning, match=f"^{top.sum()} normals opposed"):
+        box = reconstruct_surface(points, np.where(top[:, None], -normals, normals))
+    assert (euler(box), volume(box)) == (2, pytest.approx(8, rel=0.01))
+    x, y = np.random.default_rng(0).uniform(-0.5, 0.5, (2, 3000))
+    up = np.c_[-0.02 * x, -0.02 * y, np.ones(3000)] * np.where(x < -0.14, -1, 1)[:, None]
+    with pytest.warns(UserWarning, match=f"^{(x < -0.14).sum()} normals opposed"):
+        ground = reconstruct_surface(np.c_[x, y, 0.01 * (x**2 + y**2)], up, trim=True)
+    assert ground.normals[:, 2].min() > 0.99
+
+
 def test_points_that_the_mesh_misses_are_named():
     with pytest.warns(UserWarning, match="points are off the mesh"):
-        reconstruct_surface(np.r_[X, 0.02 * X[:100] + 1.13], np.r_[X, X[:100]], spacing=0.2)
+        reconstruct_surface(np.r_[X, 0.02 * X[:1000] + 2], np.r_[X, X[:1000]])
+    with pytest.warns(UserWarning, match="points are off the mesh"):
+        reconstruct_surface(np.r_[X, 0.002 * X[:100] + 1.13], np.r_[X, X[:100]], spacing=0.2)
 
 
 @pytest.mark.parametrize(

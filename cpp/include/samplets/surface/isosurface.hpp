@@ -15,7 +15,7 @@ struct IsosurfaceOptions {
   /// each side.
   std::optional<Matrix> bounds;
 
-  bool cap = false;           ///< closes the body where the bounds cut it
+  bool cap = false;  ///< closes the body where the bounds cut it; if it fills them, it is their box
   bool inside_above = false;  ///< the body is where the values are above the level, not below
   Index column = 0;           ///< of the values
 };

@@ -78,7 +78,6 @@ class MarchingCubes {
       }
     }
     n_on_level_ = length(edges);
-    if (edges.empty()) return;
     mesh_.vertices.resize(n_on_level_ + length(capped), 3);
     mesh_.normals.resize(mesh_.vertices.rows(), 3);
     Stage stage("vertices", n_on_level_);

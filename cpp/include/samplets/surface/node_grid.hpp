@@ -35,9 +35,12 @@ class NodeGrid {
   const Point& step() const { return step_; }
 
   bool has_node(const Node& node) const { return (node >= 0).all() && (node <= cells_).all(); }
-  bool has_cell(const Node& cell) const { return (cell >= 0).all() && (cell < cells_).all(); }
   bool contains(const Point& x) const {
     return (x.array() >= lower_.array()).all() && (x.array() <= upper_.array()).all();
+  }
+
+  bool is_on_rim(const Point& x) const {
+    return (x.array() == lower_.array()).any() || (x.array() == upper_.array()).any();
   }
 
   Point position(const Node& node) const {

@@ -29,6 +29,30 @@ void for_parallel_neighbours(const Scan& scan, double way, const Visit& visit) {
   }
 }
 
+/// Two patches that are flipped against each other, after the pairs of neighbours that say so.
+using Flip = std::array<Index, 3>;
+
+/// Across a sharp edge, each of two points lies below the other, or each above.
+inline std::vector<Flip> flips_across_edges(const Scan& scan, Sets& patches, double deviation) {
+  std::map<std::pair<Index, Index>, std::array<Index, 2>> votes;  // against, and for
+  for (Index i = 0; i < scan.size(); ++i) {
+    for (const Index j : scan.neighbours(i)) {
+      if (std::abs(scan.normal(i).dot(scan.normal(j))) > 0.5) continue;
+      const Point chord = scan.point(j) - scan.point(i);
+      const double up = chord.dot(scan.normal(i));
+      const double back = -chord.dot(scan.normal(j));
+      if (std::min(std::abs(up), std::abs(back)) > 0.15 * chord.norm() + 2 * deviation)
+        ++votes[{patches.root(i), patches.root(j)}][up * back < 0 ? 1 : 0];
+    }
+  }
+  std::vector<Flip> flips;
+  for (const auto& [pair, own] : votes) {
+    if (own[1] >= 2 * Index{Scan::n_neighbours} + 10 * own[0])
+      flips.push_back({own[1], pair.first, pair.second});
+  }
+  return flips;
+}
+
 /// Element 2 p stands for patch p as it is, and 2 p + 1 for it flipped.
 inline Sets consistent_sides(const Scan& scan, Sets& patches, double deviation) {
   std::vector<Index> sizes(scan.size());
@@ -39,7 +63,7 @@ inline Sets consistent_sides(const Scan& scan, Sets& patches, double deviation) 
     Border& own = borders[{patches.root(i), patches.root(j)}];
     own = {own.pairs + 1, own.heights + height, own.distances + distance};
   });
-  std::vector<std::array<Index, 3>> flips;
+  std::vector<Flip> flips = flips_across_edges(scan, patches, deviation);
   for (const auto& [pair, own] : borders) {
     // A few points amid others are likelier flipped than alone on their side of a thin part.
     const bool surrounded = 4 * own.pairs >= sizes[pair.first] * 3 * Scan::n_neighbours;
@@ -58,7 +82,8 @@ inline Sets consistent_sides(const Scan& scan, Sets& patches, double deviation) 
   return sides;
 }
 
-/// The majority keeps its side; if that is narrow, the outer side wins. `deviation` is the noise's.
+/// The majority keeps its side; if that is narrow and the sheet encloses something, the outer side
+/// wins. `deviation` is the noise's.
 inline void orient(Scan& scan, double deviation, Faults& faults) {
   Sets patches(scan.size());
   for_parallel_neighbours(scan, 1, [&](Index i, Index j, double height, double distance) {
@@ -66,14 +91,15 @@ inline void orient(Scan& scan, double deviation, Faults& faults) {
   });
   Sets sides = consistent_sides(scan, patches, deviation);
   struct Side {
-    double count = 0, flux = 0;
+    double count = 0, flux = 0, squares = 0;
     Point normals = Point::Zero(), points = Point::Zero();  // their sums
   };
   std::unordered_map<Index, Side> sums;
   for (Index i = 0; i < scan.size(); ++i) {
     Side& own = sums[sides.root(2 * patches.root(i))];
     own = {own.count + 1, own.flux + scan.normal(i).dot(scan.point(i)),
-           own.normals + scan.normal(i), own.points + scan.point(i)};
+           own.squares + scan.point(i).squaredNorm(), own.normals + scan.normal(i),
+           own.points + scan.point(i)};
   }
   std::vector<Index> flipped;
   for (Index i = 0; i < scan.size(); ++i) {
@@ -81,12 +107,16 @@ inline void orient(Scan& scan, double deviation, Faults& faults) {
     if (found == sums.end()) continue;
     const Side& other = found->second;
     const Side& own = sums.at(sides.root(2 * patches.root(i)));
-    const Point centre = (own.points + other.points) / (own.count + other.count);
-    const double outwards = own.flux - other.flux - (own.normals - other.normals).dot(centre);
-    // On a plane neither side is the outer one.
-    const bool wins = std::tuple(outwards, own.count, found->first) >
-                      std::tuple(0.0, other.count, sides.root(2 * patches.root(i)));
-    if (own.count > 2 * other.count || (2 * own.count >= other.count && wins)) continue;
+    const double count = own.count + other.count;
+    const Point centre = (own.points + other.points) / count;
+    const double outwards =
+        (own.flux - other.flux - (own.normals - other.normals).dot(centre)) / count;
+    const bool encloses =
+        square(outwards) > 0.1 * ((own.squares + other.squares) / count - centre.squaredNorm());
+    const bool narrow = 3 * std::min(own.count, other.count) >= count;
+    const bool more = std::pair(own.count, found->first) >
+                      std::pair(other.count, sides.root(2 * patches.root(i)));
+    if (narrow && encloses ? outwards > 0 : more) continue;
     scan.flip(i);
     flipped.push_back(scan.row(i));
   }

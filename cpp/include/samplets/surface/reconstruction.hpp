@@ -19,12 +19,6 @@ struct SurfaceOptions {
 
 namespace detail::surface {
 
-inline double quantile(Vector values, double share) {
-  const auto at = values.begin() + static_cast<Index>(share * real(values.size() - 1));
-  std::nth_element(values.begin(), at, values.end());
-  return *at;
-}
-
 /// It follows the dense parts and the thin ones, as far as a few times the vertices allow.
 inline double cell_for(const Scan& scan) {
   const double mean = scan.spacings().norm() / std::sqrt(real(scan.size()));
@@ -33,7 +27,7 @@ inline double cell_for(const Scan& scan) {
       quantile(Vector::NullaryExpr(scan.size(), [&](Index i) { return scan.thickness(i); }), 0.05);
   const double cell =
       std::min(tuning::scan_cell * usual, mean * std::sqrt(real(scan.size())) / 100);
-  return std::clamp(thin / 1.8, std::min(cell, 0.25 * usual), cell);
+  return std::clamp(thin / 1.8, std::min(cell, 0.3 * mean), cell);
 }
 
 /// The mesh of a scan whose faults are mended.
@@ -48,8 +42,9 @@ class Reconstruction {
   Mesh run() const {
     const Point lower = scan_.tree().points().colwise().minCoeff();
     const Point upper = scan_.tree().points().colwise().maxCoeff();
-    // Room for what closes the holes.
-    const double margin = std::max(0.1 * (upper - lower).maxCoeff(), 3 * cell_);
+    // Room for what closes the holes, or for what trimming keeps.
+    const double margin =
+        3 * cell_ + options_.max_distance.value_or(0.25 * scan_.spacings().norm());
     const NodeGrid grid(lower.array() - margin, upper.array() + margin, Point::Constant(cell_));
     const ScanFit fit(scan_, cell_, std::max(tuning::scan_error * cell_, 0.2 * options_.noise_std));
 
@@ -106,7 +101,12 @@ class Reconstruction {
         if (gap < least) std::tie(best, least) = std::pair{v, gap};
       });
     }
-    return best;
+    if (best < 0) return best;
+    // A detail that is densely scanned may be small beside the cells.
+    const Mesh& mesh = cubes.mesh();
+    const double off =
+        mesh.normals.row(best).dot(mesh.vertices.row(best) - scan_.point(i).transpose());
+    return std::abs(off) > 0.7 * scan_.spacings()[i] + options_.noise_std ? -1 : best;
   }
 
   void tidy(const Follower& follower, MarchingCubes& cubes) const {
@@ -128,7 +128,7 @@ class Reconstruction {
     if (100 * length(missed) > scan_.size())
       faults_.add(
           missed,
-          "points are off the mesh: on parts too thin for its spacing, or noisier than noise_std");
+          "points are off the mesh: on parts too small for its spacing, or noisier than noise_std");
 
     std::vector<char> wanted(support.size());
     for (Index v = 0; v < length(wanted); ++v)
@@ -138,11 +138,12 @@ class Reconstruction {
         wanted[v] = static_cast<char>(wanted[v] != 0 && is_scanned(mesh.vertices.row(v), 0));
     });
     keep_vertices(mesh, wanted);
-    if (trims()) return remove_pinches(mesh);
-    const auto on_rim = [&](const Point& x) {
-      const Node node = follower.grid().node_at(x);
-      return (node == 0).any() || (node == follower.grid().cells()).any();
-    };
+    if (trims()) {
+      remove_pinches(mesh);
+      if (mesh.faces.rows() == 0) faults_.add("no face lies within max_distance of the points");
+      return;
+    }
+    const auto on_rim = [&](const Point& x) { return follower.grid().is_on_rim(x); };
     if (std::any_of(mesh.vertices.rowwise().begin(), mesh.vertices.rowwise().end(), on_rim))
       faults_.add("the scan is open, so the mesh grows beyond it; set trim to cut that off");
   }
@@ -182,8 +183,8 @@ inline Mesh reconstruct_surface(const MatrixRef& points, const MatrixRef& normal
   if (options.max_distance) *options.max_distance /= unit;
 
   surface::Faults faults;
-  surface::Scan scan =
-      surface::without_strays(surface::distinct_points(local, normals, faults), faults);
+  surface::Scan scan = surface::without_strays(surface::distinct_points(local, normals, faults),
+                                               options.noise_std, faults);
   surface::orient(scan, options.noise_std, faults);
   if (options.noise_std > 0) scan = surface::denoised(scan, options.noise_std);
   Mesh mesh = surface::Reconstruction(scan, options, faults).run();

@@ -6,6 +6,12 @@
 
 namespace samplets::detail::surface {
 
+inline double quantile(Vector values, double share) {
+  const auto at = values.begin() + static_cast<Index>(share * real(values.size() - 1));
+  std::nth_element(values.begin(), at, values.end());
+  return *at;
+}
+
 /// Distinct points with normals, in the order of a tree, and what their neighbours tell.
 class Scan {
  public:
@@ -86,12 +92,17 @@ class Scan {
     std::vector<Index> sample(count);
     for (Index i = 0; i < count; ++i) sample[i] = stride * i + stride / 2;
     const Tree coarse(select_rows(tree_.points(), sample), 16, Vector::Ones(3));
+    Vector gaps(count);
     parallel_ranges(count, 256, [&](Index first, Index number) {
-      for (Index i = first; i < first + number; ++i) {
-        auto own = spacings_.segment(stride * i, stride);
-        own = own.cwiseMax(0.2 * spacing_within({coarse, point(sample[i])}));
-      }
+      for (Index i = first; i < first + number; ++i)
+        gaps[i] = 0.2 * spacing_within({coarse, point(sample[i])});
     });
+    // Around a small body, the sample's neighbours lie on other bodies.
+    const double usual = quantile(gaps, 0.5);
+    for (Index i = 0; i < size(); ++i) {
+      const double gap = gaps[std::min(i / stride, count - 1)];
+      spacings_[i] = std::clamp(gap, spacings_[i], std::max(4 * spacings_[i], 2 * usual));
+    }
   }
 
   Tree tree_;
@@ -149,16 +160,37 @@ inline Scan distinct_points(const Matrix& points, const MatrixRef& normals, Faul
   return {select_rows(points, rows), select_columns(units, rows), rows};
 }
 
-/// A lone point far from the rest would grow a bubble of any size. Sparse points beside dense ones
-/// are as far, but are the neighbours of others.
-inline Scan without_strays(Scan scan, Faults& faults) {
+/// Outliers would grow bubbles of any size. A point is one if it is far from all that are not; or
+/// if it is sparse or apart, and hardly any point counts it as a neighbour on its own sheet.
+inline Scan without_strays(Scan scan, double deviation, Faults& faults) {
+  const Vector& spacings = scan.spacings();
+  const auto gap = [&](Index i, Index j) { return (scan.point(i) - scan.point(j)).norm(); };
+  const auto on_one_sheet = [&](Index i, Index j, double cosine, double slope) {
+    return std::abs(scan.normal(i).dot(scan.normal(j))) > cosine &&
+           std::abs(scan.height(i, j)) < slope * gap(i, j) + 3 * deviation;
+  };
+  std::vector<int> vouchers(scan.size());
   std::vector<bool> belongs(scan.size());
   for (Index i = 0; i < scan.size(); ++i) {
     double finest = infinity;
-    for (const int j : scan.neighbours(i)) finest = std::min(finest, scan.spacings()[j]);
-    if ((scan.point(i) - scan.point(scan.neighbours(i).back())).norm() > 60 * finest) continue;
+    for (const int j : scan.neighbours(i)) finest = std::min(finest, spacings[j]);
+    if (gap(i, scan.neighbours(i).back()) > 60 * finest) continue;
     belongs[i] = true;
-    for (const int j : scan.neighbours(i)) belongs[j] = true;
+    for (const int j : scan.neighbours(i)) {
+      belongs[j] = true;
+      vouchers[j] += on_one_sheet(i, j, 0.7, 0.2) ? 1 : 0;
+    }
+  }
+  const double usual = quantile(spacings, 0.5);
+  for (Index i = 0; i < scan.size(); ++i) {
+    const Scan::Neighbours& own = scan.neighbours(i);
+    const bool sparse = gap(i, own.back()) > 6 * usual;
+    const bool apart = gap(i, own[0]) > 3 * spacings[own[0]] + 4 * deviation;
+    // Beside a dense patch a sparse point is nobody's neighbour, but continues its sheet.
+    const auto continues = [&](Index j) { return on_one_sheet(i, j, 0.95, 0.1); };
+    if ((sparse || apart) && vouchers[i] < 3 &&
+        std::count_if(own.begin(), own.end(), continues) < 9)
+      belongs[i] = false;
   }
   std::vector<Index> kept;
   std::vector<Index> strays;
@@ -166,7 +198,7 @@ inline Scan without_strays(Scan scan, Faults& faults) {
     (belongs[i] ? kept : strays).push_back(belongs[i] ? i : scan.row(i));
   if (strays.empty()) return scan;
   require_enough_points(length(kept));
-  faults.add(strays, "points lie far from all others, and were left out");
+  faults.add(strays, "points lie apart from the surface, and were left out");
   return scan.part(kept, Vector::Zero(scan.size()));
 }
 
