@@ -1,5 +1,6 @@
 """Meshes of level sets and of scans."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,9 +55,7 @@ class Mesh(Savable, tag="Mesh"):
 class Isosurfaces:
     """What the models that can have three dimensions share."""
 
-    def _level_function(self) -> tuple[Any, int]:
-        """The native model, and its number of columns."""
-        raise NotImplementedError
+    _level_function: Callable[[], tuple[Any, int]]  # the native model, and its columns
 
     def isosurface(
         self,

@@ -5,8 +5,8 @@
 
 #include <map>
 
+#include "samplets/surface/cleaning.hpp"
 #include "samplets/surface/mesh.hpp"
-#include "samplets/surface/scan.hpp"
 
 namespace samplets::detail::surface {
 

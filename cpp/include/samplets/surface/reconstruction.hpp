@@ -76,9 +76,9 @@ class Reconstruction {
            (Node(k, k / 3, k / 9) + 1).unaryExpr([](int a) { return a % 3; }) - 1;
   }
 
+  /// From the points' cells, and then around them: a sheet along the grid may pass beside them all.
   void search(Follower& follower) const {
-    for (const int cells :
-         {1, 27}) {  // a sheet along the grid may pass just beside all its points' cells
+    for (const int cells : {1, 27}) {
       for (Index i = 0; i < scan_.size(); ++i) {
         int k = 0;
         while (k < cells && follower.find_crossed(cell_around(i, k, follower.grid())) < 0) ++k;
@@ -140,7 +140,7 @@ class Reconstruction {
     keep_vertices(mesh, wanted);
     if (trims()) {
       remove_pinches(mesh);
-      if (mesh.faces.rows() == 0) faults_.add("no face lies within max_distance of the points");
+      if (mesh.faces.rows() == 0) faults_.add("trimming leaves no face; raise max_distance");
       return;
     }
     const auto on_rim = [&](const Point& x) { return follower.grid().is_on_rim(x); };

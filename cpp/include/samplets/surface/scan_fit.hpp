@@ -7,7 +7,7 @@
 
 #include "samplets/interpolation/interpolator.hpp"
 #include "samplets/kernels/half_power.hpp"
-#include "samplets/surface/scan.hpp"
+#include "samplets/surface/cleaning.hpp"
 
 namespace samplets::detail::surface {
 
@@ -64,7 +64,7 @@ class ScanFit {
     if (!scan_.has_normal(i)) return;
     const double reach = tuning::scan_offset * std::sqrt(real(std::max<Index>(stride, 4))) *
                          std::max(scan_.spacings()[i], cell_);
-    // Both sides in turns, or the surface would lean towards the other.
+    // Either side at random, or the surface would lean towards the other.
     const double side = random_.sign();
     if (steer || is_thin(i, 1)) add_off(i, side * reach);
     if (is_thin(i, 1)) add_off(i, -side * reach);
