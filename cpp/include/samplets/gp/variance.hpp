@@ -53,6 +53,9 @@ class PosteriorVariance {
     // The predictors of one chunk take about as much memory as the fit did.
     const Index chunk = std::min(std::max<Index>(1 << 16, sites().size() / 4), cell.batch());
     Stage stage("variance", x.rows());
+    // With noise the probes are certain to be needed, and making them beside the predictors would
+    // add up the memory of both.
+    if (sites().smoothing.minCoeff() > 0) probes();
     for (int round = 0; round < tuning::local_rounds && !open.rows.empty(); ++round) {
       // Twice the observations are eight times the work.
       if (round > 0 && (!probes().usable() ||

@@ -154,12 +154,13 @@ inline std::optional<Matrix> inverse_root(const LinearMap& b, const Matrix& z, d
                     (lanczos.current() - coupling.asDiagonal() * s.direction);
       add_scaled_rows(x, 2 / pi * step * s.root * s.coefficient, s.direction);
     }
-    const Shifted& slowest = systems.front();
-    if (beside.cwiseProduct(slowest.coefficient)
-            .cwiseQuotient(slowest.pivot)
-            .cwiseAbs()
-            .maxCoeff() <= goal)
-      return x;
+    const auto residual = [&](const Shifted& s) {
+      return beside.cwiseProduct(s.coefficient).cwiseQuotient(s.pivot).cwiseAbs().maxCoeff();
+    };
+    if (residual(systems.front()) <= goal) return x;
+    // Large shifts are done after a step or two, and each holds as much memory as z.
+    while (systems.back().root > 1 && residual(systems.back()) <= 0.1 * goal * systems.back().root)
+      systems.pop_back();
   }
   return {};
 }
