@@ -30,6 +30,12 @@ add_library(samplets INTERFACE)
 add_library(samplets::samplets ALIAS samplets)
 target_compile_features(samplets INTERFACE cxx_std_17)
 target_compile_options(samplets INTERFACE "$<$<CXX_COMPILER_ID:MSVC>:/utf-8;/bigobj>")
+if(MINGW)
+  target_compile_options(samplets INTERFACE -Wa,-mbig-obj)
+endif()
+# Its constexpr mutex crashes on the older runtime that a host program may have loaded.
+target_compile_definitions(samplets INTERFACE
+                           $<$<CXX_COMPILER_ID:MSVC>:_DISABLE_CONSTEXPR_MUTEX_CONSTRUCTOR>)
 target_link_libraries(samplets INTERFACE Threads::Threads)
 target_include_directories(samplets INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
                                               $<INSTALL_INTERFACE:${include_destination}>)

@@ -69,6 +69,17 @@ def mismatches(version):
     return [key for key, values in decoded.items() if digest(values)[:16] != key.split()[2]]
 
 
+def unpack(version, path):
+    """For tests/cpp/streams.cpp."""
+    assert not mismatches(version)
+    with np.load(FIXTURES / f"streams{version}.npz") as file, open(path, "wb") as out:
+        for key, data in file.items():
+            points = POINTS[key.split()[0]]()
+            values = samplets.Codec(points)._core.decode(data.tobytes())  # before any rounding
+            for array in points, data[:, None], values:
+                out.write(np.array(array.shape, "<i8").tobytes() + array.tobytes("F"))
+
+
 if __name__ == "__main__":
     arrays = {}
     for name, make in POINTS.items():

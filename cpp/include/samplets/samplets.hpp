@@ -3,6 +3,18 @@
 // The whole public interface. Everything in `samplets::detail`, and the layout of the other
 // headers, is private and may change.
 
+// windows.h defines these, which are names here.
+#pragma push_macro("near")
+#undef near
+#pragma push_macro("far")
+#undef far
+#pragma push_macro("small")
+#undef small
+#pragma push_macro("min")
+#undef min
+#pragma push_macro("max")
+#undef max
+
 #include "samplets/basis/adaptive_tree.hpp"
 #include "samplets/basis/compressed_data.hpp"
 #include "samplets/basis/denoise.hpp"
@@ -30,3 +42,9 @@
 #include "samplets/surface/isosurface.hpp"
 #include "samplets/surface/reconstruction.hpp"
 #include "samplets/variogram/fit.hpp"
+
+#pragma pop_macro("near")
+#pragma pop_macro("far")
+#pragma pop_macro("small")
+#pragma pop_macro("min")
+#pragma pop_macro("max")

@@ -10,8 +10,8 @@ namespace samplets::detail {
 /// A polynomial that depends on earlier ones, as on lines, grids and spheres, takes no pivot:
 /// its moments vanish already, and a pivot would only follow rounding noise.
 inline void factor_moments(Block moments, Block q) {
-  static thread_local Buffer scratch;
-  static thread_local Buffer reflector;
+  SAMPLETS_PER_THREAD(scratch, Buffer);
+  SAMPLETS_PER_THREAD(reflector, Buffer);
   const Index functions = moments.rows();
   const Index polynomials = moments.cols();
   const Index q_row = padded(polynomials);

@@ -11,7 +11,7 @@ inline void transform_vector(const Basis& basis, double* values, double* coeffic
   const Tree& tree = basis.tree();
   const auto two_scale = simd::active().two_scale;
   tree.sweep(true, [&](Index c) {
-    static thread_local Buffer scratch;
+    SAMPLETS_PER_THREAD(scratch, Buffer);
     const Index size = basis.n_inputs(c);
     double* inputs = scratch.reserve(size);
     double* own = values + tree.begin(c);
@@ -32,7 +32,7 @@ inline void transform_columns(const Basis& basis, MatrixMap values, MatrixMap co
     return;
   }
   tree.sweep(true, [&](Index c) {
-    static thread_local Buffer scratch;
+    SAMPLETS_PER_THREAD(scratch, Buffer);
     const Index size = basis.n_inputs(c);
     const Index passed = basis.n_passed(c);
     double* own = &values(0, tree.begin(c));
@@ -55,7 +55,7 @@ inline void inverse_transform_columns(const Basis& basis, ConstMatrixMap coeffic
   const Tree& tree = basis.tree();
   const Index k = values.rows();
   tree.sweep(false, [&](Index c) {
-    static thread_local Buffer scratch;
+    SAMPLETS_PER_THREAD(scratch, Buffer);
     const Index size = basis.n_inputs(c);
     const Index passed = basis.n_passed(c);
     double* own = &values(0, tree.begin(c));

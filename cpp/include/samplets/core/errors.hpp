@@ -46,7 +46,8 @@ inline void require_non_negative(double value, const char* name) {
 }
 
 inline void require_tolerance(double rtol) {
-  require(rtol > 0 && rtol < 1, "rtol must lie strictly between 0 and 1, got ", rtol);
+  require(rtol > 0 && rtol < 1, "rtol must lie strictly between 0 and 1, got ", rtol,
+          rtol >= 1 ? ", which allows an error as large as the result; 1 % is 0.01" : "");
 }
 
 /// Zero times anything else is NaN; unlike a test of each entry, the sum vectorises.

@@ -2,16 +2,21 @@
 
 #include <algorithm>
 #include <cstdint>
-#include <fstream>
 #include <memory>
 #include <new>
 
+#include "samplets/core/control_groups.hpp"
 #include "samplets/core/errors.hpp"
+#include "samplets/core/per_thread.hpp"
 
 #if defined(__unix__) || defined(__APPLE__)
 #include <sys/mman.h>
 #include <sys/resource.h>
 #include <unistd.h>
+#elif defined(_WIN32)
+// As windows.h declares it, whose macros would reach every program that includes this.
+struct _MEMORYSTATUSEX;
+extern "C" __declspec(dllimport) int __stdcall GlobalMemoryStatusEx(_MEMORYSTATUSEX*);
 #endif
 
 namespace samplets::detail {
@@ -25,8 +30,14 @@ inline double memory_limit() {
   if (getrlimit(RLIMIT_AS, &address_space) == 0 && address_space.rlim_cur != RLIM_INFINITY) {
     limit = std::min(limit, static_cast<double>(address_space.rlim_cur));
   }
-  double container = 0;
-  if (std::ifstream("/sys/fs/cgroup/memory.max") >> container) limit = std::min(limit, container);
+  limit = std::min(limit, ControlGroups().bytes());
+#elif defined(_WIN32)
+  struct {
+    std::uint32_t size, load;
+    std::uint64_t physical, others[6];
+  } status{sizeof(status), 0, 0, {}};
+  if (GlobalMemoryStatusEx(reinterpret_cast<_MEMORYSTATUSEX*>(&status)) != 0)
+    limit = static_cast<double>(status.physical);
 #endif
   return limit;
 }

@@ -11,10 +11,9 @@
 #define SAMPLETS_X86_DISPATCH
 #include "samplets/core/simd/avx2.hpp"
 #include "samplets/core/simd/avx512.hpp"
-#endif
-
-#ifdef __FAST_MATH__
-#error "samplets relies on IEEE rounding and on detecting NaN: compile without -ffast-math"
+#elif defined(__aarch64__) && defined(__GNUC__)
+#define SAMPLETS_NEON
+#include "samplets/core/simd/neon.hpp"
 #endif
 
 namespace samplets {
@@ -29,6 +28,8 @@ inline std::vector<const Routines*> supported() {
     if (__builtin_cpu_supports("avx512f")) sets.push_back(&avx512::routines);
     sets.push_back(&avx2::routines);
   }
+#elif defined(SAMPLETS_NEON)
+  sets.push_back(&neon::routines);
 #endif
   sets.push_back(&portable::routines);
   return sets;
@@ -36,6 +37,10 @@ inline std::vector<const Routines*> supported() {
 
 inline const Routines& active() {
   static const Routines* const chosen = [] {
+    // Some versions of Clang for arm64 betray such options to no check at compile time.
+    const volatile double probe = 0.25;
+    require((probe + rounding_shift) - rounding_shift == 0,
+            "samplets needs IEEE arithmetic: compile without unsafe math options");
     const auto sets = supported();
     const char* wanted = std::getenv("SAMPLETS_SIMD");
     for (const Routines* set : sets) {
@@ -48,7 +53,7 @@ inline const Routines& active() {
 
 }  // namespace detail::simd
 
-/// The vector instructions in use: "avx512", "avx2" or "portable" (SSE2 or NEON). The environment
+/// The vector instructions in use: "avx512", "avx2", "neon" or "portable". The environment
 /// variable `SAMPLETS_SIMD` can name a narrower set than the processor's best.
 inline std::string instruction_set() { return detail::simd::active().name; }
 

@@ -5,6 +5,7 @@
 #include <cstdlib>
 #include <exception>
 
+#include "samplets/core/control_groups.hpp"
 #include "samplets/core/errors.hpp"
 #include "samplets/core/thread_pool.hpp"
 
@@ -17,16 +18,24 @@ namespace detail {
 
 inline constexpr int max_threads = 1024;
 
-inline int default_thread_count() {
-  if (const char* text = std::getenv("OMP_NUM_THREADS")) {
-    const long count = std::strtol(text, nullptr, 10);
-    if (count > 0) return static_cast<int>(std::min<long>(count, max_threads));
-  }
+/// From `OMP_NUM_THREADS`, or 0. A host may set it before the first use of threads.
+inline long& requested_threads() {
+  static long count = [] {
+    const char* text = std::getenv("OMP_NUM_THREADS");
+    return text != nullptr ? std::strtol(text, nullptr, 10) : 0;
+  }();
+  return count;
+}
+
+inline int default_thread_count(const ControlGroups& groups = ControlGroups()) {
+  if (requested_threads() > 0)
+    return static_cast<int>(std::min<long>(requested_threads(), max_threads));
+  double count = std::thread::hardware_concurrency();
 #ifdef __linux__
   cpu_set_t cpus;
-  if (sched_getaffinity(0, sizeof(cpus), &cpus) == 0) return CPU_COUNT(&cpus);
+  if (sched_getaffinity(0, sizeof(cpus), &cpus) == 0) count = CPU_COUNT(&cpus);
 #endif
-  return std::max(1, static_cast<int>(std::thread::hardware_concurrency()));
+  return static_cast<int>(std::fmax(std::fmin(count, std::ceil(groups.processors())), 1));
 }
 
 inline std::atomic<int>& thread_count() {
@@ -36,7 +45,8 @@ inline std::atomic<int>& thread_count() {
 
 }  // namespace detail
 
-/// The number of threads in use: at first `OMP_NUM_THREADS`, else the CPUs open to this process.
+/// The number of threads in use: at first `OMP_NUM_THREADS`, else the CPUs that this process's
+/// affinity and quota allow.
 inline int get_num_threads() { return detail::thread_count(); }
 
 inline void set_num_threads(Index count) {

@@ -8,6 +8,8 @@
 #include <utility>
 #include <vector>
 
+#include "samplets/core/floating_point.hpp"
+
 namespace samplets {
 
 using Index = Eigen::Index;

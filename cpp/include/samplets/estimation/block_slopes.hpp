@@ -49,7 +49,7 @@ class BlockSlopes {
 
     Matrix parts(p + 1, ceil_div(m, panel));
     for_parts(parts.cols(), [&](Index part) {
-      static thread_local std::array<Buffer, 2> scratch;
+      SAMPLETS_PER_THREAD(scratch, std::array<Buffer, 2>);
       const Index j = part * panel;
       const Index width = std::min(panel, m - j);
       auto blocks = scratch[0].matrix((m - j) * width, p);

@@ -133,7 +133,7 @@ class KernelSlopes {
     }
     if (!wants(leaf.length(0), leaf.n_lengths + length(leaf.planes))) return;
 
-    static thread_local std::array<Buffer, 2> scratch;
+    SAMPLETS_PER_THREAD(scratch, std::array<Buffer, 2>);
     auto s = scratch[0].matrix(x.rows(), y.rows());
     auto slope = scratch[1].matrix(x.rows(), y.rows());
     own.function->slopes(u, v, s, slope);

@@ -23,7 +23,7 @@ inline void evaluate_chebyshev(const PolynomialSpace& space, const Box& box, con
 template <class Use>
 void for_chebyshev_blocks(const PolynomialSpace& space, const Box& box, const Points& points,
                           Index width, const Use& use) {
-  static thread_local Buffer scratch;
+  SAMPLETS_PER_THREAD(scratch, Buffer);
   for (Index first = 0; first < points.rows(); first += 48) {
     auto values = scratch.matrix(std::min<Index>(48, points.rows() - first), width);
     evaluate_chebyshev(space, box, points.middleRows(first, values.rows()), values);
@@ -44,7 +44,7 @@ inline void multiply_by_line(Triangle& rows, Index k, double slope, double offse
 
 /// Row k expands the parent's T_k along one axis in the child's. Valid until the next call.
 inline const Triangle& box_transfer(const Box& parent, const Box& child, Index axis, Index degree) {
-  static thread_local Triangle rows;
+  SAMPLETS_PER_THREAD(rows, Triangle);
   if (rows.rows() <= degree) rows.resize(degree + 1, degree + 1);
   const double slope = parent.relative(axis, child.radius(axis));
   const double offset = parent.relative(axis, child.centre(axis) - parent.centre(axis));

@@ -42,7 +42,7 @@ class FactoredSpace {
     for (Index i = 0; i < width; ++i) table(places_[i].across, places_[i].along) = coefficients[i];
     for_blocks(box, points, count,
                [&](Index first, const MatrixMap& along, const MatrixMap& across) {
-                 static thread_local Buffer scratch;
+                 SAMPLETS_PER_THREAD(scratch, Buffer);
                  auto partial = scratch.matrix(along.rows(), along.cols());
                  multiply(partial, across, table);
                  auto out = Vector::Map(values + first, along.rows());
@@ -68,7 +68,7 @@ class FactoredSpace {
   void for_blocks(const Box& box, const Points& points, Place count, const Use& use) const {
     for_chebyshev_blocks(
         across_, box, points, count.across, [&](Index first, const MatrixMap& across) {
-          static thread_local Buffer scratch;
+          SAMPLETS_PER_THREAD(scratch, Buffer);
           auto along = scratch.matrix(across.rows(), count.along);
           evaluate_chebyshev(along_, box, points.middleRows(first, across.rows()), along);
           use(first, along, across);

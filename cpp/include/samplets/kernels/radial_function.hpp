@@ -134,7 +134,7 @@ class RadialFunction : public KernelFunction {
  private:
   /// One per axis. Valid until the next call.
   const double* scales(Index dimension) const {
-    static thread_local Buffer scratch;
+    SAMPLETS_PER_THREAD(scratch, Buffer);
     if (scale_.size() == dimension) return scale_.data();
     return scratch.matrix(dimension, 1).setConstant(scale_[0]).data();
   }

@@ -10,7 +10,7 @@ namespace samplets::detail {
 /// and a column per row of weights. If it has more, those for the slopes along each axis follow.
 inline void add_radial_sums(const RadialFunction& function, const Points& x, const Points& y,
                             const ConstMatrixMap& weights, simd::Digits digits, MatrixMap out) {
-  static thread_local Buffer scratch;
+  SAMPLETS_PER_THREAD(scratch, Buffer);
   const Index m = x.rows();
   const Index n = y.rows();
   const Index k = weights.rows();

@@ -45,7 +45,7 @@ class LatticeField {
   /// Calls `use(first_point, values)` with the polynomials at a few of the points at a time.
   template <class Use>
   void for_polynomials(int level, const Cell& cell, const Points& points, const Use& use) const {
-    static thread_local Buffer scratch;
+    SAMPLETS_PER_THREAD(scratch, Buffer);
     for (Index first = 0; first < points.rows(); first += 48) {
       auto values = scratch.matrix(std::min<Index>(48, points.rows() - first), size(level));
       simd::active().cell_polynomials(basis(level, cell, points.middleRows(first, values.rows())),

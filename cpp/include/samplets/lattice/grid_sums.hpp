@@ -59,7 +59,7 @@ class GridSums {
   /// A row per point. Valid until the next call.
   MatrixMap tile_sums(const TileSums& tiles, const TileSums::Tile& tile,
                       const GridSites::Ranges& ranges) const {
-    static thread_local std::array<Buffer, 2> scratch;
+    SAMPLETS_PER_THREAD(scratch, std::array<Buffer, 2>);
     auto values = scratch[0].matrix(tile.cell.size, tiles.n_columns());
     if (tile.coefficients.size() > 0) {
       polynomial_values(tile, ranges, tiles.operators().space(),
@@ -100,7 +100,7 @@ class GridSums {
 
   void polynomial_values(const TileSums::Tile& tile, const GridSites::Ranges& ranges,
                          const CellSpace& space, int degree, MatrixMap values) const {
-    static thread_local std::array<Buffer, 2> scratch;
+    SAMPLETS_PER_THREAD(scratch, std::array<Buffer, 2>);
     const std::array<Matrix, 3> tables = axis_tables(tile, ranges, degree);
     const std::array<Index, 3> strides{tables[1].cols() * tables[2].cols(), tables[2].cols(), 1};
     auto cubes = scratch[grid_->dimension() % 2]

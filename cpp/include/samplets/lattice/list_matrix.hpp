@@ -45,7 +45,7 @@ class ListBatch {
   }
 
   void flush() {
-    static thread_local Buffer scratch;
+    SAMPLETS_PER_THREAD(scratch, Buffer);
     const auto apply = simd::active().list_product;
     simd::ListProduct p{first_.data(), first_.rows(),    first_.cols(), std::exchange(count_, 0),
                         in_.data(),    in_signs_.data(), out_.data(),   out_signs_.data()};

@@ -112,7 +112,7 @@ class TileSums {
   }
 
   void fill(const Tile& tile, const Sites& targets, Matrix& sums) const {
-    static thread_local Buffer scratch;
+    SAMPLETS_PER_THREAD(scratch, Buffer);
     const Points points = targets.points(tile.cell);
     auto own = scratch.matrix(points.rows(), sums.rows()).setZero();
     if (tile.coefficients.size() > 0 && sums.rows() == 1) {

@@ -55,7 +55,7 @@ inline double block_covariance(const KernelFunction& kernel, const SiteHierarchy
 inline MatrixMap factor_block(const KernelFunction& kernel, const SiteHierarchy& hierarchy,
                               const VecchiaPlan::Block& block, const Vector& noise,
                               PolynomialSplit* split = nullptr) {
-  static thread_local Buffer scratch;
+  SAMPLETS_PER_THREAD(scratch, Buffer);
   // A custom kernel may itself come here, so it must be done before the scratch is taken.
   if (!kernel.calls_are_dear()) {
     auto factor = scratch.matrix(block.size(), block.size());

@@ -178,7 +178,7 @@ class VecchiaFactor {
 
   /// Without a `largest_norm`, all entries are doubles. Returns how many it had to add.
   Index store(Index b, const MatrixMap& factor, double largest_norm) {
-    static thread_local std::array<Buffer, 2> scratch;
+    SAMPLETS_PER_THREAD(scratch, std::array<Buffer, 2>);
     const auto& block = plan_->blocks()[b];
     auto inverse = scratch[0].matrix(padded(block.n_new), block.size()).setZero();
     inverse.rightCols(block.n_new).diagonal().setOnes();
@@ -212,7 +212,7 @@ class VecchiaFactor {
 
   /// Valid until the next call.
   ConstMatrixMap columns(Index b) const {
-    static thread_local Buffer scratch;
+    SAMPLETS_PER_THREAD(scratch, Buffer);
     const Stored& stored = stored_[b];
     const Index height = padded(length(plan_->blocks()[b].variables));
     const Index width = plan_->blocks()[b].n_new;
@@ -225,7 +225,7 @@ class VecchiaFactor {
 
   /// The columns of a block's variables, padded with zeros. Valid until the next call.
   MatrixMap gathered(const Matrix& all, Index b) const {
-    static thread_local Buffer scratch;
+    SAMPLETS_PER_THREAD(scratch, Buffer);
     const auto& variables = plan_->blocks()[b].variables;
     const Index k = all.rows();
     auto own = scratch.matrix(k, padded(length(variables)));
@@ -246,7 +246,7 @@ class VecchiaFactor {
   Matrix added_up(Index k, const Part& part) const {
     Matrix all = parallel_zeros(k, plan_->hierarchy().n_variables());
     colours_.for_each_block([&](Index b) {
-      static thread_local Buffer scratch;
+      SAMPLETS_PER_THREAD(scratch, Buffer);
       const auto& variables = plan_->blocks()[b].variables;
       const auto sums = scratch.matrix(k, padded(length(variables)));
       part(b, sums);

@@ -32,6 +32,14 @@
     if (&set == &simd::avx2::routines) return simd::avx2::radial<simd::avx2::name##_formula>; \
     return simd::portable::radial<simd::portable::name##_formula>;                            \
   }
+#elif defined(SAMPLETS_NEON)
+#define SAMPLETS_FORMULA(name, given, ...)                                                    \
+  SAMPLETS_FORMULA_IN(portable, , name, given, __VA_ARGS__)                                   \
+  SAMPLETS_FORMULA_IN(neon, , name, given, __VA_ARGS__)                                       \
+  inline simd::RadialRoutines name(const simd::Routines& set = simd::active()) {              \
+    if (&set == &simd::neon::routines) return simd::neon::radial<simd::neon::name##_formula>; \
+    return simd::portable::radial<simd::portable::name##_formula>;                            \
+  }
 #else
 #define SAMPLETS_FORMULA(name, given, ...)                                           \
   SAMPLETS_FORMULA_IN(portable, , name, given, __VA_ARGS__)                          \

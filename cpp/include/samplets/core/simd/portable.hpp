@@ -5,7 +5,7 @@
 #define SAMPLETS_TARGET
 #define SAMPLETS_OP SAMPLETS_ALWAYS_INLINE
 
-/// Two lanes through Eigen, which maps them to SSE2 or NEON.
+/// Two lanes through Eigen, which maps them to what the compiler may assume.
 namespace samplets::detail::simd::portable {
 
 inline constexpr const char* name = "portable";

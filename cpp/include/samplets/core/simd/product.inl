@@ -65,6 +65,8 @@ SAMPLETS_OP void any_tile(const Product& p) {
   }
   if (Cols == tile_cols && p.m == tile_rows) {
     product_tile<tile_packs, tile_cols, false>(p);
+  } else if (Cols == tile_cols && p.m == 2 * lanes) {  // masked stores are slow on AMD
+    product_tile<2, tile_cols, false>(p);
   } else if (p.m > 2 * lanes) {
     product_tile<3, Cols, true>(p);
   } else if (p.m > lanes) {

@@ -226,12 +226,12 @@ constexpr std::array<double, 20> decay_series(int degree, double reach) {
 inline constexpr double rounding_shift = 0x1.8p52;
 
 inline float* float_buffer(Index size) {
-  static thread_local Buffer buffer;
+  SAMPLETS_PER_THREAD(buffer, Buffer);
   return reinterpret_cast<float*>(buffer.reserve(ceil_div(size, 2)));
 }
 
 inline Buffer& packing_buffer() {
-  static thread_local Buffer buffer;
+  SAMPLETS_PER_THREAD(buffer, Buffer);
   return buffer;
 }
 
