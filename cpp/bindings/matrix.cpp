@@ -21,6 +21,7 @@ void bind_matrix(py::module_& module) {
           "times", [](const SampletMatrix& a, const SampletMatrix& b) { return a * b; }, long_call)
       .def(
           "scaled", [](const SampletMatrix& a, double factor) { return factor * a; }, long_call)
+      .def("to_dense", &SampletMatrix::to_dense, long_call)
       .def("to_sparse", sparse_arrays<SampletMatrix>);
 
   module.def(

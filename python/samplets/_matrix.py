@@ -1,11 +1,12 @@
 """Compressed kernel matrices and their Cholesky factors."""
 
 import numbers
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, overload
 
+import numpy as np
 import scipy.sparse
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
 from samplets import _core
@@ -21,7 +22,7 @@ from samplets._inputs import (
     optional_number,
     require_type,
 )
-from samplets._multipole import CheckedOperator, Map
+from samplets._multipole import CheckedOperator
 from samplets._object import Immutable, State
 from samplets._outputs import frozen, sparse
 from samplets._progress import run
@@ -145,16 +146,24 @@ class SampletMatrix(Immutable, tag="SampletMatrix"):
         """The whole matrix, both triangles."""
         return sparse(self._native.to_sparse(), len(self._basis))
 
+    def toarray(self) -> Array:
+        """The dense matrix, as ``np.asarray`` gives it too. Raises `MemoryError` if too large."""
+        return self._native.to_dense()
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        if copy is False:
+            raise ValueError("a SampletMatrix is sparse, so its dense form is always a copy")
+        return np.asarray(self.toarray(), dtype)
+
     def as_point_operator(self) -> LinearOperator:
         """``T.T @ A @ T``, which acts on values in the caller's order."""
-
-        basis = self._basis._native
-
-        def conjugated(apply: Map) -> Map:
-            return lambda values: basis.inverse_transform(apply(basis.transform(values)))
-
-        forward, back = conjugated(self._native.apply), conjugated(self._native.apply_transpose)
+        forward, back = partial(self._on_points, False), partial(self._on_points, True)
         return CheckedOperator(self.shape, forward, back, "values")
+
+    def _on_points(self, transposed: bool, values: Array) -> Array:
+        basis = self._basis._native
+        apply = self._native.apply_transpose if transposed else self._native.apply
+        return basis.inverse_transform(apply(basis.transform(values)))
 
     def cholesky(self, shift: float = 0.0, *, progress: bool = False) -> "CholeskyFactor":
         """The factor of ``A + shift * I``. Raises `NotPositiveDefiniteError` if there is none."""

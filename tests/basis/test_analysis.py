@@ -169,3 +169,8 @@ def test_constant_data_and_few_points(n, constant):
 def test_bad_input(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def test_an_rtol_of_one_or_more_is_explained():
+    with pytest.warns(UserWarning, match="as large as the values"):
+        assert BASIS.compress(JUMP, 5).nnz == 0

@@ -186,3 +186,43 @@ def test_indefinite_matrix_says_what_to_change():
         a.cholesky(1e-8)
     with pytest.raises(ValueError, match="shift"):
         a.cholesky(np.nan)
+
+
+def test_dense_form():
+    x = uniform(300, 2)
+    basis = samplets.SampletBasis(x)
+    a = samplets.compress_kernel(Exponential(0.1), basis, 1e-9)
+    assert relative(np.asarray(a), transformed(basis, matern(x, x))) < 1e-9
+    skew = a @ samplets.compress_kernel(Gaussian(0.1), basis)
+    assert_array_equal(skew.toarray(), skew.to_scipy().toarray())
+    assert np.asarray(a, np.float32).dtype == np.float32
+    large = samplets.compress_kernel(
+        Exponential(), samplets.SampletBasis(uniform(600_000, 1), 2), 0.1
+    )
+    with pytest.raises(MemoryError, match="the dense matrix needs"):
+        np.asarray(large)
+    with pytest.raises(ValueError, match=r"1 % is 0\.01"):
+        samplets.compress_kernel(Exponential(), basis, 5)
+
+
+def test_solves_that_threads_share():
+    a = samplets.compress_kernel(Exponential(0.1), samplets.SampletBasis(uniform(6000, 2)), 1e-5)
+    factor, before = a.cholesky(0.1), samplets.get_num_threads()
+    assert factor.nnz > 2**20  # smaller ones are not shared
+    try:
+        samplets.set_num_threads(3)
+        for k in 1, 5, 17, 30:
+            b = uniform(6000, k)
+            x = factor.solve(b)
+            assert relative(a @ x + 0.1 * x, b) < 1e-11
+    finally:
+        samplets.set_num_threads(before)
+
+
+def test_overflow_of_exp_is_told_before_the_work():
+    x = uniform(300, 2)
+    a = samplets.compress_kernel(Exponential(0.1), samplets.SampletBasis(x), 1e-8)
+    top = np.linalg.eigvalsh(matern(x, x))[-1]
+    with pytest.raises(ValueError, match="overflows: the matrix has an eigenvalue of at least"):
+        (720 / top * a).exp()
+    assert np.isfinite((-720 / top * a).exp().toarray()).all()

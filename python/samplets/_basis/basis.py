@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from samplets import _core
 from samplets._basis.compression import AdaptiveTree, CompressedData
+from samplets._errors import warn
 from samplets._geometry.tree import ClusterTree
 from samplets._inputs import (
     Array,
@@ -145,6 +146,7 @@ class SampletBasis(Immutable, tag="SampletBasis"):
         )
         columns, flat = as_columns(values, "values")
         native = _core.CompressedData(self._native, columns, options)
+        _warn_of_whole_error(rtol)
         return CompressedData._of(native=native, basis=self, flat=flat)
 
     def adaptive_tree(self, values: ArrayLike, rtol: float = 1e-3) -> "AdaptiveTree[SampletBasis]":
@@ -197,3 +199,12 @@ class SampletBasis(Immutable, tag="SampletBasis"):
     @classmethod
     def _restore(cls, state: State) -> "SampletBasis":
         return cls._of(native=_core.restore_basis(state["record"]))
+
+
+def _warn_of_whole_error(rtol: float | None) -> None:
+    if rtol is not None and rtol >= 1:
+        warn(
+            f"rtol = {rtol} allows an error as large as the values, so next to nothing is kept; "
+            "1 % is rtol=0.01, and a count is keep=",
+            UserWarning,
+        )

@@ -182,6 +182,11 @@ inline constexpr double samplet_part_slack = 2.0;
 /// [matrix; speed]
 inline constexpr double early_drop_share = 0.7;
 
+/// Leaves so many diameters apart may skip the entries between their samplets, within this share of
+/// that budget. [matrix; speed]
+inline constexpr double smooth_leaf_gap = 0.3;
+inline constexpr double smooth_leaf_share = 1.5;
+
 /// Leaves with fewer points per scaling function than this have too few samplets to be a block of
 /// their own. [matrix; speed]
 inline constexpr double fused_leaf_ratio = 1.6;
@@ -430,5 +435,49 @@ inline constexpr Index dense_dictionary = 4000;
 /// it is then likely to become active. [pursuit; speed]
 inline constexpr double joining_share = 0.9;
 inline constexpr double staying_share = 0.7;
+
+/// The columns of Newton's model err by at most the first share of the weakest direction that
+/// matters. Since that falls along the path, they are made finer by up to the second. They are made
+/// anew if the image of a step is off by the third, or by less after many steps. [pursuit; speed]
+inline constexpr double column_share = 0.03;
+inline constexpr double column_lead = 1.0 / 16;
+inline constexpr double model_defect = 1;
+
+/// In squares of that error: what the Gram matrix gains on its diagonal, and the entries that it
+/// drops for that. [pursuit; speed]
+inline constexpr double gram_margin = 10;
+inline constexpr double gram_drop = 0.5;
+
+/// A row's sum may lose this multiple of it to the kernel's cutoff, since boxes keep far more than
+/// single values would. [pursuit; speed]
+inline constexpr double cutoff_slack = 4;
+
+/// Direct sums make a cluster's columns up to so many sources a target, and those of a whole level
+/// up to so many neighbours a point. That level has so many points per scaling function.
+/// Skeletons are tried from the last level on. [pursuit; speed]
+inline constexpr Index direct_column_sources = 1500;
+inline constexpr double direct_column_neighbours = 3e4;
+inline constexpr Index coarse_panel_points = 24;
+inline constexpr int first_skeleton_level = 5;
+
+/// A factor takes a border of one change for so many variables, and at most so many. [pursuit;
+/// speed]
+inline constexpr Index variables_per_border = 6;
+inline constexpr Index widest_border = 1000;
+
+/// Sweeps go on until this share of the signs changes in one, or so many times; they overshoot by
+/// the third. A Newton step then holds at most so many coefficients at zero. [pursuit; speed]
+inline constexpr double settled_signs = 0.003;
+inline constexpr int most_sweeps = 60;
+inline constexpr double over_relaxation = 1.5;
+inline constexpr Index most_held = 3000;
+
+/// The share of rtol's root that products may spend before the path's end. [tests/pursuit;
+/// accuracy]
+inline constexpr double product_share = 0.3;
+
+/// The sums of a certificate aim no lower per entry, beside the kernel's peak: in three dimensions
+/// their cost then rises steeply. [pursuit; speed]
+inline constexpr double finest_entry = 1e-10;
 
 }  // namespace samplets::detail::tuning

@@ -79,8 +79,10 @@ class Assembly {
   std::unique_ptr<ColumnPass> borrow_pass() {
     const std::lock_guard<std::mutex> lock(mutex_);
     if (idle_passes_.empty()) {
+      const bool settles =
+          !kernel_.has_ridges() && kernel_.resolution(tree_.dimension()).minCoeff() == infinity;
       return std::make_unique<ColumnPass>(*matrix_.basis, basis_, budget_,
-                                          pattern_.bases().metric(),
+                                          pattern_.bases().metric(), settles,
                                           LeafBlocks(kernel_, tree_, diagonal_));
     }
     std::unique_ptr<ColumnPass> pass = std::move(idle_passes_.back());

@@ -34,11 +34,14 @@ struct OpenCluster {
 /// the branches that carry nothing of weight.
 class ColumnPass {
  public:
-  /// Works in the basis `fused`, and gives the panels of `basis`.
+  /// Works in the basis `fused`, and gives the panels of `basis`. A kernel `settles` if it has no
+  /// peak away from x = y.
   ColumnPass(const Basis& basis, const Basis& fused, const ErrorBudget& budget,
-             const Vector& metric, LeafBlocks leaves)
+             const Vector& metric, bool settles, LeafBlocks leaves)
       : basis_(fused),
         budget_(budget),
+        metric_(metric),
+        settles_(settles),
         panels_(basis, fused, budget, metric),
         leaves_(std::move(leaves)),
         levels_(fused.tree().depth() + 1) {}
@@ -113,20 +116,45 @@ class ColumnPass {
   void near_block(Index other, Index slot, MatrixMap out) {
     const Index c = open_->cluster;
     const auto q = basis_.q(other);
+    const Index passed = basis_.n_passed(other);
     const Index wanted = panels_.n_wanted(other);
-    const Index needed = basis_.n_passed(other) + wanted;
-    auto half = half_.matrix(q_transposed_.rows(), needed);
-    auto block = block_.matrix(q_transposed_.rows(), needed);
-    if (basis_.tree().is_leaf(c)) {
-      multiply(half, leaves_.next(c, open_->near, slot), q.leftCols(needed));
-    } else {
-      multiply(half, open_->inputs.middleCols(open_->offset[slot], q.rows()), q.leftCols(needed));
+    const ConstMatrixMap inputs = basis_.tree().is_leaf(c)
+                                      ? leaves_.next(c, open_->near, slot)
+                                      : ConstMatrixMap(&open_->inputs(0, open_->offset[slot]),
+                                                       q_transposed_.cols(), q.rows());
+    auto block = block_.matrix(q_transposed_.rows(), passed + wanted);
+    const auto transform = [&](Index first, Index count) {
+      auto half = half_.matrix(q_transposed_.rows(), count);
+      multiply(half, inputs, q.middleCols(first, count));
+      multiply(block.middleCols(first, count), q_transposed_, half);
+    };
+    const bool apart = wanted > 0 && is_apart(other);
+    transform(0, apart ? passed : passed + wanted);
+    if (!apart || !is_smooth(other, block.leftCols(passed))) {
+      if (apart) transform(passed, wanted);
+      panels_.add(other, own_level_, block.bottomRightCorner(width_, wanted));
     }
-    multiply(block, q_transposed_, half);
-    panels_.add(other, own_level_, block.bottomRightCorner(width_, wanted));
     if (c == 0) return;
     open_->scaling_block(basis_, other) = block.topLeftCorner(basis_.n_scaling(c), out.cols());
     out = block.bottomLeftCorner(width_, out.cols());
+  }
+
+  bool is_apart(Index other) const {
+    const Tree& tree = basis_.tree();
+    const Box own = tree.box(open_->cluster);
+    return settles_ && tree.is_leaf(other) && distance(tree.box(other), own, metric_) > 0 &&
+           admissible(tree.box(other), own, tuning::smooth_leaf_gap, metric_);
+  }
+
+  /// Between leaves apart, the samplets see less of each other than of the partner's last scaling
+  /// distributions. If even that is negligible, more than half of the products are saved.
+  bool is_smooth(Index other, const ConstBlock& scaling) const {
+    double limit = tuning::smooth_leaf_share * budget_.approximation *
+                   budget_.weight(open_->cluster) * budget_.weight(other) *
+                   std::sqrt(real(width_) / real(length(open_->near)));
+    if (budget_.threshold > 0) limit = std::min(limit, 0.3 * budget_.threshold);
+    return scaling.bottomRightCorner(width_, ceil_div(scaling.cols(), 2)).squaredNorm() <=
+           square(limit);
   }
 
   bool combine_children(Index other, int l, MatrixMap out) {
@@ -148,6 +176,8 @@ class ColumnPass {
 
   const Basis& basis_;
   const ErrorBudget& budget_;
+  const Vector& metric_;
+  bool settles_;
   PanelGroup panels_;
   LeafBlocks leaves_;
   std::vector<Level> levels_;

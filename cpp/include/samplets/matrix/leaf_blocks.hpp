@@ -14,13 +14,13 @@ class LeafBlocks {
       : kernel_(kernel), tree_(tree), diagonal_(diagonal) {}
 
   /// The block with `near[slot]`, valid until the next call. Slots are taken in order from 0.
-  MatrixMap next(Index leaf, const std::vector<Index>& near, Index slot) {
+  ConstMatrixMap next(Index leaf, const std::vector<Index>& near, Index slot) {
     if (slot == 0 || slot == end_) evaluate(leaf, near, slot);
     MatrixMap block(next_, tree_.size(leaf), tree_.size(near[slot]));
     next_ += block.size();
     if (near[slot] == leaf && diagonal_.size() > 0)
       block.diagonal() += diagonal_.segment(tree_.begin(leaf), block.rows());
-    return block;
+    return {block.data(), block.rows(), block.cols()};
   }
 
  private:

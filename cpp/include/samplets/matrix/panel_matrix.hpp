@@ -98,6 +98,13 @@ struct PanelMatrix {
     }
   }
 
+  Matrix to_dense() const {
+    require_memory(8 * square(real(size())), "the dense matrix", "take the sparse one");
+    Matrix a = Matrix::Zero(size(), size());
+    for_each_entry([&](Index row, Index column, double value) { a(row, column) = value; });
+    return a;
+  }
+
   SparseMatrix to_sparse() const {
     require_memory(16 * real(nnz()), "the sparse matrix", "loosen rtol");
     SparseMatrix a(size(), size());

@@ -76,6 +76,7 @@ class SampletMatrix {
 
   /// Both triangles.
   SparseMatrix to_sparse() const { return state_->entries.to_sparse(); }
+  Matrix to_dense() const { return state_->entries.to_dense(); }
 
  private:
   friend detail::Access;

@@ -75,6 +75,12 @@ inline MatrixPointer power(const MatrixState& a, double p, double shift) {
   return times(*half, *half, true);
 }
 
+/// A lower bound, by power iteration on a + shift I, which must be positive.
+inline double largest_eigenvalue(const PanelMatrix& a, double shift) {
+  const auto shifted = [&](const Matrix& x, int) { return Matrix(a.apply(x) / shift + x); };
+  return shift * (largest_gain(shifted, a.size(), 3 * tuning::power_steps) - 1 - 1e-12);
+}
+
 inline const MatrixState& function_argument(const SampletMatrix& a, double shift) {
   require_non_negative(shift, "shift");
   require_symmetric(Access::state(a));
@@ -109,6 +115,12 @@ inline SampletMatrix exp(const SampletMatrix& a) {
   const detail::MatrixState& state = detail::function_argument(a, 0);
   const double norm = detail::tuning::spectrum_above *
                       detail::spectral_norm(state.entries, detail::tuning::power_steps);
+  if (const double most = std::log(std::numeric_limits<double>::max()); norm > most) {
+    const double least = detail::largest_eigenvalue(state.entries, norm);
+    detail::require(least <= most,
+                    "the result overflows: the matrix has an eigenvalue of at least ", least,
+                    ", and exp overflows from ", most, " on; scale it down, or negate it");
+  }
   const int squarings = norm > 0.5 ? std::ilogb(norm) + 2 : 0;
   const auto small = detail::affine(std::ldexp(1.0, -squarings), state, 0);
   // The series is cut where its next term is far below the error that the matrix has anyway.

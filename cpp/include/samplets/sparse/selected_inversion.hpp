@@ -107,8 +107,8 @@ class SelectedInverse {
 
   /// z -= Z₂₂ y, for the columns of Z₂₂ from `begin` to `end` and their mirror image.
   void subtract_run(const int* rows, Index begin, Index end, const Matrix& y, Block z) const {
-    static thread_local Buffer scratch;
-    static thread_local std::vector<std::array<Index, 3>> runs;  // from, to, count
+    SAMPLETS_PER_THREAD(scratch, Buffer);
+    SAMPLETS_PER_THREAD(runs, std::vector<std::array<Index, 3>>);  // from, to, count
     const Index t = inverse_.owner(rows[begin]);
     const Supernode& ancestor = inverse_.node(t);
     const Index count = end - begin;

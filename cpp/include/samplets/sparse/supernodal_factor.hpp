@@ -4,7 +4,7 @@
 #include <thread>
 
 #include "samplets/core/progress.hpp"
-#include "samplets/sparse/supernodes.hpp"
+#include "samplets/sparse/substitution.hpp"
 
 namespace samplets::detail {
 
@@ -20,6 +20,14 @@ class SupernodalFactor {
     for (Index s = 0; s < n_supernodes(); ++s) {
       offset_.push_back(offset_.back() + node(s).height() * node(s).width);
       owner_.insert(owner_.end(), node(s).width, static_cast<int>(s));
+    }
+    std::vector<Index> height(n_supernodes(), 0);
+    for (Index s = 0; s < n_supernodes(); ++s) {
+      if (height[s] == length(levels_)) levels_.emplace_back();
+      levels_[height[s]].push_back(s);
+      if (node(s).height() == node(s).width) continue;
+      Index& parent = height[owner(node(s).rows[node(s).width])];
+      parent = std::max(parent, height[s] + 1);
     }
     require_factor_memory(real(offset_.back()));
     values_.reserve(offset_.back());
@@ -63,32 +71,26 @@ class SupernodalFactor {
   Matrix solve(const Matrix& b) const {
     const auto& permutation = structure_.permutation;
     Matrix x(b.rows(), b.cols());
-    const Index batch = std::clamp<Index>(ceil_div(b.rows(), get_num_threads()), 8, 96);
-    parallel_ranges(b.rows(), batch, [&](Index first, Index count) {
+    const auto solve_rows = [&](Index first, Index count) {
       Matrix y(count, size());
       for (Index i = 0; i < size(); ++i) y.col(i) = b.col(permutation[i]).segment(first, count);
       forward(y);
       backward(y);
       for (Index i = 0; i < size(); ++i) x.col(permutation[i]).segment(first, count) = y.col(i);
-    });
+    };
+    if (b.rows() >= Index{8} * get_num_threads()) {
+      parallel_ranges(b.rows(), std::min<Index>(ceil_div(b.rows(), get_num_threads()), 96),
+                      solve_rows);
+      return x;
+    }
+    for (Index first = 0; first < b.rows(); first += Substitution::shared_rows)
+      solve_rows(first, std::min(Substitution::shared_rows, b.rows() - first));
     return x;
   }
 
-  /// y = y L⁻ᵀ, in the order of the factor.
-  void forward(Matrix& y) const {
-    Buffer scratch;
-    for (Index s = 0; s < n_supernodes(); ++s) {
-      poll_interrupt();
-      const Index width = node(s).width;
-      auto own = y.middleCols(node(s).first, width);
-      divide_by_transpose(own, block(s).topRows(width));
-      auto below = scratch.matrix(y.rows(), node(s).height() - width);
-      multiply(below, own, block(s).bottomRows(below.cols()).transpose());
-      for (Index i = 0; i < below.cols(); ++i) {
-        for (Index r = 0; r < y.rows(); ++r) y(r, node(s).rows[width + i]) -= below(r, i);
-      }
-    }
-  }
+  /// y = y L⁻ᵀ, and y = y L⁻¹, in the order of the factor.
+  void forward(Matrix& y) const { substitution().forward(y); }
+  void backward(Matrix& y) const { substitution().backward(y); }
 
   double log_determinant() const {
     double sum = 0;
@@ -133,21 +135,16 @@ class SupernodalFactor {
     std::vector<std::atomic<Index>> rows_done;  ///< by supernode; its diagonal block comes first
   };
 
-  /// Takes the supernodes by their height in the elimination tree, so that tasks seldom wait.
+  Substitution substitution() const {
+    return {structure_.supernodes, levels_, offset_, values_.data()};
+  }
+
+  /// Takes the supernodes by their levels, so that tasks seldom wait.
   Schedule schedule() const {
     Schedule plan{std::vector<std::vector<Update>>(n_supernodes()),
                   {},
                   std::vector<std::atomic<Index>>(n_supernodes())};
-    std::vector<Index> height(n_supernodes(), 0);
-    std::vector<std::vector<Index>> levels;
-    for (Index s = 0; s < n_supernodes(); ++s) {
-      if (height[s] == length(levels)) levels.emplace_back();
-      levels[height[s]].push_back(s);
-      if (node(s).height() == node(s).width) continue;
-      Index& parent = height[owner(node(s).rows[node(s).width])];
-      parent = std::max(parent, height[s] + 1);
-    }
-    for (const auto& level : levels) {
+    for (const auto& level : levels_) {
       Index rows = 0;
       for (const Index s : level) {
         rows += node(s).height();
@@ -184,7 +181,7 @@ class SupernodalFactor {
     auto diagonal = block(range.node).topRows(width);
     if (!(range.begin == 0 ? cholesky_in_place(diagonal) : await(range.node, width))) return false;
     for (Index i = std::max(range.begin, width); i < range.end; i += 96) {
-      static thread_local Buffer scratch;  // compact columns stay in cache
+      SAMPLETS_PER_THREAD(scratch, Buffer);  // compact columns stay in cache
       auto rows = block(range.node).middleRows(i, std::min<Index>(96, range.end - i));
       auto copy = scratch.matrix(rows.rows(), width);
       copy = rows;
@@ -197,7 +194,7 @@ class SupernodalFactor {
 
   /// Applies an update to the rows from `begin` to `end` of supernode s.
   void subtract(const Update& update, Index s, Index begin, Index end) {
-    static thread_local std::vector<int> places;
+    SAMPLETS_PER_THREAD(places, std::vector<int>);
     const auto& rows = node(s).rows;
     const auto& source_rows = node(update.source).rows;
     const Index first = position(update.source, rows[begin]);
@@ -219,24 +216,10 @@ class SupernodalFactor {
                              node(s).height()});
   }
 
-  void backward(Matrix& y) const {
-    Buffer scratch;
-    for (Index s = n_supernodes() - 1; s >= 0; --s) {
-      poll_interrupt();
-      const Index width = node(s).width;
-      auto own = y.middleCols(node(s).first, width);
-      auto below = scratch.matrix(y.rows(), node(s).height() - width);
-      for (Index i = 0; i < below.cols(); ++i) {
-        for (Index r = 0; r < y.rows(); ++r) below(r, i) = y(r, node(s).rows[width + i]);
-      }
-      multiply_add(own, below, block(s).bottomRows(below.cols()), -1);
-      divide(own, block(s).topRows(width));
-    }
-  }
-
   FactorStructure structure_;
   std::vector<Index> offset_;
   std::vector<int> owner_;
+  std::vector<std::vector<Index>> levels_;  ///< the supernodes by height in the elimination tree
   Buffer values_;
 };
 
