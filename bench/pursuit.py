@@ -1,13 +1,15 @@
-"""Basis pursuit on space-time data: Newton's method beside FISTA, and the paper's size."""
+"""Basis pursuit: on relief beside a plain fit, on space-time data beside FISTA, and at size."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
 import noaa
 import samplets
-from harness import Array, Bench, Row, timed
-from samplets.kernels import Linear
+from fits import ferreus_fit, relief
+from harness import ROUNDS, Array, Bench, Row, forget_peak, timed
+from samplets.kernels import Exponential, Linear, Matern
 from space_time import KERNELS, month_of, subsample
 
 
@@ -26,32 +28,49 @@ def sites_and_values(n: int) -> tuple[Array, Array]:
     return np.concatenate(sites), np.concatenate(values)
 
 
-def solve(n: int, weight: float, solver: str, max_steps: int | None = None) -> Row:
-    sites, values = sites_and_values(n)
-    values /= np.linalg.norm(values)
-    if max_steps is not None:
-        warnings.simplefilter("ignore", samplets.AccuracyWarning)
-    s, seconds = timed(
-        lambda: samplets.basis_pursuit(
-            sites, values, KERNELS, weight, solver=solver, max_steps=max_steps
-        )
-    )
+def solve(sites: Array, values: Array, *arguments: Any, **options: Any) -> Row:
+    values = values / np.linalg.norm(values)
+    forget_peak()
+    s, seconds = timed(lambda: samplets.basis_pursuit(sites, values, *arguments, **options))
     return {
         "s": seconds,
         "steps": s.info.steps,
         "objective": s.objective,
         "gap": s.info.gap,
-        "non-zeros": np.count_nonzero(s.coefficients, axis=1).tolist(),
+        "true gap": s.info.true_gap,
+        "non-zeros": " + ".join(map(str, np.count_nonzero(s.coefficients, axis=1))),
         "error": s.relative_error,
     }
 
 
+def space_time(n: int, weight: float, solver: str = "newton", max_steps: int | None = None) -> Row:
+    if max_steps is not None:
+        warnings.simplefilter("ignore", samplets.AccuracyWarning)
+    return solve(*sites_and_values(n), KERNELS, weight, solver=solver, max_steps=max_steps)
+
+
+def on_relief(weight: float) -> Row:
+    return solve(*relief(10**5), [Matern(1.5, 0.1), Exponential(0.01)], weight)
+
+
+def beside_ferreus(bench: Bench) -> None:
+    job = "pursuit, relief, 1e5"
+    for _ in range(ROUNDS):
+        ours = bench.measure(job, on_relief, 1e-3)
+        if theirs := bench.peer(f"{job}: ferreus's fit", ferreus_fit, "Exponential", 2, 10**5):
+            bench.report(job, {"times its fit": ours["s"] / (theirs["s"] - theirs["evaluation s"])})
+
+
+def many(bench: Bench) -> None:
+    bench.measure("pursuit, relief, 1e5, weight 2e-4", on_relief, 2e-4)
+
+
 def beside_fista(bench: Bench) -> None:
     """FISTA stops early. While its objective is the larger, the time ratio is a lower bound."""
-    newton = bench.measure("pursuit, 1e5", solve, 10**5, 0.01, "newton")
-    fista = bench.peer("pursuit, 1e5: FISTA", solve, 10**5, 0.01, "fista", 500)
+    newton = bench.measure("pursuit, 1e5", space_time, 10**5, 0.01)
+    fista = bench.peer("pursuit, 1e5: FISTA", space_time, 10**5, 0.01, "fista", 100)
     bench.compare("pursuit, 1e5", newton, fista, "s", "objective")
 
 
 def large(bench: Bench) -> None:
-    bench.measure("pursuit, 1.2e6", solve, 1_200_000, 0.1, "newton")
+    bench.measure("pursuit, 1.2e6", space_time, 1_200_000, 0.005)

@@ -39,17 +39,16 @@ def subsample(field: Array, n: int) -> tuple[Array, Array]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sites", type=int, default=12_000)
-    parser.add_argument("--weight", type=float, default=1e-3, help="relative to the data's norm")
+    parser.add_argument("--sites", type=int, default=40_000)
+    parser.add_argument("--nnz", type=int, default=4000, help="the non-zero coefficients")
     parser.add_argument("--month", type=int, default=6, help="the one shown, from 0")
     parser.add_argument("--picture", default="space_time.png")
     arguments = parser.parse_args()
 
     _, field = noaa.read("coads_climatology", "AIRT")
     sites, values = subsample(field, arguments.sites)
-    weight = arguments.weight * np.linalg.norm(values)
-    s = samplets.basis_pursuit(sites, values, KERNELS, weight, progress=True)
-    print("weight factor  smooth   rough    error")
+    s = samplets.basis_pursuit(sites, values, KERNELS, 1.0, nnz=arguments.nnz, progress=True)
+    print("       weight  smooth   rough    error")
     for stage in s.path:
         smooth, rough = np.count_nonzero(stage.coefficients, axis=1)
         print(f"{stage.weight_factor:13.3g} {smooth:7d} {rough:7d} {stage.relative_error:8.1e}")

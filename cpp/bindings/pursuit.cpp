@@ -14,7 +14,8 @@ void bind_pursuit(py::module_& module) {
       .value("dense", PursuitMatrix::dense);
 
   py::class_<PursuitOptions>(module, "PursuitOptions")
-      .def(py::init<double, PursuitSolver, PursuitMatrix, std::optional<Index>>());
+      .def(py::init<double, PursuitSolver, PursuitMatrix, std::optional<Index>,
+                    std::optional<double>, std::optional<Index>>());
 
   py::class_<PursuitInfo>(module, "PursuitInfo")
       .def_readonly("solver", &PursuitInfo::solver)
@@ -24,6 +25,7 @@ void bind_pursuit(py::module_& module) {
       .def_readonly("objective", &PursuitInfo::objective)
       .def_readonly("relative_error", &PursuitInfo::relative_error)
       .def_readonly("gap", &PursuitInfo::gap)
+      .def_readonly("true_gap", &PursuitInfo::true_gap)
       .def_readonly("warning", &PursuitInfo::warning);
 
   py::class_<BasisPursuit>(module, "BasisPursuit")

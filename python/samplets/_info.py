@@ -12,7 +12,9 @@ class Report(Mapping[str, Any]):
     """Its fields read as attributes and as keys."""
 
     def __getitem__(self, key: str) -> Any:
-        return vars(self)[key]
+        if key not in self.__dataclass_fields__:
+            raise KeyError(key)
+        return getattr(self, key)  # an old pickle lacks later fields, which have defaults
 
     def __iter__(self) -> Iterator[str]:
         return (field.name for field in fields(self))

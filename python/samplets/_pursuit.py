@@ -12,7 +12,14 @@ from samplets import _core
 from samplets._basis.basis import SampletBasis
 from samplets._errors import heeded, warn
 from samplets._info import Report
-from samplets._inputs import Array, as_array, as_number, as_targets, optional_integer
+from samplets._inputs import (
+    Array,
+    as_array,
+    as_number,
+    as_targets,
+    optional_integer,
+    optional_number,
+)
 from samplets._interpolation.data import as_data
 from samplets._interpolation.interpolator import native_choice
 from samplets._object import Immutable, State
@@ -33,10 +40,12 @@ class PursuitInfo(Report):
     steps : int
         Since the start of the path.
     gap : float
-        The certificate: the duality gap, relative to the objective. Unless `matrix` is "dense", it
-        is that of the compressed problem, whose minimum lies within about `rtol` of the true one.
+        The duality gap, relative to the objective. Before the end of the path, an estimate.
     converged : bool
-        Whether that meets `rtol`.
+        Whether that meets `rtol`, and the fit any `relative_error` or `nnz`.
+    true_gap : float or None
+        The same against the true kernels, with the measured errors of all fast sums counted
+        against it. Only the end of the path has one.
     """
 
     solver: str
@@ -44,6 +53,7 @@ class PursuitInfo(Report):
     steps: int
     gap: float
     converged: bool
+    true_gap: float | None = None
 
 
 class BasisPursuit(Immutable, Isosurfaces, tag="BasisPursuit"):
@@ -81,14 +91,19 @@ class BasisPursuit(Immutable, Isosurfaces, tag="BasisPursuit"):
 
     @property
     def weight_factor(self) -> float:
-        """This solution's weights are this multiple of the caller's; above 1 along the path."""
+        """This solution's weights are this multiple of the caller's."""
         return self._native.info().weight_factor
 
     @property
     def info(self) -> PursuitInfo:
         info = self._native.info()
         return PursuitInfo(
-            info.solver.name, info.matrix.name, info.steps, info.gap, not info.warning
+            info.solver.name,
+            info.matrix.name,
+            info.steps,
+            info.gap,
+            not info.warning,
+            info.true_gap,
         )
 
     @cached_property
@@ -129,6 +144,8 @@ def basis_pursuit(
     kernels: KernelLike | Sequence[KernelLike],
     weights: ArrayLike = 1e-3,
     *,
+    relative_error: float | None = None,
+    nnz: int | None = None,
     vanishing_moments: int = 4,
     rtol: float = 1e-6,
     solver: str = "newton",
@@ -146,6 +163,11 @@ def basis_pursuit(
     values : (n,) array
     kernels : Kernel, callable, or a sequence of them
     weights : float, or array of shape (kernels,), (n,) or (kernels, n)
+    relative_error : float, optional
+    nnz : int, optional
+        With either, `weights` give only proportions. They are scaled, by `weight_factor`, until the
+        fit has this error or this many non-zeros, whichever comes first: no more, and where
+        possible at most 2 % less.
     vanishing_moments : int
         Of the basis, if `points` is not one.
     rtol : float
@@ -167,6 +189,9 @@ def basis_pursuit(
     >>> s = basis_pursuit(x, np.abs(x - 0.5), Exponential(), weights=1e-3)
     >>> s.nnz < 20, s.relative_error < 0.05
     (True, True)
+    >>> s = basis_pursuit(x, np.abs(x - 0.5), Exponential(), relative_error=0.1)
+    >>> round(s.relative_error, 2)
+    0.1
     """
     given = points if isinstance(points, SampletBasis) else None
     data = as_data(
@@ -182,6 +207,8 @@ def basis_pursuit(
         native_choice(_core.PursuitSolver, solver, "solver"),
         native_choice(_core.PursuitMatrix, matrix, "matrix"),
         optional_integer(max_steps, "max_steps"),
+        optional_number(relative_error, "relative_error"),
+        optional_integer(nnz, "nnz"),
     )
     basis = SampletBasis(data.points, vanishing_moments) if given is None else given
     native = run(

@@ -1,8 +1,8 @@
 set(SAMPLETS_SANITIZE "" CACHE STRING "For -fsanitize, such as address,undefined or thread")
 
-set(groups analysis codec inner_loops kriging lattice matrices models robustness surfaces)
+set(groups analysis codec host inner_loops kriging lattice matrices models pursuit robustness surfaces)
 list(TRANSFORM groups APPEND .cpp OUTPUT_VARIABLE sources)
-add_executable(samplets_tests main.cpp ${sources})
+add_executable(samplets_tests main.cpp streams.cpp ${sources})  # scripts/platforms runs streams
 target_link_libraries(samplets_tests PRIVATE samplets::samplets)
 set_target_properties(samplets_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 samplets_warnings(samplets_tests)

@@ -78,21 +78,6 @@ void inverse_root_spans_its_spectrum() {
         "each root");
 }
 
-void pursuit_is_optimal() {
-  const Matrix x = uniform(500, 2);
-  const SampletBasis basis(x);
-  constexpr double weight = 0.1;
-  PursuitOptions options;
-  options.matrix = PursuitMatrix::multipole;
-  const BasisPursuit s(basis, field(x), {kernels::Exponential(length_scale)}, weight, options);
-  const Matrix k = exponential(x, x);
-  const Matrix residual =
-      field(x) - k * basis.inverse_transform(Matrix(s.coefficients().transpose()));
-  const double gradient = basis.transform(Matrix(k * residual)).cwiseAbs().maxCoeff();
-  check(std::abs(gradient / weight - 1) < 0.01, "the largest gradient is the weight");
-  check(s.nnz() > 0 && s.nnz() < 250, "the solution is sparse");
-}
-
 }  // namespace
 
 void test_models() {
@@ -101,7 +86,6 @@ void test_models() {
   threads_share_a_gaussian_process();
   repeats_and_cycles_match_dense();
   inverse_root_spans_its_spectrum();
-  pursuit_is_optimal();
 }
 
 }  // namespace testing

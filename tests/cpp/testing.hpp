@@ -2,6 +2,10 @@
 
 // Checks, point sets and dense oracles. The oracles use Eigen alone.
 
+#ifdef _WIN32
+#include <windows.h>  // as many programs do, with its macros
+#endif
+
 #include <Eigen/Cholesky>
 #include <random>
 
@@ -67,12 +71,15 @@ inline Eigen::LLT<Matrix> dense_factor(const Matrix& x, double shift) {
 
 void test_analysis();
 void test_codec();
+void test_host();
 void test_inner_loops();
 void test_kriging();
 void test_lattice();
 void test_matrices();
 void test_models();
+void test_pursuit();
 void test_robustness();
+void test_streams();
 void test_surfaces();
 
 }  // namespace testing

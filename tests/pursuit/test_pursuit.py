@@ -1,4 +1,5 @@
 import functools
+import pickle
 
 import numpy as np
 import pytest
@@ -172,6 +173,9 @@ def test_running_out_of_steps_warns_and_returns_the_best_iterate(solver):
         ({"values": np.ones((50, 2))}, "values must have shape"),
         ({"solver": "admm"}, "solver must be one of"),
         ({"max_steps": 0}, "max_steps"),
+        ({"nnz": 0}, "nnz must be at least 1"),
+        ({"relative_error": 1}, "relative_error must lie"),
+        ({"nnz": 5, "solver": "fista"}, "need the solver"),
     ],
 )
 def test_bad_input(arguments, cause):
@@ -198,3 +202,64 @@ def test_a_weight_that_rounding_drowns_is_not_certified():
     with pytest.warns(samplets.AccuracyWarning, match="duality gap"):
         s = samplets.basis_pursuit(x, values, Gaussian(0.5), 1e-18, max_steps=500)
     assert s.info.gap > 0.1
+
+
+@pytest.mark.parametrize("matrix", ["dense", "multipole"])
+@pytest.mark.parametrize("wish", [{"nnz": 150}, {"nnz": 7}, {"relative_error": 0.02}], ids=str)
+def test_asking_for_a_size_or_an_error(wish, matrix):
+    x, values, columns = setting(400)
+    s = samplets.basis_pursuit(x, values, KERNELS, [1.0, 2.0], matrix=matrix, **wish)
+    ((name, wanted),) = wish.items()
+    assert 0.98 * wanted <= getattr(s, name) <= wanted
+    weights = s.weight_factor * np.array([[1.0], [2.0]])
+    assert s.objective == pytest.approx(least_objective(columns, values, weights), rel=1e-6)
+    assert np.all(np.diff([step.weight_factor for step in s.path]) < 0)
+
+
+def test_wishes_that_clash_or_cannot_be_met():
+    x, values, columns = setting(400)
+    assert samplets.basis_pursuit(x, values, KERNELS, nnz=20, relative_error=1e-3).nnz == 20
+    assert samplets.basis_pursuit(x, values, KERNELS, nnz=300, relative_error=0.3).nnz < 30
+    assert samplets.basis_pursuit(x, columns[:, 3], KERNELS, nnz=100).relative_error < 1e-7
+    assert samplets.basis_pursuit(x, 0 * values, KERNELS, relative_error=0.1).nnz == 0
+    with pytest.warns(samplets.AccuracyWarning, match="weight of zero"):
+        samplets.basis_pursuit(x, values, KERNELS[0], np.arange(400) >= 10, nnz=5)
+    twice = np.r_[x[:50], x[:50]], np.r_[values[:50], values[:50] + 1]
+    with pytest.warns(samplets.AccuracyWarning, match="above relative_error"):
+        samplets.basis_pursuit(*twice, KERNELS, relative_error=1e-3)
+
+
+@pytest.mark.parametrize("matrix", ["samplet", "multipole"])
+@pytest.mark.parametrize(("solver", "rtol"), [("newton", 1e-6), ("newton", 0.1), ("fista", 1e-2)])
+def test_true_gap_bounds_the_distance_to_the_minimum(solver, rtol, matrix):
+    x, values, columns = setting(800)
+    s = samplets.basis_pursuit(x, values, KERNELS, 0.3, solver=solver, rtol=rtol, matrix=matrix)
+    excess = 1 - reference(800, 0.3) / objective(columns, values, 0.3, s.coefficients)
+    assert excess - 1e-12 <= s.info.true_gap < (10 * rtol if solver == "newton" else 1)
+    assert all(step.info.true_gap is None for step in s.path[:-1])
+    assert pickle.loads(pickle.dumps(s)).info == s.info
+
+
+def test_every_stage_is_optimal_on_tracks_with_copied_rows():
+    rng = np.random.default_rng(0)
+    x = np.c_[rng.random(500), np.arange(500) % 6 / 6 + 1e-3 * rng.random(500)]
+    x = np.r_[x, x[:100]]
+    s = samplets.basis_pursuit(x, field(x), KERNELS, 0.01, matrix="multipole")
+    columns = np.hstack([s.basis.transform(kernel(x)).T for kernel in KERNELS])
+    for step in s.path:
+        weight = 0.01 * step.weight_factor
+        reached = objective(columns, field(x), weight, step.coefficients)
+        assert reached <= least_objective(columns, field(x), weight) * (1 + 1e-6)
+
+
+def test_thousands_of_non_zeros_meet_the_dense_conditions():
+    """They take the sparse Gram matrix and its dissection."""
+    x = uniform(4000, 2) * [4, 1]
+    values = field(x) + 0.3 * np.random.default_rng(0).standard_normal(4000)
+    s = samplets.basis_pursuit(x, values, Exponential(0.02), nnz=2000, matrix="multipole")
+    k, weight = matern(x, x, 0.5, 0.02), 1e-3 * s.weight_factor
+    beta = s.coefficients[0]
+    gradient = s.basis.transform(k @ (values - k @ s.basis.inverse_transform(beta)))
+    assert 1960 <= s.nnz <= 2000
+    assert np.abs(gradient).max() <= weight * (1 + 1e-4)
+    assert_allclose(gradient[beta != 0], weight * np.sign(beta[beta != 0]), rtol=1e-4)

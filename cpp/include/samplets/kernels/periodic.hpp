@@ -66,7 +66,13 @@ class PeriodicFunction final : public RadialFunction {
     return Vector::Constant(dimension, 12 * peak_width_);
   }
 
-  double largest(const Box& /*x*/, const Box& /*y*/) const override { return profile().factor; }
+  double largest(const Box& x, const Box& y) const override {
+    if (x.dimension > 1) return profile().factor;
+    const double phase = std::abs(std::remainder(x.centre(0) - y.centre(0), period_));
+    double value = square(std::max(phase - x.radius(0) - y.radius(0), 0.0) / period_);
+    apply({&value, 1, 1});
+    return value;
+  }
   double hidden_peak(const Box& /*own*/, const Box& /*partner*/, double /*gap*/) const override {
     return 0;  // within its resolution
   }

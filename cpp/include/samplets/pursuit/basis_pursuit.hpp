@@ -32,6 +32,14 @@ class BasisPursuit {
     detail::require_tolerance(options.rtol);
     detail::require(options.max_steps.value_or(1) >= 1, "max_steps must be at least 1, got ",
                     options.max_steps.value_or(1));
+    const double error = options.relative_error.value_or(0.5);
+    detail::require(error > 0 && error < 1,
+                    "relative_error must lie strictly between 0 and 1, got ", error);
+    detail::require(options.nnz.value_or(1) >= 1, "nnz must be at least 1, got ",
+                    options.nnz.value_or(1));
+    detail::require(
+        options.solver == PursuitSolver::newton || !(options.nnz || options.relative_error),
+        "relative_error and nnz need the solver \"newton\", which follows a path");
     const auto elements = detail::Access::shared(basis);
     std::vector<detail::KernelPointer> functions;
     for (const Kernel& kernel : kernels) {

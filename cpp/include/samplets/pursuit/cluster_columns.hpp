@@ -6,10 +6,37 @@
 
 namespace samplets::detail {
 
-/// The error in norm that columns of these norms may have: `accuracy`, and less for small ones.
-inline Vector column_tolerance(const Vector& norms, double accuracy) {
-  return (1e-3 * norms).cwiseMin(accuracy).cwiseMax(1e-10 * norms);
-}
+/// What columns of T K Tᵀ may get wrong.
+struct ColumnGoal {
+  double accuracy;     ///< in norm; 0 makes them exact
+  double cutoff = -1;  ///< kernel values up to this may be left out
+  double reach = 1;    ///< the share of the values above it
+
+  /// What the cutoff takes from a row's sum bounds its error. It is measured on some rows.
+  ColumnGoal(const KernelFunction& kernel, const Points& points, double wanted) : accuracy(wanted) {
+    if (wanted == 0) return;
+    const Matrix sample = select_rows(points, Random().stratified(points.rows(), 16));
+    Matrix counts = Matrix::Zero(2048, sample.rows());  // by binary exponent
+    for_each_block(kernel, sample, points, [&](Index row, Index, const MatrixMap& block) {
+      for (Index j = 0; j < block.cols(); ++j) {
+        for (Index i = 0; i < block.rows(); ++i)
+          ++counts(static_cast<Index>(bits(std::abs(block(i, j))) >> 52U), row + i);
+      }
+    });
+    const Vector mean = counts.rowwise().mean();
+    const auto top = [](Index bin) { return std::ldexp(1.0, static_cast<int>(bin) - 1022); };
+    double whole = 0;
+    for (Index bin = 0; bin < 2046; ++bin) whole += mean[bin] * top(bin);
+    accuracy = std::max(wanted, 1e-12 * whole);  // rounding
+    double lost = 0;
+    for (Index bin = 0; bin < 2046; ++bin) {
+      lost += mean[bin] * top(bin);
+      if (lost > tuning::cutoff_slack * accuracy || lost > 0.5 * whole) break;
+      cutoff = top(bin);
+      reach -= mean[bin] / real(points.rows());
+    }
+  }
+};
 
 /// T K f for the functions f of one cluster: whole columns of T K Tᵀ, without the rest of it.
 ///
@@ -17,36 +44,17 @@ inline Vector column_tolerance(const Vector& norms, double accuracy) {
 /// transformed. The result is a panel whose rows may be any.
 class ClusterColumns {
  public:
-  /// For the cluster's last `count` functions. With an `accuracy` of 0 the columns are exact.
+  /// For the cluster's last `count` functions.
   ClusterColumns(KernelPointer kernel, const Basis& basis, Index cluster, Index count,
-                 double accuracy)
+                 const ColumnGoal& goal)
       : kernel_(std::move(kernel)),
         basis_(basis),
         tree_(basis.tree()),
         cluster_(cluster),
+        goal_(goal),
         metric_(kernel_->metric(tree_.dimension())),
         resolution_(kernel_->resolution(tree_.dimension())),
-        elements_(cluster_functions(basis, cluster, count)),
-        exact_(accuracy == 0) {
-    const Matrix own = sample(cluster, 64);
-    const Vector norms =
-        row_norms(direct_product(*kernel_, own, tree_.points(cluster), elements_)) *
-        std::sqrt(real(tree_.size(cluster)) / real(own.rows()));
-    const double rounding = 100 * epsilon * kernel_block(*kernel_, own, own).cwiseAbs().maxCoeff() *
-                            std::sqrt(real(tree_.n_points()));
-    allowed_ = column_tolerance(norms, accuracy);
-    // The scaling distributions make up the samplets of the ancestors, whose columns are no
-    // smaller.
-    if (count > basis.count(cluster) && basis.count(cluster) > 0) {
-      auto scaling = allowed_.head(count - basis.count(cluster));
-      scaling = scaling.cwiseMin(allowed_.tail(basis.count(cluster)).maxCoeff());
-    }
-    allowed_ = allowed_.cwiseMax(1e-10 * norms).cwiseMax(rounding + 1e-300);
-    if (exact_) allowed_.setZero();
-  }
-
-  /// The error in norm that each column may have. Computing them spends little of it.
-  const Vector& allowed() const { return allowed_; }
+        elements_(cluster_functions(basis, cluster, count)) {}
 
   Panel run() {
     find_region(0);
@@ -69,26 +77,33 @@ class ClusterColumns {
     return select_rows(tree_.points(c), Random(c).stratified(tree_.size(c), count));
   }
 
-  /// Judged at the nearest places of the two boxes, and at some of their points.
-  bool negligible(Index c) const {
-    const Box own = tree_.box(cluster_);
-    const Box other = tree_.box(c);
-    if (exact_ || distance(own, other, metric_) <= 0.2 * diameter(other, metric_)) return false;
-    Matrix x = sample(c, 12);
-    Matrix y = sample(cluster_, 12);
+  /// A kernel that knows no bound is judged at the boxes' nearest places, and at some points.
+  bool negligible(Index target, Index source) const {
+    if (goal_.cutoff < 0) return false;
+    const Box own = tree_.box(source);
+    const Box other = tree_.box(target);
+    if (const double bound = kernel_->largest(other, own); bound < infinity)
+      return bound <= goal_.cutoff;
+    if (kernel_->min_degree() >= 0 ||
+        distance(own, other, metric_) <= 0.2 * diameter(other, metric_))
+      return false;
+    Matrix x = sample(target, 12);
+    Matrix y = sample(source, 12);
     for (Index a = 0; a < own.dimension; ++a) {
       if (2 * std::max(own.radius(a), other.radius(a)) > resolution_[a]) return false;
       x(0, a) = std::clamp(own.centre(a), other.lower[a], other.upper[a]);
       y(0, a) = std::clamp(x(0, a), own.lower[a], own.upper[a]);
     }
-    const double bound =
-        kernel_block(*kernel_, x, y).norm() * std::sqrt(real(tree_.size(c) * tree_.size(cluster_)));
-    return bound <= 0.01 * allowed_.minCoeff();
+    return (kernel_block(*kernel_, x, y).array().abs() <= goal_.cutoff).all();
+  }
+
+  bool is_small(Index c) const {
+    return tree_.is_leaf(c) || tree_.size(c) <= (kernel_->calls_are_dear() ? 256 : 80);
   }
 
   void find_region(Index c) {
-    if (negligible(c)) return;
-    if (tree_.is_leaf(c) || tree_.size(c) <= 128) {
+    if (negligible(c, cluster_)) return;
+    if (is_small(c)) {
       region_.push_back(c);
       return;
     }
@@ -96,30 +111,60 @@ class ClusterColumns {
     find_region(Tree::right(c));
   }
 
+  /// Calls `use(source)` for the small clusters within `source` that reach the target.
+  template <class Use>
+  void for_sources(Index target, Index source, const Use& use) const {
+    if (negligible(target, source)) return;
+    if (is_small(source)) {
+      use(source);
+      return;
+    }
+    for_sources(target, Tree::left(source), use);
+    for_sources(target, Tree::right(source), use);
+  }
+
   void evaluate() {
-    Index count = 0;
-    for (const Index c : region_) count += tree_.size(c);
-    Matrix targets(count, tree_.dimension());
-    for (Index i = 0, at = 0; i < length(region_); at += tree_.size(region_[i++])) {
-      targets.middleRows(at, tree_.size(region_[i])) = tree_.points(region_[i]);
-    }
-    const Index sources = tree_.size(cluster_);
-    if (exact_ || sources <= 500 || count * sources <= 30'000'000 || !evaluate_fast(targets)) {
-      field_ = direct_product(*kernel_, targets, tree_.points(cluster_), elements_);
-      require_finite_kernel(field_);
-    }
+    std::vector<Index> starts{0};
+    for (const Index c : region_) starts.push_back(starts.back() + tree_.size(c));
+    if (wants_fast_sum(starts.back()) && evaluate_fast(starts)) return;
+    field_.setZero(elements_.rows(), starts.back());
+    parallel_for(length(region_), [&](Index i) {
+      SAMPLETS_PER_THREAD(scratch, Buffer);
+      const Points targets = tree_.points(region_[i]);
+      for_sources(region_[i], cluster_, [&](Index source) {
+        auto block = scratch.matrix(tree_.size(source), targets.rows());
+        kernel_->evaluate(tree_.points(source), targets, block);
+        multiply_add(
+            field_.middleCols(starts[i], targets.rows()),
+            elements_.middleCols(tree_.begin(source) - tree_.begin(cluster_), block.rows()), block);
+      });
+    });
+    require_finite_kernel(field_);
+  }
+
+  bool wants_fast_sum(Index targets) const {
+    if (goal_.accuracy == 0 || tree_.size(cluster_) <= tuning::direct_column_sources) return false;
+    const std::vector<Index> trials = Random().stratified(length(region_), 16);
+    Index sources = 0;
+    for (const Index i : trials)
+      for_sources(region_[i], cluster_, [&](Index source) { sources += tree_.size(source); });
+    return sources > tuning::direct_column_sources * length(trials) &&
+           targets * sources > 30'000'000 * length(trials);
   }
 
   /// Returns false if that errs by more than is allowed.
-  bool evaluate_fast(const Matrix& targets) {
+  bool evaluate_fast(const std::vector<Index>& starts) {
+    Matrix targets(starts.back(), tree_.dimension());
+    for (Index i = 0; i < length(region_); ++i)
+      targets.middleRows(starts[i], tree_.size(region_[i])) = tree_.points(region_[i]);
     const auto x = multipole_tree(targets, metric_, 2);
     const auto y = multipole_tree(tree_.points(cluster_), metric_);
-    // Unlike the rows dropped later, its errors are smooth, and so meet the large coarse columns.
-    const CheckedSum sum = checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()),
-                                       {0.01 * allowed_}, 0.5);
+    const CheckedSum sum =
+        checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()),
+                    {Vector::Constant(elements_.rows(), 0.3 * goal_.accuracy)}, 0.5);
     field_.resize(sum.values.rows(), targets.rows());
     for (Index i = 0; i < targets.rows(); ++i) field_.col(x->order()[i]) = sum.values.col(i);
-    return (sum.error.array() <= allowed_.array()).all();
+    return sum.error.maxCoeff() <= 3 * goal_.accuracy;
   }
 
   /// Returns the scaling coefficients of c, or nothing if the region misses it.
@@ -148,11 +193,10 @@ class ClusterColumns {
   const Basis& basis_;
   const Tree& tree_;
   Index cluster_;
+  ColumnGoal goal_;
   Vector metric_;
   Vector resolution_;
   Matrix elements_;
-  bool exact_;
-  Vector allowed_;
   std::vector<Index> region_;  ///< disjoint clusters, in the order of their points
   Matrix field_;               ///< at those points
   Index next_ = 0;

@@ -3,43 +3,45 @@
 #include <optional>
 
 #include "samplets/pursuit/cluster_columns.hpp"
+#include "samplets/pursuit/skeleton_basis.hpp"
 
-// Whole columns of T K Tᵀ as thinned panels, for one cluster or for all the coarse ones.
+// Whole columns of T K Tᵀ as thinned panels.
 namespace samplets::detail {
 
-/// The last columns of a panel, one for each error `allowed`, less their smallest rows for as long
-/// as every column can afford it.
-inline Panel thinned(const Panel& whole, const Vector& allowed) {
-  const auto values = whole.values.bottomRows(allowed.size());
-  if (allowed.size() == 0 || allowed.minCoeff() == 0) return {whole.rows, values, {}};
-  const Vector inverse = allowed.cwiseInverse();
-  Vector costs(values.cols());
-  for (Index i = 0; i < costs.size(); ++i)
-    costs[i] = square(values.col(i).cwiseProduct(inverse).cwiseAbs().maxCoeff());
-  std::vector<double> sorted;
-  std::copy_if(costs.begin(), costs.end(), std::back_inserter(sorted),
-               [](double cost) { return cost <= 1; });
-  std::sort(sorted.begin(), sorted.end());
-  double least = 1;
-  double spent = 0;
-  for (auto cost = sorted.begin(); cost != sorted.end() && spent <= 1; ++cost) {
-    spent += *cost;
-    if (spent > 1) least = *cost;
-  }
+/// The rows before this one stay in the panel of c. Columns that do not overlap still share coarse
+/// rows, and need all of them to remain orthogonal, which keeps the Gram matrix sparse.
+inline Index first_droppable(const Basis& basis, Index c, const ColumnGoal& goal) {
+  if (goal.reach > 0.25) return 0;
+  return basis.first(Tree::first_on_level(std::max(Tree::level(c) - 1, 0)));
+}
 
-  Panel panel{{}, Matrix(values.rows(), (costs.array() >= least).count()), {}};
+/// Some columns of a panel, less their smallest rows, up to this error in the mean.
+inline Panel thinned(const Panel& whole, Index first, Index count, double allowed,
+                     Index droppable) {
+  const auto values = whole.values.middleRows(first, count);
+  if (count == 0 || allowed == 0) return {whole.rows, values, {}};
+  Vector costs = values.colwise().squaredNorm() / (real(count) * square(allowed));
+  for (Index i = 0; i < costs.size() && whole.rows[i] < droppable; ++i) costs[i] = 1;
+  // Four bins an octave below 1 find the cut without sorting. The last is never dropped.
+  constexpr Index bins = 160;
+  const auto bin_of = [](double cost) {
+    const auto step = [](double x) { return static_cast<Index>(bits(x) >> 50U); };
+    return std::clamp<Index>(step(cost) - step(1) + bins - 1, 0, bins - 1);
+  };
+  std::array<double, bins> histogram{};
+  for (const double cost : costs) histogram[bin_of(cost)] += cost;
+  Index cut = 0;
+  for (double spent = histogram[0]; cut + 1 < bins && spent <= 1;) spent += histogram[++cut];
+
+  const auto stays = [&](double cost) { return bin_of(cost) >= cut; };
+  Panel panel{{}, Matrix(count, std::count_if(costs.begin(), costs.end(), stays)), {}};
+  panel.rows.reserve(panel.values.cols());
   for (Index i = 0; i < costs.size(); ++i) {
-    if (!(costs[i] >= least)) continue;
+    if (!stays(costs[i])) continue;
     panel.values.col(length(panel.rows)) = values.col(i);
     panel.rows.push_back(whole.rows[i]);
   }
   return panel;
-}
-
-inline Panel cluster_panel(const KernelPointer& kernel, const Basis& basis, Index cluster,
-                           double accuracy) {
-  ClusterColumns columns(kernel, basis, cluster, basis.count(cluster), accuracy);
-  return thinned(columns.run(), columns.allowed());
 }
 
 /// The panels of all clusters down to one level.
@@ -48,52 +50,53 @@ inline Panel cluster_panel(const KernelPointer& kernel, const Basis& basis, Inde
 /// the columns of its scaling distributions, and those are carried up the tree.
 class CoarsePanels {
  public:
-  /// The level down to which that pays; 0 if it does not.
-  static int last_level(const Tree& tree) {
+  /// The level down to which that pays. Fast sums cost as much for a small cluster as for a large.
+  static int last_level(const Basis& basis, const ColumnGoal& goal) {
+    const Tree& tree = basis.tree();
+    const bool direct = goal.reach * real(basis.size()) <= tuning::direct_column_neighbours;
+    const Index least = direct ? tuning::coarse_panel_points * basis.n_scaling(0) : 1000;
     int level = 0;
-    while (level < std::min(tree.depth(), 5) && tree.size(Tree::first_on_level(level + 1)) >= 1000)
+    while (level < std::min(tree.depth(), direct ? 10 : 5) &&
+           tree.size(Tree::first_on_level(level + 1)) >= least)
       ++level;
     return level;
   }
 
-  CoarsePanels(const KernelPointer& kernel, const Basis& basis, double accuracy)
-      : basis_(basis), accuracy_(accuracy) {
-    const Index first = Tree::first_on_level(last_level(basis.tree()));
+  CoarsePanels(const KernelPointer& kernel, const Basis& basis, const ColumnGoal& goal)
+      : basis_(basis), goal_(goal) {
+    const Index first = Tree::first_on_level(last_level(basis, goal));
     panels_.resize(2 * first + 1);
     waiting_.resize(first);
     parallel_for(first + 1, [&](Index i) {
       const Index c = first + i;
-      ClusterColumns columns(kernel, basis, c, basis.n_inputs(c), accuracy);
-      Panel whole = columns.run();
-      panels_[c] = thinned(whole, columns.allowed().tail(basis.count(c)));
-      whole.values = whole.values.topRows(basis.n_scaling(c)).eval();
-      pass_up(c, thinned(whole, 0.3 * columns.allowed().head(basis.n_scaling(c))));
+      pass_up(c, ClusterColumns(kernel, basis, c, basis.n_inputs(c), goal).run());
     });
   }
 
   std::vector<Panel> take() { return std::move(panels_); }
 
  private:
-  /// The first of two siblings to arrive waits for the other.
-  void pass_up(Index c, Panel scaling) {
-    while (c > 0) {
-      const Index parent = Tree::parent(c);
+  /// From the columns of all the functions of c. The first of two siblings waits for the other.
+  void pass_up(Index c, Panel whole) {
+    for (;; c = Tree::parent(c)) {
+      const Index droppable = first_droppable(basis_, c, goal_);
+      panels_[c] = thinned(whole, basis_.n_passed(c), basis_.count(c), goal_.accuracy, droppable);
+      if (c == 0) return;
+      whole = thinned(whole, 0, basis_.n_passed(c), 0.3 * goal_.accuracy, droppable);
       std::optional<Panel> sibling;
       {
         const std::lock_guard<std::mutex> lock(mutex_);
-        sibling.swap(waiting_[parent]);
+        const double before = std::exchange(bytes_, bytes_ + 8 * real(panels_[c].values.size()));
+        if (std::floor(bytes_ / 1e8) > std::floor(before / 1e8))
+          require_memory(1.5 * bytes_, "the working set", "raise weights");
+        sibling.swap(waiting_[Tree::parent(c)]);
         if (!sibling) {
-          waiting_[parent] = std::move(scaling);
+          waiting_[Tree::parent(c)] = std::move(whole);
           return;
         }
       }
-      if (Tree::is_right(c)) std::swap(scaling, *sibling);
-      scaling = stacked(scaling, *sibling);
-      scaling.values = product(basis_.q(parent).transpose(), scaling.values);
-      const Vector norms = row_norms(scaling.values).tail(basis_.count(parent));
-      panels_[parent] = thinned(scaling, column_tolerance(norms, accuracy_));
-      scaling.values = scaling.values.topRows(basis_.n_passed(parent)).eval();
-      c = parent;
+      whole = Tree::is_right(c) ? stacked(*sibling, whole) : stacked(whole, *sibling);
+      whole.values = product(basis_.q(Tree::parent(c)).transpose(), whole.values);
     }
   }
 
@@ -115,10 +118,58 @@ class CoarsePanels {
   }
 
   const Basis& basis_;
-  double accuracy_;
+  ColumnGoal goal_;
   std::vector<Panel> panels_;
   std::vector<std::optional<Panel>> waiting_;
   std::mutex mutex_;
+  double bytes_ = 0;
+};
+
+/// The panels of one kernel at one accuracy, made as they are asked for.
+class KernelPanels {
+ public:
+  KernelPanels(KernelPointer kernel, std::shared_ptr<const Basis> basis, double accuracy)
+      : kernel_(std::move(kernel)),
+        basis_(std::move(basis)),
+        goal_(*kernel_, basis_->tree().points(), accuracy),
+        short_(accuracy > 0 ? shortest_basis(*kernel_, basis_, goal_.accuracy) : basis_) {
+    if (accuracy == 0) return;
+    auto coarse = CoarsePanels(kernel_, *short_, goal_).take();
+    for (Index c = 0; c < length(coarse); ++c) store(c, std::move(coarse[c]));
+  }
+
+  const Panel& operator[](Index cluster) const { return panels_.at(cluster); }
+  double bytes() const { return bytes_; }
+
+  /// For distinct clusters.
+  void prepare(std::vector<Index> clusters) {
+    clusters.erase(std::remove_if(clusters.begin(), clusters.end(),
+                                  [&](Index c) { return panels_.count(c) > 0; }),
+                   clusters.end());
+    std::mutex mutex;
+    parallel_for(length(clusters), [&](Index i) {
+      const Index c = clusters[i];
+      const Basis& basis = c < short_->tree().n_clusters() ? *short_ : *basis_;
+      Panel panel = thinned(ClusterColumns(kernel_, basis, c, basis.count(c), goal_).run(), 0,
+                            basis.count(c), goal_.accuracy, first_droppable(basis, c, goal_));
+      const std::lock_guard<std::mutex> lock(mutex);
+      store(c, std::move(panel));
+      require_memory(1.5 * bytes_, "the working set", "raise weights");
+    });
+  }
+
+ private:
+  void store(Index cluster, Panel panel) {
+    bytes_ += 8 * real(panel.values.size() + length(panel.rows));
+    panels_.emplace(cluster, std::move(panel));
+  }
+
+  KernelPointer kernel_;
+  std::shared_ptr<const Basis> basis_;
+  ColumnGoal goal_;
+  std::shared_ptr<const Basis> short_;
+  std::map<Index, Panel> panels_;
+  double bytes_ = 0;
 };
 
 }  // namespace samplets::detail

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "samplets/basis/transform.hpp"
+#include "samplets/core/lazy.hpp"
 #include "samplets/linalg/conjugate_gradients.hpp"
 #include "samplets/matrix/assembly.hpp"
 #include "samplets/multipole/kernel_sum.hpp"
@@ -17,22 +18,43 @@ enum class PursuitMatrix : std::uint8_t {
 
 namespace detail {
 
+/// Coefficients, with what is known of how good they are.
+struct LassoPoint {
+  Matrix beta;
+  Matrix residual;
+  Matrix gradient;  ///< Aᵀ residual
+};
+
+/// By how much those two differ, in norm, from what the true kernels give.
+struct PointErrors {
+  double residual = 0;
+  double gradient = 0;
+};
+
 /// A = [T K₁ Tᵀ, ..., T K_L Tᵀ]. Coefficients have a row per kernel, and residuals are one row.
 class Dictionary {
  public:
   Dictionary(std::shared_ptr<const Basis> basis, const std::vector<KernelPointer>& kernels,
              PursuitMatrix kind)
-      : basis_(std::move(basis)), kernels_(kernels), kind_(kind), products_(kernels.size()) {}
+      : basis_(std::move(basis)),
+        kernels_(kernels),
+        kind_(kind),
+        products_(kernels.size()),
+        sums_(kernels.size()) {}
 
   const Basis& basis() const { return *basis_; }
+  const std::shared_ptr<const Basis>& shared_basis() const { return basis_; }
   const KernelPointer& kernel(Index l) const { return kernels_[l]; }
   Index n_kernels() const { return length(kernels_); }
   Index size() const { return basis_->size(); }
   PursuitMatrix kind() const { return kind_; }
 
-  /// Makes the products accurate to this root mean square per entry.
+  /// The root mean square error per entry of the products.
+  double tolerance() const { return kind_ == PursuitMatrix::dense ? 0 : tolerance_; }
+
+  /// Makes it at most three times this.
   void require(double tolerance) {
-    if (products_[0] && (kind_ == PursuitMatrix::dense || tolerance_ <= 3 * tolerance)) return;
+    if (products_[0] && this->tolerance() <= 3 * tolerance) return;
     tolerance_ = tolerance;
     for (Index l = 0; l < n_kernels(); ++l) {
       products_[l] = nullptr;
@@ -44,7 +66,9 @@ class Dictionary {
 
   Matrix apply(const Matrix& beta) const {
     Matrix sum = Matrix::Zero(1, size());
-    for (Index l = 0; l < n_kernels(); ++l) sum += products_[l](beta.row(l));
+    for (Index l = 0; l < n_kernels(); ++l) {
+      if (!beta.row(l).isZero(0)) sum += products_[l](beta.row(l));
+    }
     return sum;
   }
 
@@ -55,25 +79,63 @@ class Dictionary {
     return gradient;
   }
 
-  /// A β to an error `allowed` in norm, checked against the true kernels.
-  Checked<Matrix> checked(const Matrix& beta, double allowed) const {
-    if (kind_ == PursuitMatrix::dense) return {apply(beta), {}};
-    std::string warning;
+  /// T K_l Tᵀ x, checked against the true kernel. It aims at an error in norm, as far as fast sums
+  /// stay fast, and passes with this share of its own norm.
+  Matrix checked(Index l, const Matrix& x, double aim, double relative,
+                 std::string& warning) const {
+    if (x.isZero(0)) return x;
+    if (kind_ == PursuitMatrix::dense) return products_[l](x);
+    const Sums& own = sums(l);
+    const double floor = tuning::finest_entry * own.peak * std::sqrt(real(size())) * x.norm();
+    return in_order_of(own.tree, [&](const Matrix& weights) {
+      CheckedSum sum =
+          own.fast.checked(weights, {Vector::Constant(1, std::max(aim, floor) + 1e-300), relative});
+      return pass_on<Matrix>({std::move(sum.values), sum.warning}, warning);
+    })(x);
+  }
+
+  /// A β in the same way.
+  Matrix checked(const Matrix& beta, double aim, double relative, std::string& warning) const {
     Matrix sum = Matrix::Zero(1, size());
+    for (Index l = 0; l < n_kernels(); ++l) sum += checked(l, beta.row(l), aim, relative, warning);
+    return sum;
+  }
+
+  /// From exact sums at a sample of the points.
+  PointErrors measure(const LassoPoint& point, const Matrix& data) const {
+    if (kind_ == PursuitMatrix::dense) return {};
+    const Matrix& x = basis_->tree().points();
+    const Matrix alpha = inverse_transform_columns(*basis_, point.beta);
+    const Matrix residual = inverse_transform_columns(*basis_, point.residual);
+    const Matrix gradient = inverse_transform_columns(*basis_, point.gradient);
+    const RowSample sample(*kernels_[0], x, x, alpha, tuning::checked_rows, 11);
+    Matrix missed =
+        select_columns(inverse_transform_columns(*basis_, data - point.residual), sample.rows());
+    PointErrors errors;
     for (Index l = 0; l < n_kernels(); ++l) {
-      if (beta.row(l).isZero(0)) continue;
-      const auto tree = own_tree(l);
-      sum += in_order_of(tree, [&](const Matrix& x) {
-        CheckedSum own = checked_sum(kernels_[l], tree, tree, x, {Vector::Constant(1, allowed)});
-        return pass_on<Matrix>({std::move(own.values), own.warning}, warning);
-      })(beta.row(l));
+      missed -= direct_product(*kernels_[l], select_rows(x, sample.rows()), x, alpha.row(l));
+      errors.gradient = std::max(
+          errors.gradient, sampled_error(*kernels_[l], x, x, residual, gradient.row(l), 12)[0]);
     }
-    return {std::move(sum), std::move(warning)};
+    errors.residual = sample.norms(std::move(missed))[0];
+    return errors;
   }
 
  private:
-  std::shared_ptr<const Tree> own_tree(Index l) const {
-    return multipole_tree(basis_->tree().points(), kernels_[l]->metric(basis_->tree().dimension()));
+  struct Sums {
+    std::shared_ptr<const Tree> tree;
+    FastSums fast;
+    double peak;
+  };
+
+  const Sums& sums(Index l) const {
+    return sums_[l].get([&] {
+      const Matrix& points = basis_->tree().points();
+      const auto tree = multipole_tree(points, kernels_[l]->metric(points.cols()));
+      const Matrix sample = select_rows(points, Random().stratified(size(), 16));
+      return Sums{tree, FastSums(kernels_[l], tree, tree, 1),
+                  kernel_block(*kernels_[l], sample, sample).cwiseAbs().maxCoeff()};
+    });
   }
 
   LinearMap in_order_of(std::shared_ptr<const Tree> tree, LinearMap map) const {
@@ -84,11 +146,8 @@ class Dictionary {
   }
 
   LinearMap multipole(Index l) const {
-    const auto tree = own_tree(l);
-    return in_order_of(
-        tree,
-        [fast = FastSums(kernels_[l], tree, tree, 1).product(tolerance_, simd::Digits::eight)](
-            const Matrix& x) { return fast(x, false); });
+    return in_order_of(sums(l).tree, [fast = sums(l).fast.product(tolerance_, simd::Digits::eight)](
+                                         const Matrix& x) { return fast(x, false); });
   }
 
   LinearMap dense(Index l) const {
@@ -106,6 +165,7 @@ class Dictionary {
   PursuitMatrix kind_;
   double tolerance_ = infinity;
   std::vector<LinearMap> products_;
+  std::vector<Lazy<Sums>> sums_;
 };
 
 }  // namespace detail

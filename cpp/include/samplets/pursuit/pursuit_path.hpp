@@ -1,7 +1,9 @@
 #pragma once
 
 #include "samplets/accuracy/tuning.hpp"
-#include "samplets/pursuit/lasso_solvers.hpp"
+#include "samplets/pursuit/fista_lasso.hpp"
+#include "samplets/pursuit/newton_lasso.hpp"
+#include "samplets/pursuit/weight_schedule.hpp"
 
 namespace samplets {
 
@@ -11,8 +13,7 @@ enum class PursuitSolver : std::uint8_t {
 };
 
 struct PursuitOptions {
-  /// Bounds the duality gap, relative to the objective. Unless `matrix` is dense, the gap is that
-  /// of the compressed problem, whose minimum lies within about `rtol` of the true one.
+  /// Bounds the duality gap, relative to the objective.
   double rtol = 1e-6;
 
   PursuitSolver solver = PursuitSolver::newton;
@@ -20,6 +21,11 @@ struct PursuitOptions {
 
   /// By default 5,000 Newton steps, or 20,000 of FISTA.
   std::optional<Index> max_steps;
+
+  /// With either, the weights give only proportions. They are scaled until the fit has this error,
+  /// or this many non-zeros, whichever comes first: no more, and where possible at most 2 % less.
+  std::optional<double> relative_error{};
+  std::optional<Index> nnz{};
 };
 
 /// How one solution was found, and how good it is.
@@ -30,8 +36,12 @@ struct PursuitInfo {
   double weight_factor = 1;   ///< its weights are this multiple of the caller's
   double objective = 0;       ///< with those weights
   double relative_error = 0;  ///< ‖h - K α‖ / ‖h‖
-  double gap = 0;             ///< the relative duality gap
-  std::string warning;        ///< not empty if that is above `rtol`
+  double gap = 0;             ///< the relative duality gap; before the path's end, an estimate
+  std::string warning;        ///< not empty if that is above `rtol`, or a wish was missed
+
+  /// The same against the true kernels, with the measured errors of all fast sums counted against
+  /// it. Only the end of a path has one.
+  std::optional<double> true_gap{};
 };
 
 namespace detail {
@@ -73,7 +83,7 @@ class PursuitPath {
       const Certificate certificate =
           fista.solve(weights_, options_.max_steps.value_or(20000),
                       [&](double gap) { stage.report(std::log(gap) / std::log(options_.rtol)); });
-      finish(fista.point(), certificate, fista.steps(),
+      finish(fista.point(), fista.rounding(), certificate.gap, 1, fista.steps(),
              "raise max_steps, or take the solver \"newton\"");
     }
     return std::move(path_);
@@ -92,64 +102,87 @@ class PursuitPath {
   }
 
   void follow(LassoPoint start) {
-    // From this multiple of the weights on, no penalised coefficient would move from zero.
     const double top = std::min((weights_.array() > 0)
                                     .select(start.gradient.array().abs() / weights_.array(), 0.0)
                                     .maxCoeff(),
                                 1e30);
-    const int stages =
-        top > 1 ? static_cast<int>(std::ceil(std::log(top) / std::log(tuning::path_ratio))) : 1;
-    const Index max_steps = options_.max_steps.value_or(5000);
-    NewtonLasso newton(dictionary_, data_, std::move(start), weights_, options_.rtol);
-    Stage stage("pursuit", Index{stages} * stages);
+    WeightSchedule schedule(top, options_.nnz, options_.relative_error);
+    NewtonLasso newton(dictionary_, data_, std::move(start), options_.rtol,
+                       options_.max_steps.value_or(5000));
+    const auto reached = [&] {
+      return WeightSchedule::Reached{(newton.point().beta.array() != 0).count(),
+                                     newton.point().residual.norm()};
+    };
+    Stage stage("pursuit", 1);
     std::string remedy = "raise max_steps, weights or rtol";
     try {
-      for (int k = stages - 1; k >= 0; --k) {
-        stage.advance(0);
-        const double factor = k == 0 ? 1 : std::pow(top, real(k) / stages);
-        const Certificate certificate = newton.solve(factor * weights_, max_steps);
-        stage.advance(2 * (stages - k) - 1);
-        if (k == 0) {
-          finish(newton.point(), certificate, newton.steps(), remedy);
-          return;
+      while (!newton.out_of_steps()) {
+        stage.report(schedule.progress());
+        const double factor = schedule.factor();
+        const Matrix weights = factor * weights_;
+        double gap = newton.approach(weights, schedule.ahead());
+        // A search ends where rounding lets it go no further.
+        const bool stuck = schedule.searches() && gap > options_.rtol;
+        if (stuck || schedule.ends(reached())) {
+          gap = newton.certify(weights);
+          if (stuck || schedule.ends(reached())) {
+            finish(newton.point(), newton.rounding(), gap, factor, newton.steps(), remedy);
+            if (!newton.out_of_steps()) warn(schedule.missed(reached()), stuck);
+            warn(newton.warning(), false);
+            stage.report(1);
+            return;
+          }
         }
-        if (newton.steps() >= max_steps) break;
-        record(newton.point(), certificate, factor, newton.steps(), remedy);
+        if (!newton.out_of_steps() && schedule.advance(reached()))
+          record(newton.point(), gap, factor, newton.steps(), remedy);
       }
     } catch (const OutOfMemory& error) {
       if (path_.empty()) throw;
       remedy = error.what();  // keep what has been reached
     }
-    finish(newton.point(), {newton.point(), weights_, 0 * weights_}, newton.steps(), remedy);
+    const double factor = schedule.searches() ? schedule.factor() : 1;
+    const Matrix none = 0 * weights_;
+    finish(newton.point(), none, Certificate(newton.point(), factor * weights_, none).gap, factor,
+           newton.steps(), remedy);
+    warn(schedule.missed(reached()), false);
   }
 
-  void record(const LassoPoint& point, const Certificate& certificate, double factor, Index steps,
+  void warn(const std::string& text, bool urgent) {
+    std::string& warning = path_.back().info.warning;
+    if (!text.empty() && (urgent || warning.empty())) warning = text;
+  }
+
+  void record(const LassoPoint& point, double gap, double factor, Index steps,
               const std::string& remedy) {
     PursuitInfo info{options_.solver,
                      dictionary_.kind(),
                      steps,
                      factor,
-                     certificate.objective * square(unit_),
+                     lasso_objective(point, factor * weights_) * square(unit_),
                      point.residual.norm(),
-                     certificate.gap,
+                     gap,
                      {}};
     if (!(info.gap <= options_.rtol)) {
       info.warning = message("the relative duality gap is ", info.gap, " after ", steps,
                              " steps, above rtol = ", options_.rtol,
                              ", and the best iterate is returned: ", remedy);
     }
+    if (!path_.empty() && path_.back().info.weight_factor == factor) path_.pop_back();
     path_.push_back({(unit_ * point.beta.transpose()).sparseView(0, 0), std::move(info)});
   }
 
   /// The last objective is that of the true kernels.
-  void finish(LassoPoint point, Certificate certificate, Index steps, const std::string& remedy) {
+  void finish(LassoPoint point, const Matrix& rounding, double gap, double factor, Index steps,
+              const std::string& remedy) {
+    const PointErrors errors = dictionary_.measure(point, data_);
+    const Certificate certificate(point, factor * weights_, rounding, errors);
     const double allowed = options_.rtol * std::sqrt(certificate.objective) + 1e-13;
     std::string missed;
-    point.residual = data_ - pass_on(dictionary_.checked(point.beta, allowed), missed);
-    certificate.objective =
-        0.5 * point.residual.squaredNorm() + weights_.cwiseProduct(point.beta.cwiseAbs()).sum();
-    record(point, certificate, 1, steps, remedy);
-    if (path_.back().info.warning.empty()) path_.back().info.warning = missed;
+    if (errors.residual > 2 * allowed)
+      point.residual = data_ - dictionary_.checked(point.beta, allowed, 0, missed);
+    record(point, gap, factor, steps, remedy);
+    path_.back().info.true_gap = std::min(certificate.gap, 1.0);
+    warn(missed, false);
   }
 
   PursuitOptions options_;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/linalg/non_negative_minimum.hpp"
 #include "samplets/pursuit/updated_cholesky.hpp"
 
 namespace samplets::detail {
@@ -22,23 +23,30 @@ inline double violation(double beta, double gradient, double weight) {
 /// objective. So no set comes twice.
 class SemismoothNewton {
  public:
-  SemismoothNewton(const ConstBlock& gram, const Vector& c, const Vector& weights,
+  /// c is given by the `gradient` at the start, which rounds less.
+  SemismoothNewton(const SparseGram& gram, const Vector& gradient, const Vector& weights,
                    UpdatedCholesky& factor, Vector& beta)
-      : gram_(gram), c_(c), weights_(weights), factor_(factor), beta_(beta) {}
+      : gram_(gram),
+        start_(beta),
+        at_start_(gradient),
+        weights_(weights),
+        factor_(factor),
+        beta_(beta) {}
 
   /// Runs until each violation is within `noise` plus `tolerance` times its weight. Returns the
   /// number of Newton steps.
   Index run(double tolerance, double noise, Index max_steps) {
+    gradient_ = at_start_;
     for (Index step = 0;; ++step) {
-      gradient_ = c_ - times(beta_);
       const double floor = noise + 8 * epsilon * beta_.norm();
       bool optimal = true;
       for (Index j = 0; j < size(); ++j)
         optimal = optimal &&
                   violation(beta_[j], gradient_[j], weights_[j]) <= floor + tolerance * weights_[j];
       if (optimal || step >= max_steps) return step;
-      for (int pass = 0; pass < 3; ++pass) sweep(floor);
+      settle(floor);
       if (!leap()) descend();
+      refresh();
     }
   }
 
@@ -48,27 +56,27 @@ class SemismoothNewton {
  private:
   Index size() const { return beta_.size(); }
 
-  /// G x, for a sparse x.
-  Vector times(const Vector& x) const {
-    Vector y = Vector::Zero(size());
-    parallel_ranges(size(), std::max<Index>(512, ceil_div(size(), get_num_threads())),
-                    [&](Index first, Index count) {
-                      for (Index j = 0; j < size(); ++j) {
-                        if (x[j] != 0)
-                          y.segment(first, count) += x[j] * gram_.col(j).segment(first, count);
-                      }
-                    });
-    return y;
+  void refresh() { gradient_ = at_start_ - gram_ * (beta_ - start_); }
+
+  /// Sweeps cost little beside a factor, so they go on while they change the active set much.
+  void settle(double floor) {
+    bool settled = real(sweep(floor, 1)) <= tuning::settled_signs * real(size());
+    for (int pass = 0; pass < tuning::most_sweeps && !settled; ++pass)
+      settled = real(sweep(floor, tuning::over_relaxation)) <= tuning::settled_signs * real(size());
   }
 
-  void sweep(double floor) {
+  /// Over-relaxed by a factor below 2. Returns how many signs changed.
+  Index sweep(double floor, double factor) {
     poll_interrupt();
+    Index changes = 0;
     for (Index j = 0; j < size(); ++j) {
-      const double next = soft_shrink(beta_[j] + gradient_[j], weights_[j]);
+      const double next = soft_shrink(beta_[j] + factor * gradient_[j], factor * weights_[j]);
       if (next == beta_[j] || (beta_[j] == 0 && std::abs(next) <= floor)) continue;
-      gradient_ -= (next - beta_[j]) * gram_.col(j);
+      gram_.add_column(j, beta_[j] - next, gradient_);
+      changes += next * beta_[j] > 0 ? 0 : 1;
       beta_[j] = next;
     }
+    return changes;
   }
 
   bool crosses(Index j, double next) const { return weights_[j] > 0 && next * beta_[j] < 0; }
@@ -82,29 +90,56 @@ class SemismoothNewton {
   /// The negative gradient of the objective, on the active set.
   Vector current_slope() const { return gradient_ - weights_.cwiseProduct(beta_.cwiseSign()); }
 
-  /// Solves on the active set, and again without all the coefficients that changed sign. Returns
-  /// false, having changed nothing, if that does not lower the objective.
+  Vector solve(const Vector& slope) const { return factor_.solve(slope.transpose()).transpose(); }
+
+  /// Goes to the minimum at which no sign has changed. Returns false, having changed nothing, if
+  /// rounding keeps that from lowering the objective.
+  ///
+  /// Forces hold coefficients at zero, and follow from a small dense problem. The first to cross on
+  /// the way to the Newton point are tried first, since they drag most of the others along.
   bool leap() {
-    std::vector<bool> active = active_set();
+    factor_.update(gram_, active_set());
     const Vector slope = current_slope();
-    Vector rest = slope;
-    Vector base = beta_;
-    for (int round = 0; round < 12; ++round) {
-      factor_.update(gram_, active);
-      const Vector next = base + factor_.solve(rest);
-      bool feasible = true;
-      for (Index j = 0; j < size(); ++j) {
-        if (!crosses(j, next[j])) continue;
-        feasible = active[j] = false;
-        rest += std::exchange(base[j], 0.0) * gram_.col(j);
+    const Vector newton = beta_ + solve(slope);
+    Vector next = newton;
+    std::vector<Index> tried;
+    std::vector<Matrix> responses;  // to a unit force on each of those
+    NonNegativeMinimum forces;
+    for (std::vector<Index> fresh; !(fresh = first_crossing(next, tried)).empty();) {
+      if (length(tried) > tuning::most_held) return false;
+      tried.insert(tried.end(), fresh.begin(), fresh.end());
+      const Vector signs = select_rows(beta_, tried).cwiseSign();
+      Matrix units = Matrix::Zero(length(fresh), size());
+      for (Index i = 0; i < units.rows(); ++i) units(i, fresh[i]) = signs.tail(units.rows())[i];
+      responses.push_back(factor_.solve(units));
+      forces.grow(select_columns(responses.back(), tried) * signs.asDiagonal(),
+                  select_rows(newton, fresh).cwiseProduct(signs.tail(units.rows())));
+      next = newton;
+      Index at = 0;
+      for (const Matrix& own : responses) {
+        multiply_add(next, own.transpose(), forces.x().segment(at, own.rows()));
+        at += own.rows();
       }
-      if (!feasible) continue;
-      const Vector step = next - beta_;
-      if (step.dot(0.5 * times(step) - slope) > 0) break;
-      beta_ = next;
-      return true;
     }
-    return false;
+    for (Index i = 0; i < length(tried); ++i) {
+      if (forces.x()[i] > 0 || crosses(tried[i], next[tried[i]])) next[tried[i]] = 0;
+    }
+    const Vector step = next - beta_;
+    if (!(step.dot(0.5 * (gram_ * step) - slope) <= 0)) return false;
+    beta_ = next;
+    return true;
+  }
+
+  std::vector<Index> first_crossing(Vector next, const std::vector<Index>& tried) const {
+    for (const Index j : tried) next[j] = 0;
+    std::vector<Index> found;
+    for (Index j = 0; j < size(); ++j) {
+      if (crosses(j, next[j])) found.push_back(j);
+    }
+    std::sort(found.begin(), found.end(),
+              [&](Index a, Index b) { return next[a] / beta_[a] < next[b] / beta_[b]; });
+    found.resize(std::min<Index>(length(found), 96));
+    return found;
   }
 
   /// The slow and sure way: walks towards the Newton point until no coefficient leaves on the way.
@@ -114,8 +149,8 @@ class SemismoothNewton {
       before = (beta_.array() != 0).count();
       factor_.update(gram_, active_set());
       const Vector slope = current_slope();
-      walk(factor_.solve(slope), slope);
-      gradient_ = c_ - times(beta_);
+      walk(solve(slope), slope);
+      refresh();
     }
   }
 
@@ -126,7 +161,7 @@ class SemismoothNewton {
       if (crosses(j, beta_[j] + direction[j])) stops.emplace_back(-beta_[j] / direction[j], j);
     }
     std::sort(stops.begin(), stops.end());
-    Vector image = times(direction);
+    Vector image = gram_ * direction;
     double at = 0;
     for (const auto& [until, j] : stops) {
       const double descent = slope.dot(direction);
@@ -137,14 +172,15 @@ class SemismoothNewton {
       beta_ += length * direction;
       if (!reaches || j < 0) return;
       slope -= length * image;
-      image -= std::exchange(direction[j], 0.0) * gram_.col(j);
+      gram_.add_column(j, -std::exchange(direction[j], 0.0), image);
       beta_[j] = 0;
       at = until;
     }
   }
 
-  ConstBlock gram_;
-  const Vector& c_;
+  const SparseGram& gram_;
+  Vector start_;
+  const Vector& at_start_;
   const Vector& weights_;
   UpdatedCholesky& factor_;
   Vector& beta_;

@@ -103,6 +103,7 @@ inline Record to_record(const BasisPursuit& solution) {
                    {prefix + "figures", Matrix(Eigen::Vector4d(info.weight_factor, info.objective,
                                                                info.relative_error, info.gap))},
                    {prefix + "warning", info.warning}});
+    if (info.true_gap) record[prefix + "true_gap"] = number(*info.true_gap);
   }
   return record;
 }
@@ -120,6 +121,7 @@ inline BasisPursuit restore_pursuit(const Record& record, const SampletBasis& ba
                      read_enum(in, prefix + "matrix", PursuitMatrix::dense),
                      in.integer(prefix + "steps", 0, RecordReader::huge), figures[0], figures[1],
                      figures[2], figures[3], in.text(prefix + "warning")}});
+    if (in.has(prefix + "true_gap")) path.back().info.true_gap = in.number(prefix + "true_gap");
   }
   return Access::wrap<BasisPursuit>(
       std::make_shared<const PursuitState>(PursuitState{basis, kernels, std::move(path)}));
