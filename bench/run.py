@@ -8,6 +8,7 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parents[1] / "examples"))  # for their data
 
 import bases
+import cluster
 import codec
 import fits
 import geostatistics
@@ -49,7 +50,10 @@ JOBS = {
     "pykrige": geostatistics.beside_pykrige,
     "large-pykrige": geostatistics.large_grids,
     "variograms": geostatistics.variograms,
-    "pursuit": pursuit.beside_fista,
+    "cluster": cluster.gridding,
+    "pursuit": pursuit.beside_ferreus,
+    "dense-pursuit": pursuit.many,
+    "fista": pursuit.beside_fista,
     "large-pursuit": pursuit.large,
 }
 

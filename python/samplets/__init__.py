@@ -23,12 +23,14 @@ from samplets._moved import keep_released_names as _keep_released_names
 from samplets._multipole import KernelOperator
 from samplets._pursuit import BasisPursuit, PursuitInfo, basis_pursuit
 from samplets._runtime import get_include, get_num_threads, instruction_set, set_num_threads
+from samplets._runtime import read_thread_request as _read_thread_request
 from samplets._storage import load, save
 from samplets._surface import Mesh, reconstruct_surface
 from samplets._variogram import Variogram, VariogramMap, variogram, variogram_map
 
 __version__: str = _core.version
 _keep_released_names()
+_read_thread_request()
 
 __all__ = [
     "AccuracyWarning",

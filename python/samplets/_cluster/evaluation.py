@@ -1,0 +1,163 @@
+"""Fitted models over Dask arrays and xarray grids."""
+
+import math
+import pickle
+import uuid
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import Any
+
+import cloudpickle
+import dask
+import dask.array as da
+import numpy as np
+import xarray
+from dask.system import CPU_COUNT
+
+from samplets._cluster.inputs import as_lazy, as_lazy_points, named_axes
+from samplets._inputs import Array
+from samplets._maps.field import Field, Model, output_names
+
+
+def evaluate(
+    model: Model, x: Any, *, std: bool = False, client: Any = None, covariates: Any = None
+) -> da.Array:
+    """The model at the points x, an array of shape (m, d) or (m,) or a data frame, chunk by chunk.
+
+    For a Gaussian process that is the mean, or with `std` the standard deviation. The model is one
+    node of the graph; with a distributed `client`, it is sent at once and stays out of it.
+    """
+    field = Field(model, std)
+    points = as_lazy_points(x, "x", field.dimension)
+    drift = _covariates(field, covariates, points.chunks[:1])
+    arguments = [_shared(field, client), None, *drift, points, (0, -1)]
+    return _blockwise(_at_points, 1, arguments, field.empty())
+
+
+def on_grid(
+    model: Model,
+    grid: Any,
+    dims: Sequence[str] | None = None,
+    *,
+    chunks: Any = "auto",
+    std: bool = False,
+    client: Any = None,
+    covariates: Any = None,
+) -> xarray.DataArray:
+    """The model on a tensor grid, as a lazy `xarray.DataArray`.
+
+    Parameters
+    ----------
+    grid : DataArray, Dataset, or a mapping from names to coordinates
+    dims : sequence of str
+        The names in the order of the model's coordinates. For a mapping, by default its own order;
+        an xarray object needs them, since it usually has y before x.
+    chunks
+        As in Dask: a size, or one per name in `dims`.
+    covariates : array or DataArray
+        In the shape of the grid, with one more axis if there are several.
+    """
+    field = Field(model, std)
+    dimension, empty = field.dimension, field.empty()
+    labels, axes = named_axes(grid, dims)
+    dims = list(labels)
+    if len(dims) != dimension:
+        raise ValueError(f"dims must be {dimension} names, one per coordinate, got {dims}")
+    if isinstance(chunks, Mapping):
+        chunks = tuple(chunks.get(name, "auto") for name in dims)
+    threads = CPU_COUNT if client is None else max(sum(client.nthreads().values()), CPU_COUNT)
+    sizes = grid_chunks(axes, chunks, 2 * threads)
+    if isinstance(covariates, xarray.DataArray):
+        covariates = covariates.sel({name: np.asarray(grid[name]) for name in dims})
+        covariates = covariates.transpose(*dims, ...).data
+    values = lazy_grid(
+        _shared(field, client), axes, sizes, empty, _covariates(field, covariates, sizes)
+    )
+    return xarray.DataArray(values, labels, [*dims, *output_names(empty)])
+
+
+def grid_chunks(axes: list[Array], chunks: Any, tasks: int) -> Any:
+    """Each task passes over the model's points, so none is made very small."""
+    shape = tuple(map(len, axes))
+    cells = min(max(math.prod(shape) // tasks, 2**16), 2**21)
+    return da.core.normalize_chunks(chunks, shape, limit=8 * cells, dtype=float)
+
+
+def lazy_grid(
+    parcel: Any, axes: list[Array], sizes: Any, empty: Array, drift: Sequence[Any] = (None, None)
+) -> da.Array:
+    arguments = [parcel, None, *drift]
+    for i, (axis, size) in enumerate(zip(axes, sizes, strict=True)):
+        arguments += [da.from_array(axis, (size,)), (i,)]
+    return _blockwise(_on_brick, len(axes), arguments, empty)
+
+
+def _covariates(field: Field, given: Any, chunks: tuple[tuple[int, ...], ...]) -> list[Any]:
+    """As an argument of `blockwise`, with its indices."""
+    if given is None:
+        field.require_covariates(0)
+        return [None, None]
+    array, shape = as_lazy(given, "covariates"), tuple(map(sum, chunks))
+    array = array[..., None] if array.ndim == len(shape) else array
+    if array.shape[:-1] != shape:
+        raise ValueError(f"covariates must have shape {shape}, or one more axis, got {array.shape}")
+    field.require_covariates(array.shape[-1])
+    return [array.rechunk((*chunks, -1)), (*range(len(shape)), -2)]
+
+
+class Parcel:
+    """A model that is pickled once, and restored once in each process, though Dask's scheduler for
+    processes sends it with every task."""
+
+    def __init__(self, field: Field) -> None:
+        self.field, self._bytes = field, 3 * field.sites().nbytes
+
+    def __sizeof__(self) -> int:
+        """By this, Dask moves tasks to the model and not the other way round."""
+        return self._bytes
+
+    @cached_property
+    def _packed(self) -> bytes:
+        return cloudpickle.dumps(self.field)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpacked, (self._packed,)
+
+
+@lru_cache(maxsize=1)
+def _unpacked(packed: bytes) -> Parcel:
+    parcel = Parcel(pickle.loads(packed))
+    parcel._packed = packed
+    return parcel
+
+
+def _shared(field: Field, client: Any) -> Any:
+    name = f"samplets-model-{uuid.uuid4().hex}"
+    if client is None:
+        return dask.delayed(Parcel(field), name=name, traverse=False)
+    # The scheduler keeps a task, and runs it again on a new worker. Scattered data would be lost.
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return dask.delayed(client.submit(_unpacked, Parcel(field)._packed, key=name))
+
+
+def _blockwise(function: Any, leading: int, arguments: list[Any], empty: Array) -> da.Array:
+    outputs = dict(enumerate(empty.shape[1:], start=leading))
+    rank = leading + len(outputs)
+    return da.blockwise(
+        function,
+        tuple(range(rank)),
+        *arguments,
+        new_axes=outputs,
+        concatenate=True,
+        meta=np.empty((0,) * rank, empty.dtype),
+    )
+
+
+def _at_points(parcel: Parcel, covariates: Array | None, x: Array) -> Array:
+    return parcel.field.at(x, covariates)[-1]
+
+
+def _on_brick(parcel: Parcel, covariates: Array | None, *axes: Array) -> Array:
+    return parcel.field.on_axes(axes, covariates)[-1]
