@@ -4,8 +4,8 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include "interpreter.hpp"
 #include "samplets/accuracy/checked.hpp"
-#include "samplets/core/threads.hpp"
 
 /// A checked result arrives as the pair (values, warning).
 template <class Values>
@@ -20,31 +20,6 @@ struct pybind11::detail::type_caster<samplets::Checked<Values>> {
 
 namespace samplets::bindings {
 
-namespace py = pybind11;
-
-/// Lets Ctrl-C through. Taking the GIL is dear, so it looks only now and then.
-inline void check_signals() {
-  using Clock = std::chrono::steady_clock;
-  static thread_local Clock::time_point next;
-  if (Clock::now() < next) return;
-  const py::gil_scoped_acquire gil;
-  next = Clock::now() + std::chrono::milliseconds(100);
-  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-}
-
-/// The scope of a long call: other Python threads run, and signals are heard.
-class LongCall {
- public:
-  LongCall() : outer_(std::exchange(detail::interrupt_hook, check_signals)) {}
-  LongCall(const LongCall&) = delete;
-  LongCall& operator=(const LongCall&) = delete;
-  ~LongCall() { detail::interrupt_hook = outer_; }
-
- private:
-  py::gil_scoped_release release_;
-  void (*outer_)();
-};
-
 inline constexpr py::call_guard<LongCall> long_call{};
 
 /// A constructor as a long call. `long_call` would also cover pybind11's own bookkeeping.
@@ -54,14 +29,6 @@ auto construct() {
     const LongCall scope;
     return Class(arguments...);
   });
-}
-
-/// A Python object that any thread may copy and drop without the GIL.
-inline std::shared_ptr<py::object> share(py::object object) {
-  return {new py::object(std::move(object)), [](const py::object* owned) {
-            const py::gil_scoped_acquire gil;
-            delete owned;
-          }};
 }
 
 /// The arrays (data, indices, indptr) of the sparse matrix that `Method` gives, without a copy.

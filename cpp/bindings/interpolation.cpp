@@ -1,8 +1,18 @@
 #include "common.hpp"
 #include "samplets/interpolation/embedded_samplets.hpp"
 #include "samplets/interpolation/joined_fits.hpp"
+#include "samplets/interpolation/pivoted_fit.hpp"
 
 namespace samplets::bindings {
+
+template <auto Method>
+Interpolator fit_by(const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
+                    const InterpolatorOptions& options) {
+  const detail::Observations data(points, values, kernel, options.smoothing, "smoothing",
+                                  options.rtol);
+  return detail::Access::wrap<Interpolator>(
+      std::make_shared<const detail::Fit>(Method(data, options)));
+}
 
 void bind_interpolation(py::module_& module) {
   py::enum_<Solver>(module, "Solver")
@@ -43,16 +53,8 @@ void bind_interpolation(py::module_& module) {
       .def("coefficients", &Interpolator::coefficients)
       .def("info", &Interpolator::info);
 
-  module.def(
-      "fit_below_min_degree",
-      [](const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
-         const InterpolatorOptions& options) {
-        const detail::Observations data(points, values, kernel, options.smoothing, "smoothing",
-                                        options.rtol);
-        return detail::Access::wrap<Interpolator>(
-            std::make_shared<const detail::Fit>(detail::fit_below_min_degree(data, options)));
-      },
-      long_call);
+  module.def("fit_below_min_degree", fit_by<detail::fit_below_min_degree>, long_call);
+  module.def("fit_pivoted", fit_by<detail::fit_pivoted>, long_call);
   module.def(
       "join_fits",
       [](const std::vector<std::tuple<Interpolator, IndexVector, IndexVector>>& given) {

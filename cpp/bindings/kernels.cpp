@@ -7,8 +7,8 @@ inline auto block_function(py::object function) {
   return [function = share(std::move(function))](const kernels::PointBlock& x,
                                                  const kernels::PointBlock& y, auto... more) {
     using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
-    const py::gil_scoped_acquire gil;
-    return (*function)(RowMajor(x), RowMajor(y), more...).template cast<Matrix>();
+    const Gil gil;
+    return call_python(*function, RowMajor(x), RowMajor(y), more...).template cast<Matrix>();
   };
 }
 

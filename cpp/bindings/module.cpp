@@ -16,14 +16,15 @@ PYBIND11_MODULE(_core, module) {
   });
   module.def("get_num_threads", get_num_threads);
   module.def("set_num_threads", set_num_threads);
+  module.def("request_threads", [](long count) { samplets::detail::requested_threads() = count; });
   module.def("instruction_set", instruction_set);
 
   module.def("with_progress", [](const py::function& work, const py::function& listener) {
     const ProgressScope scope([&](const char* stage, double done) {
-      const py::gil_scoped_acquire gil;
-      listener(stage, done);
+      const Gil gil;
+      call_python(listener, stage, done);
     });
-    return work();
+    return call_python(work);
   });
 
   // NOLINTNEXTLINE(performance-unnecessary-value-param): the signature is pybind11's

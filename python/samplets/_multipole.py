@@ -1,5 +1,6 @@
 """Kernel matrices as SciPy operators."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -44,6 +45,10 @@ class CheckedOperator(LinearOperator):  # type: ignore[misc]
     def _apply(self, apply: Map, x: Any) -> NDArray[Any]:
         if np.iscomplexobj(x):
             return self._apply(apply, x.real) + 1j * self._apply(apply, x.imag)
+        if x.ndim > 2:  # SciPy 1.18 passes batches
+            columns = np.moveaxis(x, -2, 0)
+            result = self._apply(apply, columns.reshape(len(columns), math.prod(columns.shape[1:])))
+            return np.moveaxis(result.reshape(len(result), *columns.shape[1:]), 0, -2)
         return apply(as_array(x, self._name))
 
     def _matmat(self, x: NDArray[Any]) -> NDArray[Any]:
@@ -53,7 +58,8 @@ class CheckedOperator(LinearOperator):  # type: ignore[misc]
         return self._apply(self._back, x)
 
     def _rmatvec(self, x: NDArray[Any]) -> NDArray[Any]:
-        return self._rmatmat(x.reshape(len(x), 1))
+        # Before SciPy 1.18 it may be a column.
+        return self._rmatmat(x if x.shape == (self.shape[0], 1) else x[..., None])
 
 
 class KernelOperator(Savable, CheckedOperator, tag="KernelOperator"):

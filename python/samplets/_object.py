@@ -1,5 +1,8 @@
 """What all of the library's objects share: they are immutable, and they can be saved."""
 
+from dataclasses import fields, is_dataclass
+from functools import cached_property
+from types import ModuleType
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
 FORMAT_VERSION = 3
@@ -40,7 +43,35 @@ class Savable:
         return instance
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restore, (self._tag, FORMAT_VERSION, self._state())
+        arguments = self._tag, FORMAT_VERSION, self._state()
+        if type(self).__module__.startswith("samplets."):
+            return restore, arguments
+        base = self._classes[self._tag]
+        own = {
+            name: value
+            for name, value in vars(self).items()
+            if not _is_native(value) and not isinstance(getattr(base, name, None), cached_property)
+        }
+        return restore_subclass, (type(self), own, *arguments)
+
+
+def _is_native(value: Any) -> bool:
+    """Such parts do not pickle, and are made again from the state."""
+    if is_dataclass(value) and not isinstance(value, type):
+        value = [getattr(value, field.name, None) for field in fields(value)]
+    if isinstance(value, list | tuple):
+        return any(map(_is_native, value))
+    owner = getattr(value, "__self__", value)
+    return isinstance(value, ModuleType) or type(owner).__module__ == "samplets._core"
+
+
+def restore_subclass(
+    kind: type[Savable], own: State, tag: str, version: int, state: State
+) -> Savable:
+    """Past its constructor, whose arguments are unknown. Pickles name this function too."""
+    instance = object.__new__(kind)
+    vars(instance).update(vars(restore(tag, version, state)), **own)
+    return instance
 
 
 def restore(tag: str, version: int, state: State) -> Savable:

@@ -4,6 +4,8 @@ import json
 import math
 import os
 import secrets
+import shutil
+import tempfile
 import zipfile
 from pathlib import Path
 from typing import IO, Any
@@ -33,6 +35,13 @@ def save(path: str | os.PathLike[str], obj: Any) -> None:
         raise TypeError(f"path must be a file name, got {type(path).__name__}: save(path, obj)")
     if not isinstance(obj, Savable | list | dict):
         raise TypeError(f"obj must be one of samplets' objects, got {type(obj).__name__}")
+    if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device must stay one
+        with tempfile.TemporaryFile() as whole:
+            _Writer(whole).write(obj)
+            whole.seek(0)
+            with open(path, "wb") as file:
+                shutil.copyfileobj(whole, file)
+        return
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{secrets.token_hex(8)}.partial")
     try:
@@ -126,6 +135,9 @@ class _Writer:
 
 def _read(file: IO[bytes]) -> Any:
     with zipfile.ZipFile(file) as archive:
+        for member in archive.infolist():  # a small file could inflate without bound
+            if member.compress_type != zipfile.ZIP_STORED:
+                raise ValueError(f"{member.filename} is compressed, which `save` never does")
         manifest = json.loads(archive.read(_MANIFEST))
         if manifest["format"] != "samplets" or manifest["version"] < 1:
             raise ValueError("the manifest names another format")

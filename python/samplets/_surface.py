@@ -45,7 +45,7 @@ class Mesh(Savable, tag="Mesh"):
         return f"<Mesh of {len(self.vertices):,} vertices and {len(self.faces):,} faces>"
 
     def _state(self) -> State:
-        return dict(vars(self))
+        return {"vertices": self.vertices, "faces": self.faces, "normals": self.normals}
 
     @classmethod
     def _restore(cls, state: State) -> "Mesh":

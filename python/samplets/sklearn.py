@@ -1,19 +1,23 @@
 """Regressors for scikit-learn: the extra ``sklearn``."""
 
+import contextlib
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from samplets import _core
 from samplets._gp.estimation import Bounds, Names
 from samplets._gp.process import GaussianProcess
 from samplets._inputs import Array, Seed, as_array, as_one_or_each
+from samplets._interpolation.data import Part, joined
 from samplets._interpolation.interpolator import Interpolator
 from samplets.kernels import Gaussian, Kernel, KernelLike, Matern, Periodic
 
 try:
-    from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+    from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
@@ -21,6 +25,23 @@ except ImportError as error:
     ) from error
 
 __all__ = ["GaussianProcessRegressor", "KernelRidge"]
+
+
+class _Unbuilt:
+    """A kernel with changes that are not valid. As in scikit-learn, only `fit` complains, which a
+    search survives."""
+
+    def __init__(self, kernel: Kernel, changes: dict[str, Any]) -> None:
+        self.kernel, self.changes = kernel, changes
+
+    def build(self) -> Kernel:
+        kernel = self.kernel
+        for name, value in self.changes.items():
+            kernel = _replaced(kernel, name.split("__")[1:], value)
+        return kernel
+
+    def __repr__(self) -> str:
+        return f"<{self.kernel!r} with {self.changes}>"
 
 
 class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: ignore[misc]
@@ -32,6 +53,8 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: igno
         parameters = super().get_params(deep)
         if deep and isinstance(self.kernel, Kernel):
             parameters |= _nested(self.kernel, "kernel__")
+        if deep and isinstance(self.kernel, _Unbuilt):
+            parameters |= _nested(self.kernel.kernel, "kernel__") | self.kernel.changes
         return parameters
 
     def set_params(self, **parameters: Any) -> "_Regressor":
@@ -42,13 +65,24 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: igno
                 raise ValueError(
                     f"{name!r} needs a kernel to set it in, but kernel is {self.kernel!r}"
                 )
-            if not isinstance(self.kernel, Kernel):
+            if not isinstance(self.kernel, Kernel | _Unbuilt):
                 super().set_params(**{name: value})
-            elif name in _nested(self.kernel, "kernel__"):
-                self.kernel = _replaced(self.kernel, name.split("__")[1:], value)
-            else:
+                continue
+            if name not in self.get_params():
                 raise ValueError(f"Invalid parameter {name!r} for the kernel {self.kernel!r}")
+            before = _Unbuilt(self.kernel, {}) if isinstance(self.kernel, Kernel) else self.kernel
+            self.kernel = _Unbuilt(before.kernel, {**before.changes, name: value})
+            with contextlib.suppress(ValueError, TypeError):
+                self.kernel = self.kernel.build()
         return self
+
+    def _own_kernel(self, default: Kernel) -> Any:
+        """A copy of one that `set_params` would change in place, under the fitted model."""
+        if isinstance(self.kernel, _Unbuilt):
+            return self.kernel.build()
+        if hasattr(self.kernel, "get_params"):
+            return clone(self.kernel)
+        return default if self.kernel is None else self.kernel
 
     def _training_data(self, X: Any, y: Any) -> tuple[Array, Array]:
         X, y = _unmasked(X, "X"), _unmasked(y, "y")
@@ -109,6 +143,8 @@ class GaussianProcessRegressor(_Regressor):
     model_ : samplets.GaussianProcess
     kernel_, noise_, trend_coef_
         As fitted.
+    log_marginal_likelihood_value_ : float
+        Computed when it is first read.
 
     Examples
     --------
@@ -162,7 +198,7 @@ class GaussianProcessRegressor(_Regressor):
         X, y = self._training_data(X, y)
         self._drift_columns = self._covariate_columns()
         X, covariates = self._split(X)
-        kernel = Matern() if self.kernel is None else self.kernel
+        kernel = self._own_kernel(Matern())
         if isinstance(kernel, str):
             if kernel != "auto" or not self.optimize:
                 raise ValueError(
@@ -180,6 +216,7 @@ class GaussianProcessRegressor(_Regressor):
         self.model_ = make(X, y, kernel, noise, self.degree, self.solver, rtol=self.rtol, **more)
         self.kernel_, self.noise_ = self.model_.kernel, self.model_.noise
         self.trend_coef_ = self.model_.trend_coefficients
+        self.__dict__.pop("log_marginal_likelihood_value_", None)
         return self
 
     def _covariate_columns(self) -> list[int]:
@@ -214,6 +251,10 @@ class GaussianProcessRegressor(_Regressor):
         check_is_fitted(self)
         return self.model_.log_likelihood()
 
+    @cached_property
+    def log_marginal_likelihood_value_(self) -> float:
+        return self.log_marginal_likelihood()
+
 
 class KernelRidge(_Regressor):
     """`samplets.Interpolator` as an estimator: it solves ``(K + alpha I) dual_coef_ = y``.
@@ -222,7 +263,7 @@ class KernelRidge(_Regressor):
     ----------
     kernel : Kernel or callable, default Gaussian with the length scale sqrt(n_features / 2)
         That default is scikit-learn's "rbf".
-    alpha : float
+    alpha : float, or one per target
     degree : int, optional
         That of a polynomial trend, which is not penalised.
     solver, rtol
@@ -243,7 +284,7 @@ class KernelRidge(_Regressor):
         self,
         kernel: KernelLike | None = None,
         *,
-        alpha: float = 1.0,
+        alpha: ArrayLike = 1.0,
         degree: int | None = None,
         solver: str = "auto",
         rtol: float = 1e-6,
@@ -265,14 +306,28 @@ class KernelRidge(_Regressor):
         used = weights > 0
         if not used.any():
             raise ValueError("sample_weight must not be all zero")
-        kernel = Gaussian(np.sqrt(X.shape[1] / 2)) if self.kernel is None else self.kernel
+        kernel = self._own_kernel(Gaussian(np.sqrt(X.shape[1] / 2)))
         alpha = as_one_or_each(self.alpha, "alpha")
-        if len(alpha) not in (1, used.sum()):
-            raise ValueError("alpha must be one number; for one per target, fit each target alone")
-        smoothing = alpha / weights[used]
-        self.model_ = Interpolator(
-            X[used], y[used], kernel, smoothing, self.degree, self.rtol, self.solver
-        )
+        _core.require_finite(alpha[:, None], "alpha")
+
+        def fit(values: Array, penalty: Any) -> Interpolator:
+            smoothing = penalty / weights[used]
+            return Interpolator(
+                X[used], values, kernel, smoothing, self.degree, self.rtol, self.solver
+            )
+
+        if y.ndim == 2 and len(alpha) == y.shape[1] > 1:
+            penalties = np.unique(alpha)
+            parts = [Part(np.arange(used.sum()), np.flatnonzero(alpha == a)) for a in penalties]
+            fits = [fit(y[used][:, p.columns], a) for p, a in zip(parts, penalties, strict=True)]
+            native = joined(parts, [own._native for own in fits])
+            self.model_ = Interpolator._of(
+                native=native, kernel=fits[0].kernel, flat=False, kept=None
+            )
+        elif len(alpha) in (1, used.sum()):
+            self.model_ = fit(y[used], alpha)
+        else:
+            raise ValueError(f"alpha must be one number or one per target, got {len(alpha)}")
         self.dual_coef_ = np.zeros(y.shape)
         self.dual_coef_[used] = self.model_.coefficients
         return self

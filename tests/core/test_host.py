@@ -179,5 +179,46 @@ def test_narrower_instruction_sets(instructions):
         f"import pytest; print(samplets.instruction_set()); exit(pytest.main({arguments}))",
         SAMPLETS_SIMD=instructions,
     )
-    widths = ["portable", "avx2", "avx512"]
+    widths = ["portable", "neon", "avx2", "avx512"]
     assert printed.split()[0] == min(instructions, samplets.instruction_set(), key=widths.index)
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        "samplets.Interpolator(x, x[:, 0], Exponential())",
+        "samplets.SampletBasis(x[:999])",
+        "samplets.KernelOperator(lambda a, b: np.exp(-np.abs(a - b.T)), x[:, 0])",
+    ],
+    ids=["long", "short", "custom"],
+)
+def test_a_daemon_thread_lets_the_interpreter_exit(work):
+    code = f"""
+import threading, time
+from samplets.kernels import Exponential
+x = np.random.default_rng(0).random((100_000, 3))
+def work():
+    while True:
+        {work}
+class Slow:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.5)  # the thread asks for the GIL while the interpreter exits
+threading.Thread(target=work, daemon=True).start()
+time.sleep(0.3)
+np.slow = Slow()
+print("done")
+"""
+    assert python(code) == "done"
+
+
+@pytest.mark.parametrize("option", ["-O2", "-funsafe-math-optimizations", "-ffinite-math-only"])
+def test_unsafe_math_does_not_compile(option):
+    header = Path(__file__).parents[2] / "cpp/include/samplets/core/floating_point.hpp"
+    result = subprocess.run(
+        ["c++", option, "-fsyntax-only", "-include", header, "-x", "c++", os.devnull],
+        capture_output=True,
+        text=True,
+    )
+    assert (
+        ("needs IEEE arithmetic" in result.stderr) == (option != "-O2") == bool(result.returncode)
+    )

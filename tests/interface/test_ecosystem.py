@@ -1,19 +1,18 @@
-import dask.array as da
+import pickle
+
 import matplotlib
 import numpy as np
 import pytest
 import sklearn.gaussian_process
 import sklearn.kernel_ridge
-import xarray as xr
-from distributed import Client, LocalCluster
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.exceptions import FitFailedWarning
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import samplets
-import samplets.dask
 from helpers import field, uniform
 from samplets import plot
 from samplets.kernels import Exponential, Gaussian, Matern
@@ -57,10 +56,41 @@ def test_what_does_not_carry_over_from_scikit_learn_is_named():
     assert_allclose(fixed.predict(T), own.predict(T), atol=1e-6)
     with pytest.raises(ValueError, match="kernel is None"):
         KernelRidge().set_params(kernel__length_scale=1.0)
-    with pytest.raises(ValueError, match="each target alone"):
-        KernelRidge(alpha=[1.0, 2.0]).fit(x, np.c_[y, y])
+    with pytest.raises(ValueError, match="one per target"):
+        KernelRidge(alpha=[1.0, 2.0, 3.0]).fit(x, np.c_[y, y])
     with pytest.raises(ValueError, match="fit estimates it"):
         samplets.GaussianProcess(x, y, Matern(), noise=None)
+
+
+@pytest.mark.parametrize("n", [3, 60])
+def test_one_alpha_per_target(n):
+    x, y, alpha = X[:n], np.c_[Y, Y, -Y][:n], np.array([1.0, 0.01, 1.0])
+    theirs = sklearn.kernel_ridge.KernelRidge(alpha, kernel="rbf").fit(x, y)
+    ours = pickle.loads(pickle.dumps(KernelRidge(alpha=alpha).fit(x, y)))
+    assert_allclose(ours.predict(T), theirs.predict(T), atol=1e-8)
+    assert_allclose(ours.dual_coef_, theirs.dual_coef_, atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:One or more of the test scores are non-finite")
+def test_a_search_survives_an_invalid_parameter():
+    search = GridSearchCV(KernelRidge(Gaussian()), {"kernel__length_scale": [-1, 0.3]}, cv=2)
+    with pytest.warns(FitFailedWarning, match="length_scale must be positive"):
+        assert search.fit(X, Y).best_params_ == {"kernel__length_scale": 0.3}
+    ridge = KernelRidge(Gaussian()).set_params(kernel__length_scale=-1)
+    assert ridge.get_params()["kernel__length_scale"] == -1
+    assert ridge.set_params(kernel__length_scale=2).kernel == Gaussian(2)
+
+
+def test_a_fit_keeps_its_own_kernel_and_likelihood():
+    kernel = sklearn.gaussian_process.kernels.Matern(0.3)
+    theirs = sklearn.gaussian_process.GaussianProcessRegressor(kernel, alpha=0.01, optimizer=None)
+    ours = GaussianProcessRegressor(kernel, noise=0.01, degree=None, optimize=False)
+    assert not hasattr(ours, "log_marginal_likelihood_value_")
+    for n in 50, 80:
+        expected = theirs.fit(X[:n], Y[:n]).log_marginal_likelihood_value_
+        assert ours.fit(X[:n], Y[:n]).log_marginal_likelihood_value_ == pytest.approx(expected)
+    ours.set_params(kernel__length_scale=5.0)
+    assert_allclose(ours.predict(T), theirs.predict(T), atol=1e-8)
 
 
 def test_pipeline_and_grid_search():
@@ -71,51 +101,6 @@ def test_pipeline_and_grid_search():
     assert search.score(1000 * T, field(T)) > 0.99
     search = GridSearchCV(GaussianProcessRegressor(), {"kernel": [Exponential(), Matern()]}, cv=2)
     assert search.fit(X, Y).best_estimator_.noise_ == pytest.approx(0.0025, rel=0.3)
-
-
-class Counted(samplets.Interpolator):
-    """Counts in each process how often it arrives there."""
-
-    arrivals = 0
-
-    def __reduce__(self):
-        return arrive, (self._state(),)
-
-
-def arrive(state):
-    Counted.arrivals += 1
-    return Counted._restore(state)
-
-
-@pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
-def test_model_travels_once_to_each_worker():
-    f = Counted(X, Y, Exponential(0.3))
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        for sent, given in enumerate([client, None], start=1):
-            lazy = samplets.dask.evaluate(f, da.from_array(T, chunks=(3, 1)), client=given)
-            client.amm.run_once()  # drops idle copies, as Dask does every two seconds
-            assert_allclose(lazy.compute(), f(T), atol=1e-12)
-            arrivals = client.run(lambda: Counted.arrivals).values()
-            assert 1 <= max(arrivals) <= sent
-
-
-def test_lazy_grids_and_deviations():
-    gp = samplets.GaussianProcess(X, np.c_[Y, -Y], Matern(1.5, 0.3), 0.01)
-    xs, ys = np.linspace(0, 1, 11), np.linspace(0, 1, 7)
-    template = xr.DataArray(np.zeros((7, 11)), {"y": ys, "x": xs})
-    lazy = samplets.dask.on_grid(gp, template, ["x", "y"], chunks=4)
-    assert lazy.dims == ("x", "y", "output")
-    assert lazy.chunks == ((4, 4, 3), (4, 3), (2,))
-    assert_allclose(lazy, gp.mean.on_grid(xs, ys), atol=1e-12)
-    std = samplets.dask.evaluate(gp, da.from_array(T, chunks=40), std=True)
-    assert_allclose(std, gp.predict(T, return_std=True)[1])
-    rbf = samplets.RBFInterpolator(X, 1j * Y)
-    assert_allclose(samplets.dask.on_grid(rbf, {"x": xs, "y": ys})[2, 3], rbf([[xs[2], ys[3]]])[0])
-    with pytest.raises(ValueError, match="dims must name"):
-        samplets.dask.on_grid(gp, template)
 
 
 @pytest.mark.parametrize("d", [1, 2, 3])

@@ -15,3 +15,17 @@ def test_folders_include_only_those_above():
         for header in (HEADERS / layer).rglob("*.*"):
             used = re.findall(r'#include "samplets/(\w+)/', header.read_text(encoding="utf-8"))
             assert set(used) <= set(layers[: rank + 1]), header
+
+
+def test_the_licence_expression_covers_the_vendored_headers():
+    expression = re.search(r'^license = "(.*)"', (ROOT / "pyproject.toml").read_text(), re.M)[1]
+    files = (path for path in (ROOT / "third_party/eigen/Eigen").rglob("*") if path.is_file())
+    text = "".join(path.read_text(errors="replace")[:2000] for path in files)
+    marks = {
+        "MPL-2.0": "Mozilla",
+        "Apache-2.0": "Apache License",
+        "BSD-3-Clause": "Neither the name",
+    }
+    assert {"MIT", *(name for name in marks if marks[name] in text)} == set(
+        expression.split(" AND ")
+    )

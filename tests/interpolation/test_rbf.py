@@ -1,4 +1,5 @@
 import functools
+import pickle
 
 import numpy as np
 import pytest
@@ -122,3 +123,50 @@ def test_local_method_refuses_bad_smoothing(smoothing):
     x = uniform(50, 2)
     with pytest.raises(ValueError, match="smoothing"):
         samplets.RBFInterpolator(x, x[:, 0], neighbors=10, smoothing=smoothing)
+
+
+def dependent(name, n, seed):
+    x = uniform(n, 3, seed)
+    if name == "line":
+        return x[:, :1] * [1, 0.3] + [0, 0.1]
+    return x / (x.sum(axis=1) if name == "shares" else np.linalg.norm(x, axis=1))[:, None]
+
+
+@pytest.mark.parametrize(
+    ("name", "kernel"), [("sphere", "quintic"), ("shares", "thin_plate_spline"), ("line", "cubic")]
+)
+def test_terms_that_depend_on_others_within_rounding(name, kernel):
+    y, x = dependent(name, 80, 0), dependent(name, 30, 1)
+    options = {"d": np.sin(3 * y[:, 0]) + y[:, 1], "kernel": kernel, "smoothing": 1e-5}
+    exact = scipy.interpolate.RBFInterpolator(y, **options)(x)
+    assert relative(samplets.RBFInterpolator(y, **options)(x), exact) < 1e-3
+
+
+def test_rank_error_has_scipys_words():
+    for y in Y[:10] * [1, 0], Y[:10, [0, 0]]:
+        for kind in scipy.interpolate.RBFInterpolator, samplets.RBFInterpolator:
+            with pytest.raises(np.linalg.LinAlgError, match="does not have full column rank"):
+                kind(y, D[:10])
+
+
+def test_infinite_smoothing_leaves_a_point_out():
+    smoothing = np.where(np.arange(100) % 7 == 0, np.inf, 0)
+    used = smoothing == 0
+    exact = scipy.interpolate.RBFInterpolator(Y[:100][used], D[:100][used])(X)
+    f = samplets.RBFInterpolator(Y[:100], D[:100], smoothing=smoothing)
+    assert relative(pickle.loads(pickle.dumps(f))(X), exact) < 1e-6
+    with pytest.raises(np.linalg.LinAlgError, match="infinite at all"):
+        samplets.RBFInterpolator(Y[:100], D[:100], smoothing=np.inf)
+
+
+@pytest.mark.filterwarnings("ignore::samplets.AccuracyWarning")
+@pytest.mark.parametrize("kernel", ["gaussian", "multiquadric", "inverse_multiquadric"])
+@pytest.mark.parametrize("epsilon", [0.3, 1.0])
+def test_flat_kernels_are_as_accurate_as_scipys(kernel, epsilon):
+    y, x = uniform(300, 2), 0.1 + 0.8 * uniform(200, 2, 1)
+    d, truth = (np.sin(5 * p[:, 0]) * np.cos(4 * p[:, 1]) for p in (y, x))
+    theirs, ours = (
+        relative(kind(y, d, kernel=kernel, epsilon=epsilon)(x), truth)
+        for kind in (scipy.interpolate.RBFInterpolator, samplets.RBFInterpolator)
+    )
+    assert ours < max(10 * theirs, 1e-5)

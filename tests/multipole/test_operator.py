@@ -124,3 +124,11 @@ def test_bad_input():
         samplets.KernelOperator(Matern(), x, rtol=2)
     with pytest.raises(ValueError, match="weights must be finite"):
         samplets.KernelOperator(Matern(), x) @ np.full(100, np.nan)
+
+
+def test_batches_as_scipy_passes_them_from_1_18_on():
+    x, y = uniform(40, 2), uniform(70, 2, 1)
+    operator, k = samplets.KernelOperator(Exponential(0.1), y, x), matern(x, y)
+    batch = uniform(2 * 3 * 70, 4).reshape(2, 3, 70, 4)
+    assert relative(operator._matmat(batch), k @ batch) < 1e-6
+    assert relative(operator._rmatvec(batch[..., :40, 0])[..., 0], batch[..., :40, 0] @ k) < 1e-6

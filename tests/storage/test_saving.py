@@ -153,3 +153,45 @@ def test_a_model_on_tied_coordinates_keeps_its_tree():
     x, targets = np.c_[uniform(3000, 2), np.arange(3000) % 7], uniform(2000, 3, 1) * [1, 1, 6]
     f = samplets.Interpolator(x, field(x), Exponential(0.5))
     assert_array_equal(pickle.loads(pickle.dumps(f))(targets), f(targets))
+
+
+def test_subclasses_keep_their_class_and_attributes(monkeypatch):
+    objects = make()
+    for name, plain in objects.items():
+        if not isinstance(plain, samplets._object.Savable):
+            continue
+        kind = type(f"Own{type(plain).__name__}", (type(plain),), {"__module__": __name__})
+        kind = globals().get(kind.__name__, kind)
+        monkeypatch.setitem(globals(), kind.__name__, kind)
+        objects[name] = object.__new__(kind)
+        vars(objects[name]).update(vars(plain), _mine=[name])
+    expected = answers(objects)  # which also fills their caches
+    for restored in pickle.loads(pickle.dumps(objects)), copy.deepcopy(objects):
+        np.testing.assert_equal(answers(restored), expected)
+        assert all(type(restored[name]) is type(own) for name, own in objects.items())
+        assert restored["process"]._mine == ["process"]
+
+
+def test_point_operator_pickles():
+    operator = samplets.compress_kernel(Exponential(), samplets.SampletBasis(X)).as_point_operator()
+    for own in operator, operator.T:
+        assert_array_equal(pickle.loads(pickle.dumps(own)) @ Y, own @ Y)
+
+
+def test_a_compressed_member_is_refused_unread(tmp_path):
+    with zipfile.ZipFile(tmp_path / "bomb", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("manifest.json", bytes(10**7))
+    with pytest.raises(ValueError, match=r"manifest\.json is compressed"):
+        samplets.load(tmp_path / "bomb")
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+def test_saving_to_a_pipe_writes_through_it(tmp_path):
+    pipe = tmp_path / "pipe"
+    os.mkfifo(pipe)
+    reader = os.open(pipe, os.O_RDONLY | os.O_NONBLOCK)
+    samplets.save(pipe, Exponential(2.0))
+    (tmp_path / "copy").write_bytes(os.read(reader, 1 << 16))
+    os.close(reader)
+    assert pipe.is_fifo()
+    assert samplets.load(tmp_path / "copy") == Exponential(2.0)

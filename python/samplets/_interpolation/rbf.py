@@ -1,5 +1,6 @@
 """A stand-in for SciPy's RBFInterpolator."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -28,6 +29,7 @@ _KERNELS: dict[str, Callable[[float], kernels.Kernel]] = {
     "gaussian": lambda length: kernels.Gaussian(length / math.sqrt(2)),
 }
 _SCALE_FREE = {"linear", "thin_plate_spline", "cubic", "quintic"}
+_PIVOTED_AT_MOST = 4000  # points, which take a few seconds
 _SAVED = ("y", "d", "d_shape", "smoothing", "kernel", "epsilon", "neighbors")
 
 
@@ -78,17 +80,30 @@ class RBFInterpolator(Savable, Isosurfaces, tag="RBFInterpolator"):
         if self.epsilon == 0:
             raise np.linalg.LinAlgError("Singular matrix. `epsilon` must not be 0.")
         function = _KERNELS[self.kernel](1 / abs(self.epsilon))
-        degree = self._checked_degree(degree, function.min_degree)
+        used = np.isfinite(self.smoothing)  # infinite smoothing leaves a point no weight
+        if len(used) > 0 and not used.any():
+            raise np.linalg.LinAlgError("Singular matrix. `smoothing` is infinite at all points.")
+        rows: Any = slice(None) if used.all() else used
+        y, smoothing, rtol = self.y[rows], self.smoothing[rows], as_number(rtol, "rtol")
+        degree = _checked_degree(y, degree, function.min_degree, self.kernel)
+        if len(y) > 0 and (repeat := _core.first_repeat(y, smoothing)) is not None:
+            raise np.linalg.LinAlgError(
+                f"Singular matrix. Row {np.flatnonzero(used)[repeat]} of `y` repeats an earlier "
+                "one. Set `smoothing`, or use samplets.Interpolator, which averages them."
+            )
         options = _core.InterpolatorOptions(
-            self.smoothing, degree, as_number(rtol, "rtol"), chosen, _core.CgMatrix.multipole
+            smoothing, degree, rtol, chosen, _core.CgMatrix.multipole
         )
-        arguments = self.y, self.d, function._native, options
+        arguments = y, self.d[rows], function._native, options
         if degree >= function.min_degree:
             native = run(progress, _core.Interpolator, *arguments, np.empty((0, 0)))
         else:
             native = run(progress, _core.fit_below_min_degree, *arguments)
+        if native.info().warning and solver in ("auto", "dense") and len(y) <= _PIVOTED_AT_MOST:
+            native = min(native, _core.fit_pivoted(*arguments), key=lambda f: f.info().residual)
         warn_of_fit(native.info())
-        self._model = Interpolator._of(native=native, kernel=function, flat=False, kept=None)
+        kept = None if used.all() else used
+        self._model = Interpolator._of(native=native, kernel=function, flat=False, kept=kept)
 
     def _local(self) -> Any:
         from scipy.interpolate import RBFInterpolator as Local  # slow to import
@@ -96,36 +111,6 @@ class RBFInterpolator(Savable, Isosurfaces, tag="RBFInterpolator"):
         return Local(
             self.y, self.d, self.neighbors, self.smoothing, self.kernel, self.epsilon, self._degree
         )
-
-    def _checked_degree(self, given: int | None, least: int) -> int:
-        """Also finds the singular systems that `Interpolator` would mend."""
-        degree = max(least, 0) if given is None else int(given)
-        if degree < -1:
-            raise ValueError("`degree` must be at least -1.")
-        if -1 < degree < least:
-            warn(
-                f"`degree` should not be below {least} except -1 when `kernel` is "
-                f"'{self.kernel}'. The interpolant may not be uniquely solvable.",
-                UserWarning,
-            )
-        n, dimension = self.y.shape
-        terms = math.comb(degree + dimension, dimension) if degree >= 0 else 0
-        if terms > n:
-            raise ValueError(
-                f"At least {terms} data points are required when `degree` is {degree} and the "
-                f"number of dimensions is {dimension}."
-            )
-        if terms > 0 and (rank := _core.trend_rank(self.y, degree)) < terms:
-            raise np.linalg.LinAlgError(
-                "Singular matrix. The polynomial terms at these points do not have full column "
-                f"rank ({rank}/{terms}). Lower `degree`, or use samplets.Interpolator."
-            )
-        if n > 0 and (repeat := _core.first_repeat(self.y, self.smoothing)) is not None:
-            raise np.linalg.LinAlgError(
-                f"Singular matrix. Row {repeat} of `y` repeats an earlier one. Set `smoothing`, "
-                "or use samplets.Interpolator, which averages them."
-            )
-        return degree
 
     @property
     def info(self) -> FitInfo | None:
@@ -165,6 +150,46 @@ class RBFInterpolator(Savable, Isosurfaces, tag="RBFInterpolator"):
         return f
 
 
+def _checked_degree(y: Array, given: int | None, least: int, kernel: str) -> int:
+    degree = max(least, 0) if given is None else int(given)
+    if degree < -1:
+        raise ValueError("`degree` must be at least -1.")
+    if -1 < degree < least:
+        warn(
+            f"`degree` should not be below {least} except -1 when `kernel` is "
+            f"'{kernel}'. The interpolant may not be uniquely solvable.",
+            UserWarning,
+        )
+    n, dimension = y.shape
+    terms = math.comb(degree + dimension, dimension) if degree >= 0 else 0
+    if terms > n:
+        raise ValueError(
+            f"At least {terms} data points are required when `degree` is {degree} and the "
+            f"number of dimensions is {dimension}."
+        )
+    if terms > 0 and (rank := _core.trend_rank(y, degree)) < terms and _has_twins(y, degree):
+        raise np.linalg.LinAlgError(
+            "Singular matrix. The matrix of the monomials at these points does not have full "
+            f"column rank ({rank}/{terms}). Lower `degree`, or use samplets.Interpolator."
+        )
+    return degree
+
+
+def _has_twins(y: Array, degree: int) -> bool:
+    """Whether a monomial on the points' box vanishes, or equals another up to its sign. SciPy
+    raises only on such exact zeros, and fits terms that depend on others within rounding."""
+    lower, upper = y.min(axis=0), y.max(axis=0)
+    unit = (y - (upper + lower) / 2) / np.where(upper > lower, (upper - lower) / 2, 1)
+    seen = {np.zeros(len(y)).tobytes()}
+    for order in range(degree + 1):
+        for axes in itertools.combinations_with_replacement(range(y.shape[1]), order):
+            column = unit[:, list(axes)].prod(axis=1)
+            if (column + 0.0).tobytes() in seen or (0.0 - column).tobytes() in seen:
+                return True
+            seen.add((column + 0.0).tobytes())
+    return False
+
+
 def _real_columns(given: Any, n: int) -> tuple[Array, tuple[int, ...]]:
     """Shape (n, k), with real and imaginary parts side by side; and the trailing shape."""
     if np.iscomplexobj(given):
@@ -181,8 +206,8 @@ def _smoothing(given: ArrayLike, n: int) -> Array:
     smoothing = as_array(given, "`smoothing`")
     if smoothing.shape not in ((), (n,)):
         raise ValueError(f"Expected `smoothing` to be a scalar or have shape ({n},).")
-    if not np.all((smoothing >= 0) & np.isfinite(smoothing)):
-        raise ValueError("`smoothing` must be non-negative and finite.")
+    if not np.all(smoothing >= 0):
+        raise ValueError("`smoothing` must be non-negative, and not NaN.")
     return np.broadcast_to(smoothing, n).copy()
 
 
