@@ -115,6 +115,25 @@ def test_frames_named_axes_and_chunks():
     assert samplets.dask.on_grid(f, {"x": line, "y": line}).data.npartitions >= 4
 
 
+def test_an_array_on_disk_is_read_only_when_computed():
+    read = []
+
+    class Stored:
+        shape, ndim, dtype = T.shape, T.ndim, T.dtype
+
+        def __getitem__(self, rows):
+            read.append(T[rows].size)
+            return T[rows]
+
+        def __array__(self, dtype=None, copy=None):
+            return self[...]
+
+    f = samplets.Interpolator(X, Y, Exponential(0.3))
+    lazy = samplets.dask.evaluate(f, Stored())
+    assert sum(read) == 0
+    assert_allclose(lazy, f(T), atol=1e-12)
+
+
 def survey(name):
     x = uniform(3000, 2)
     if name == "tracks":

@@ -23,14 +23,15 @@ def as_lazy(given: Any, name: str) -> da.Array:
         array = da.concatenate(blocks)
         return array[:, 0] if array.shape[1] == 1 else array
     given = given.data if isinstance(given, xarray.DataArray) else given
+    if hasattr(given, "to_numpy"):  # of pandas
+        given = _doubles(given, name)
     if not isinstance(given, da.Array):
-        return da.asanyarray(_doubles(given, name))
+        return da.asanyarray(numeric(given, name))  # an array on disk stays there
     return given.copy().compute_chunk_sizes() if np.isnan(given.shape).any() else given
 
 
 def _doubles(given: Any, name: str) -> Array:
-    given = numeric(given, name)
-    return given if np.ma.isMaskedArray(given) else as_array(given, name)
+    return as_array(numeric(given, name), name)
 
 
 def as_lazy_points(given: Any, name: str, dimension: int) -> da.Array:
