@@ -56,7 +56,7 @@ void float_rows_keep_every_bit(const simd::Routines& set, Index size) {
 
 void sums_keep_their_digits(const simd::Routines& set, simd::Digits digits, Index d, Index m,
                             Index n) {
-  if (digits == simd::Digits::seven && set.single_decay_sums == nullptr) return;
+  if (digits == simd::Digits::seven && set.single.decay_sums == nullptr) return;
   const Matrix x = uniform(m, d).array() + 1e4;
   Matrix y = uniform(n, d, 1).array() + 1e4;
   y.row(n - 1) = x.row(0);
@@ -86,7 +86,7 @@ void sums_keep_their_digits(const simd::Routines& set, simd::Digits digits, Inde
                           reverse.data(),
                           digits};
     if (digits == simd::Digits::seven) {
-      const auto add = linear ? set.single_distance_sums : set.single_decay_sums;
+      const auto add = linear ? set.single.distance_sums : set.single.decay_sums;
       check(add(profile, sums, scale.data()), "single precision is taken");
     } else {
       (linear ? detail::plain_distance(set) : detail::polynomial_decay(set))

@@ -182,6 +182,14 @@ inline constexpr double samplet_part_slack = 2.0;
 /// [matrix; speed]
 inline constexpr double early_drop_share = 0.7;
 
+/// A leaf drops a far row whose values have this share of the mean square that is allowed.
+/// [matrix; speed]
+inline constexpr double leaf_far_share = 0.5;
+
+/// An assembly runs on floats if it may drop this share of the matrix, which is some twenty times
+/// their rounding errors. [matrix; accuracy]
+inline constexpr double single_dropping = 4e-6;
+
 /// Leaves so many diameters apart may skip the entries between their samplets, within this share of
 /// that budget. [matrix; speed]
 inline constexpr double smooth_leaf_gap = 0.3;
@@ -196,11 +204,15 @@ inline constexpr double fused_leaf_ratio = 1.6;
 /// Cuts are tried along the axes this long beside the longest; and a separator leaves this share of
 /// the vertices on each side fixed, so that the halves balance. [cholesky; speed]
 inline constexpr double cut_axis_share = 0.7;
-inline constexpr double separator_side_share = 0.47;
+inline constexpr double separator_side_share = 0.44;
 
-/// The share of zeros that a wide supernode takes on for the sake of larger products. [cholesky;
-/// speed]
-inline constexpr double supernode_zeros = 0.02;
+/// Parts with no more vertices are left in their order. [cholesky; speed]
+inline constexpr Index smallest_part = 8;
+
+/// The zeros that a supernode takes on for the sake of larger products: a share, and so many
+/// columns' worth. [cholesky; speed]
+inline constexpr double supernode_zeros = 0.01;
+inline constexpr double supernode_zero_columns = 2;
 
 /// A few steps of the power method fall short of the ends of a spectrum, by less than these
 /// factors. [tests/sparse; accuracy]

@@ -65,11 +65,12 @@ inline void moments_to_parent(const PolynomialSpace& space, const Box& parent, c
   }
 }
 
-/// Turns coefficients in the parent's polynomials, one function a row, into the child's.
+/// Turns coefficients in the parent's polynomials, one function a row, into the child's, from
+/// column `first` on.
 inline void coefficients_to_child(const PolynomialSpace& space, const Box& parent, const Box& child,
-                                  Block coefficients) {
+                                  Block coefficients, Index first = 0) {
   for (Index a = 0; a < space.dimension(); ++a) {
-    space.push(coefficients, a, box_transfer(parent, child, a, space.axis_degree(a)));
+    space.push(coefficients, a, box_transfer(parent, child, a, space.axis_degree(a)), first);
   }
 }
 

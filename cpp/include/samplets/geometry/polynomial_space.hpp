@@ -27,6 +27,7 @@ class PolynomialSpace {
       : indices_(std::move(indices)),
         exponents_(size(), dimension),
         below_(size(), dimension),
+        above_(Eigen::MatrixXi::Constant(size(), dimension, static_cast<int>(size()))),
         degrees_(size()),
         rules_(size()),
         linear_(dimension, size()) {
@@ -38,6 +39,7 @@ class PolynomialSpace {
         degrees_[i] += index[a];
         --index[a];
         below_(i, a) = index[a] < 0 ? 0 : position_.at(index);
+        if (index[a] >= 0) above_(below_(i, a), a) = static_cast<int>(i);
         ++index[a];
       }
     }
@@ -105,30 +107,34 @@ class PolynomialSpace {
 
   /// Along one axis, column k of x becomes the sum over j <= k of factor(k, j) times column j.
   void pull(Block x, Index axis, const Triangle& factor) const {
-    if (axis_degree(axis) > 0) simd::active().pull(sweep(x, axis, factor));
+    if (axis_degree(axis) > 0) simd::active().pull(sweep(x, axis, factor, below_, 0));
   }
 
   /// The transpose of `pull`: column j becomes the sum over k >= j of factor(k, j) times column k.
-  void push(Block x, Index axis, const Triangle& factor) const {
-    if (axis_degree(axis) > 0) simd::active().push(sweep(x, axis, factor));
+  /// Those before `first` are neither read nor written.
+  void push(Block x, Index axis, const Triangle& factor, Index first = 0) const {
+    if (axis_degree(axis) > 0) simd::active().push(sweep(x, axis, factor, above_, first));
   }
 
  private:
-  simd::Sweep sweep(Block& x, Index axis, const Triangle& factor) const {
+  simd::Sweep sweep(Block& x, Index axis, const Triangle& factor, const Eigen::MatrixXi& next,
+                    Index first) const {
     return {&exponents_(0, axis),
-            &below_(0, axis),
+            &next(0, axis),
             factor.data(),
             factor.cols(),
             x.data(),
             x.rows(),
             x.cols(),
-            x.outerStride()};
+            x.outerStride(),
+            first};
   }
 
   std::vector<MultiIndex> indices_;
   std::map<MultiIndex, int> position_;
   Eigen::MatrixXi exponents_;
   Eigen::MatrixXi below_;
+  Eigen::MatrixXi above_;
   std::vector<int> degrees_;
   std::vector<simd::ColumnRule> rules_;
   std::vector<Index> linear_;

@@ -37,7 +37,7 @@ class HalfPowerFunction final : public RadialFunction {
       : RadialFunction(length_scale, 1) {
     const simd::Profile numbers{order % 4 == 1 ? -1.0 : 1.0, offset, 0, order};
     if (order == 1 && offset == 0) {
-      set_formula(plain_distance(), numbers, simd::active().single_distance_sums);
+      set_formula(plain_distance(), numbers, simd::active().single.distance_sums);
     } else {
       set_formula(half_power(), numbers);
     }

@@ -84,6 +84,9 @@ class KernelFunction {
   /// out(i, j) = k(x_i, y_j). Called from many threads at once.
   virtual void evaluate(const Points& x, const Points& y, MatrixMap out) const = 0;
 
+  /// A kernel may offer its values in single precision too, and tells whether it gave them.
+  virtual bool evaluate_single(const simd::SingleBlock& /*block*/) const { return false; }
+
   /// out(i, j) = the derivative of k(x_i, y_j) along an axis of x.
   virtual void differentiate(const Points& /*x*/, const Points& /*y*/, Index /*axis*/,
                              MatrixMap /*out*/) const {

@@ -75,8 +75,9 @@ class MaternFunction final : public RadialFunction {
         polynomial_.push_back(((k < degree ? (k + 1) * polynomial_[k + 1] : 0) - polynomial_[k]) /
                               2);
       // Smoother ones never get by with single precision.
+      const auto single = degree <= 1 ? simd::active().single : simd::SingleRoutines{};
       set_formula(polynomial_decay(), {variance, 0, 0, degree, polynomial_.data()},
-                  degree <= 1 ? simd::active().single_decay_sums : nullptr);
+                  single.decay_sums, single.decay_values);
     } else if (nu < 1e16) {  // beyond that it is the Gaussian to rounding
       if (!table_) table_ = std::make_shared<const MaternTable>(nu);
       set_formula(tabulated_decay(), {variance, 0, 0, 0, nullptr, table_.get()});

@@ -23,6 +23,10 @@ class RadialFunction : public KernelFunction {
     apply(out);
   }
 
+  bool evaluate_single(const simd::SingleBlock& block) const final {
+    return single_values_ != nullptr && single_values_(profile_, block, scales(block.dimension));
+  }
+
   void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const final {
     Matrix s(out.rows(), out.cols());
     slopes(x, y, map(s), out);
@@ -125,10 +129,12 @@ class RadialFunction : public KernelFunction {
 
   const simd::Profile& profile() const { return profile_; }
   void set_formula(simd::RadialRoutines formula, const simd::Profile& profile,
-                   simd::SingleSums single_sums = nullptr) {
+                   simd::SingleSums single_sums = nullptr,
+                   simd::SingleValues single_values = nullptr) {
     formula_ = formula;
     profile_ = profile;
     single_sums_ = single_sums;
+    single_values_ = single_values;
   }
 
  private:
@@ -150,6 +156,7 @@ class RadialFunction : public KernelFunction {
   simd::RadialRoutines formula_{};
   simd::Profile profile_;
   simd::SingleSums single_sums_ = nullptr;
+  simd::SingleValues single_values_ = nullptr;
 };
 
 }  // namespace samplets::detail

@@ -8,16 +8,18 @@
 namespace samplets::detail {
 
 /// What is known of a cluster while the assembly is in its subtree.
+template <class Real>
 struct OpenCluster {
   OpenCluster* parent = nullptr;
   Index cluster = 0;
   std::vector<Index> near;
   std::vector<Index> offset;  ///< of each near partner's inputs among the columns of `inputs`
-  Matrix inputs;              ///< pairs its inputs with those of its near partners; none for a leaf
-  FarRows far;
+  Part<Real> inputs{};        ///< pairs its inputs with those of its near partners; none for a leaf
+  Buffer storage;
+  FarRows far;  ///< a leaf uses its parent's
 
   /// Where the block between the scaling distributions of this cluster and a partner goes.
-  Block scaling_block(const Basis& basis, Index partner) const {
+  Part<Real> scaling_block(const Basis& basis, Index partner) const {
     const auto& above = parent->near;
     const Index slot =
         std::lower_bound(above.begin(), above.end(), Tree::parent(partner)) - above.begin();
@@ -32,13 +34,15 @@ struct OpenCluster {
 /// The transform runs depth first over the near partners of the cluster's ancestors. It starts
 /// from the near blocks on the cluster's own level and from the far rows on any level, and skips
 /// the branches that carry nothing of weight.
+template <class Real>
 class ColumnPass {
  public:
   /// Works in the basis `fused`, and gives the panels of `basis`. A kernel `settles` if it has no
   /// peak away from x = y.
-  ColumnPass(const Basis& basis, const Basis& fused, const ErrorBudget& budget,
-             const Vector& metric, bool settles, LeafBlocks leaves)
+  ColumnPass(const Basis& basis, const Basis& fused, const TwoScale<Real>& q,
+             const ErrorBudget& budget, const Vector& metric, bool settles, LeafBlocks<Real> leaves)
       : basis_(fused),
+        q_(q),
         budget_(budget),
         metric_(metric),
         settles_(settles),
@@ -46,16 +50,20 @@ class ColumnPass {
         leaves_(std::move(leaves)),
         levels_(fused.tree().depth() + 1) {}
 
-  /// `far_values` pairs the cluster's samplets with its far rows. Also gives the parent the blocks
-  /// between scaling distributions. Returns the squared Frobenius norm of what was dropped.
-  double run(const OpenCluster& open, const Matrix& far_values, std::vector<Panel>& panels) {
+  /// Also gives the parent the blocks between scaling distributions. Returns the squared Frobenius
+  /// norm of what was dropped.
+  double run(const OpenCluster<Real>& open, const FarValues& far_values,
+             std::vector<Panel>& panels) {
+    const NoSubnormals fast(std::is_same_v<Real, float>);
     open_ = &open;
     far_values_ = &far_values;
     width_ = basis_.count(open.cluster);
     own_level_ = Tree::level(open.cluster);
-    q_transposed_ = basis_.q(open.cluster).transpose();
-    const auto& far = open.far.rows;
-    const OpenCluster* above = &open;
+    const Part<Real> q = q_[open.cluster];
+    q_transposed_ = part_in<Real>(transposed_, q.rows, q.cols);
+    q_transposed_.matrix() = q.matrix().transpose();
+    const auto& far = far_values.rows;
+    const OpenCluster<Real>* above = &open;
     for (int l = own_level_; l >= 0; --l, above = above->parent) {
       Level& level = levels_[l];
       level.near = &above->near;
@@ -67,7 +75,7 @@ class ColumnPass {
                        far.begin();
     }
     panels_.start(open.cluster);
-    visit(0, 0, root_rows_.matrix(width_, basis_.n_passed(0)));
+    visit(0, 0, part_in<Real>(root_rows_, width_, basis_.n_passed(0)));
     return panels_.finish(panels);
   }
 
@@ -81,7 +89,7 @@ class ColumnPass {
 
   /// Pairs the samplets with the scaling distributions of `other`. Returns false, leaving `out`
   /// undefined, if that is negligible.
-  bool visit(Index other, int l, MatrixMap out) {
+  bool visit(Index other, int l, const Part<Real>& out) {
     Level& level = levels_[l];
     if (level.next_near == length(*level.near) || (*level.near)[level.next_near] != other) {
       return take_far_rows(other, level, out);
@@ -93,50 +101,59 @@ class ColumnPass {
       return false;
     }
     if (out.size() == 0) return false;
-    double limit = tuning::early_drop_share * budget_.approximation *
-                   budget_.weight(open_->cluster) * budget_.weight(other) *
-                   std::sqrt(real(width_) / real(length(levels_) * length(*level.near)));
-    if (budget_.threshold > 0) limit = std::min(limit, 0.3 * budget_.threshold);
-    double norm = 0;
-    simd::active().squared_column_norms(out.data(), out.size(), 1, 0, &norm, nullptr);
-    return !(norm <= square(limit));
+    const Index places = length(levels_) * length(*level.near);
+    Real norm = 0;
+    squared_column_norms({out.data, out.size(), 1, 0}, &norm);
+    return !(norm <= negligible(tuning::early_drop_share, other, places));
   }
 
-  bool take_far_rows(Index other, Level& level, MatrixMap out) const {
-    const auto& rows = open_->far.rows;
+  /// The squared norm that a block may lose, if a share of the budget goes to so many places.
+  double negligible(double share, Index other, Index places) const {
+    const double limit = square(share * budget_.approximation * budget_.weight(open_->cluster) *
+                                budget_.weight(other)) *
+                         real(width_) / real(places);
+    return budget_.threshold > 0 ? std::min(limit, square(0.3 * budget_.threshold)) : limit;
+  }
+
+  bool take_far_rows(Index other, Level& level, const Part<Real>& out) const {
+    const auto& rows = far_values_->rows;
     Index& i = level.next_far;
     if (width_ == 0 || i == length(rows) || rows[i].partner != other) return false;
-    std::fill_n(out.data(), out.size(), 0.0);
+    std::fill_n(out.data, out.size(), Real{0});
     for (; i < length(rows) && rows[i].partner == other; ++i) {
-      std::copy_n(far_values_->col(i).data(), width_, out.col(rows[i].element).data());
+      const double* values = far_values_->values.col(i).data();
+      std::transform(values, values + width_, out.column(rows[i].element),
+                     [](double value) { return static_cast<Real>(value); });
     }
     return true;
   }
 
-  void near_block(Index other, Index slot, MatrixMap out) {
+  void near_block(Index other, Index slot, const Part<Real>& out) {
     const Index c = open_->cluster;
-    const auto q = basis_.q(other);
+    const Part<Real> q = q_[other];
     const Index passed = basis_.n_passed(other);
     const Index wanted = panels_.n_wanted(other);
-    const ConstMatrixMap inputs = basis_.tree().is_leaf(c)
-                                      ? leaves_.next(c, open_->near, slot)
-                                      : ConstMatrixMap(&open_->inputs(0, open_->offset[slot]),
-                                                       q_transposed_.cols(), q.rows());
-    auto block = block_.matrix(q_transposed_.rows(), passed + wanted);
+    const Index rows = q_transposed_.rows;
+    const Part<Real> inputs = basis_.tree().is_leaf(c)
+                                  ? leaves_.next(c, open_->near, slot)
+                                  : open_->inputs.columns(open_->offset[slot], q.rows);
+    const Part<Real> block = part_in<Real>(block_, rows, passed + wanted);
+    const Part<Real> samplets = block.block(rows - width_, 0, width_, block.cols);
     const auto transform = [&](Index first, Index count) {
-      auto half = half_.matrix(q_transposed_.rows(), count);
-      multiply(half, inputs, q.middleCols(first, count));
-      multiply(block.middleCols(first, count), q_transposed_, half);
+      const Part<Real> half = part_in<Real>(half_, rows, count);
+      multiply_parts(half, inputs, q.columns(first, count));
+      multiply_parts(block.columns(first, count), q_transposed_, half);
     };
     const bool apart = wanted > 0 && is_apart(other);
     transform(0, apart ? passed : passed + wanted);
-    if (!apart || !is_smooth(other, block.leftCols(passed))) {
+    if (!apart || !is_smooth(other, samplets.columns(0, passed))) {
       if (apart) transform(passed, wanted);
-      panels_.add(other, own_level_, block.bottomRightCorner(width_, wanted));
+      panels_.add(other, own_level_, samplets.columns(passed, wanted));
     }
     if (c == 0) return;
-    open_->scaling_block(basis_, other) = block.topLeftCorner(basis_.n_scaling(c), out.cols());
-    out = block.bottomLeftCorner(width_, out.cols());
+    open_->scaling_block(basis_, other).matrix() =
+        block.block(0, 0, basis_.n_scaling(c), passed).matrix();
+    out.matrix() = samplets.columns(0, passed).matrix();
   }
 
   bool is_apart(Index other) const {
@@ -148,44 +165,42 @@ class ColumnPass {
 
   /// Between leaves apart, the samplets see less of each other than of the partner's last scaling
   /// distributions. If even that is negligible, more than half of the products are saved.
-  bool is_smooth(Index other, const ConstBlock& scaling) const {
-    double limit = tuning::smooth_leaf_share * budget_.approximation *
-                   budget_.weight(open_->cluster) * budget_.weight(other) *
-                   std::sqrt(real(width_) / real(length(open_->near)));
-    if (budget_.threshold > 0) limit = std::min(limit, 0.3 * budget_.threshold);
-    return scaling.bottomRightCorner(width_, ceil_div(scaling.cols(), 2)).squaredNorm() <=
-           square(limit);
+  bool is_smooth(Index other, const Part<Real>& scaling) const {
+    const Index last = ceil_div(scaling.cols, 2);
+    return scaling.columns(scaling.cols - last, last).matrix().squaredNorm() <=
+           negligible(tuning::smooth_leaf_share, other, length(open_->near));
   }
 
-  bool combine_children(Index other, int l, MatrixMap out) {
-    const auto q = basis_.q(other);
+  bool combine_children(Index other, int l, const Part<Real>& out) {
+    const Part<Real> q = q_[other];
     const Index split = basis_.n_scaling(Tree::left(other));
-    auto inputs = levels_[l].inputs.matrix(width_, q.rows());
-    const bool left = visit(Tree::left(other), l + 1, {inputs.data(), width_, split});
-    const bool right = visit(Tree::right(other), l + 1,
-                             {inputs.data() + width_ * split, width_, q.rows() - split});
+    const Part<Real> inputs = part_in<Real>(levels_[l].inputs, width_, q.rows);
+    const bool left = visit(Tree::left(other), l + 1, inputs.columns(0, split));
+    const bool right = visit(Tree::right(other), l + 1, inputs.columns(split, q.rows - split));
     if (!left && !right) return false;
     const Index first = left ? 0 : split;
-    const Index count = (right ? q.rows() : split) - first;
-    auto block = block_.matrix(width_, q.cols());
-    multiply(block, inputs.middleCols(first, count), q.middleRows(first, count));
-    panels_.add(other, l, block.rightCols(basis_.count(other)));
-    std::copy_n(block.data(), out.size(), out.data());
+    const Index count = (right ? q.rows : split) - first;
+    const Part<Real> block = part_in<Real>(block_, width_, q.cols);
+    multiply_parts(block, inputs.columns(first, count), q.block(first, 0, count, q.cols));
+    panels_.add(other, l, block.columns(out.cols, basis_.count(other)));
+    std::copy_n(block.data, out.size(), out.data);
     return true;
   }
 
   const Basis& basis_;
+  const TwoScale<Real>& q_;
   const ErrorBudget& budget_;
   const Vector& metric_;
   bool settles_;
-  PanelGroup panels_;
-  LeafBlocks leaves_;
+  PanelGroup<Real> panels_;
+  LeafBlocks<Real> leaves_;
   std::vector<Level> levels_;
-  const OpenCluster* open_ = nullptr;
-  const Matrix* far_values_ = nullptr;
+  const OpenCluster<Real>* open_ = nullptr;
+  const FarValues* far_values_ = nullptr;
   Index width_ = 0;
   int own_level_ = 0;
-  Matrix q_transposed_;
+  Part<Real> q_transposed_{};
+  Buffer transposed_;
   Buffer half_;
   Buffer block_;
   Buffer root_rows_;

@@ -46,6 +46,14 @@ inline ErrorBudget plan_budget(const CompressionOptions& options, double column_
   return budget;
 }
 
+/// Whether an assembly may run on floats. A custom kernel may leave their range at any point.
+inline bool floats_suffice(const KernelFunction& kernel, const ErrorBudget& budget,
+                           double column_norm) {
+  return simd::active().single.product != nullptr && !kernel.calls_are_dear() &&
+         budget.dropping >= tuning::single_dropping * column_norm && column_norm > 1e-6 &&
+         column_norm < 1e10;
+}
+
 /// Assembles, and measures the error against exact sums. Also gives its excess over `rtol`, with
 /// the scatter of the estimate added.
 inline std::pair<std::shared_ptr<MatrixState>, double> assemble_checked(
@@ -54,12 +62,8 @@ inline std::pair<std::shared_ptr<MatrixState>, double> assemble_checked(
   auto state = std::make_shared<MatrixState>();
   state->eta = budget.eta.value_or(default_eta);
   state->metric = kernel.metric(basis->tree().dimension());
-  double dropped = 0;
-  {
-    Assembly assembly(kernel, basis, budget);
-    state->entries = assembly.take_matrix();
-    dropped = assembly.dropped();
-  }
+  Assembled assembled = assemble(kernel, basis, budget);
+  state->entries = std::move(assembled.matrix);
   const Matrix& points = basis->tree().points();
   const double norm = state->entries.norm();
   const auto apply = [&](const Matrix& weights) {
@@ -75,7 +79,7 @@ inline std::pair<std::shared_ptr<MatrixState>, double> assemble_checked(
     const double root = std::sqrt(draw + 1.0);
     sampled =
         std::hypot(sampled, frobenius_error(kernel, points, points, apply, draws * attempt + draw));
-    const double error = std::max(sampled / root, dropped);
+    const double error = std::max(sampled / root, assembled.dropped);
     state->error = error == 0 ? 0 : error / norm;
     excess = (1 + 0.2 / root) * state->error / rtol;
   }
@@ -118,6 +122,7 @@ inline SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& b
         // What is dropped is tallied, and so needs no large steps.
         for (double* share : {&budget.dropping, &budget.zeroing})
           *share *= attempt.number == 0 ? 1 : std::max(0.7 / attempt.excess, 0.3);
+        budget.single = detail::floats_suffice(function, budget, column_norm);
         state.reset();
         double excess = 0;
         std::tie(state, excess) =

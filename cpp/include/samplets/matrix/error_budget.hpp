@@ -21,6 +21,10 @@ struct ErrorBudget {
   /// Entries below this are dropped. If positive, it also bounds the error of each far block.
   double threshold = 0;
 
+  /// Whether the errors of single precision vanish among these, and its range holds the entries.
+  /// Never with a threshold.
+  bool single = false;
+
   /// Imposes the paper's pattern: pairs of clusters that are admissible for it have no entries.
   std::optional<double> eta;
 

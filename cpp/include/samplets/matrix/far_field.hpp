@@ -20,6 +20,7 @@ class FarField {
         pending_(basis.tree().n_clusters()) {
     for (Index i = 0; i < visible_.size(); ++i)
       visible_[i] = basis.visible_share(bases_.common()[i]);
+    while (hidden_ < visible_.size() && visible_[hidden_] == 0) ++hidden_;
     basis.tree().ascend([&](Index c) {
       moments(c);
       if (bases_.rank(c) == 0) return;
@@ -35,7 +36,7 @@ class FarField {
   FarRows descend(Index c, FarRows inherited, const Deliver& deliver) const {
     const Tree& tree = basis_.tree();
     coefficients_to_child(bases_.common(), tree.box(Tree::parent(c)), tree.box(c),
-                          inherited.coefficients);
+                          inherited.coefficients, hidden_);
     const FarRows own = interpolate(c);
     if (!own.rows.empty()) {
       Matrix blocks(basis_.n_scaling(c), own.coefficients.rows());
@@ -46,19 +47,39 @@ class FarField {
         row += basis_.n_scaling(p.cluster);
       }
     }
-    return inherited.merged(own, visible_);
+    return inherited.merged(own, visible_, hidden_);
   }
 
-  /// Pairs the samplets of c with its far rows, a column for each. Children come before parents.
-  Matrix samplet_values(Index c, const FarRows& far) {
+  /// Children come before parents.
+  FarValues samplet_values(Index c, const FarRows& far) {
+    return pair(moments(c).bottomRows(basis_.count(c)), far);
+  }
+
+  /// From the far rows of the leaf's parent: carrying its few samplets up costs less than carrying
+  /// those down.
+  FarValues leaf_values(Index c, const FarRows& above) {
+    const Tree& tree = basis_.tree();
+    const Index count = basis_.count(c);
     const Matrix all = moments(c);
-    Matrix values(basis_.count(c), length(far.rows));
-    multiply(values, all.bottomLeftCorner(values.rows(), far.coefficients.cols()),
-             far.coefficients.topRows(values.cols()).transpose());
-    return values;
+    if (count == 0) return {};
+    Matrix own = Matrix::Zero(padded(count), above.coefficients.cols());
+    own.topRows(count) = all.bottomLeftCorner(count, own.cols());
+    moments_to_parent(bases_.common(), tree.box(Tree::parent(c)), tree.box(c), own);
+    FarValues far = pair(own.topRows(count), above);
+    far.drop(tuning::leaf_far_share * real(tree.size(c)));
+    return far;
   }
 
  private:
+  FarValues pair(const ConstBlock& moments, const FarRows& far) const {
+    FarValues paired{far.rows, Matrix(moments.rows(), length(far.rows))};
+    if (far.rows.empty()) return paired;
+    const Index seen = far.coefficients.cols() - hidden_;
+    multiply(paired.values, moments.middleCols(hidden_, seen),
+             far.coefficients.topRightCorner(length(far.rows), seen).transpose());
+    return paired;
+  }
+
   /// The moments of all the functions of c. They are computed twice rather than stored.
   Matrix moments(Index c) {
     const Matrix inputs = basis_.input_moments(c, bases_.common(), bases_.width(c), pending_);
@@ -111,6 +132,7 @@ class FarField {
   const BlockPattern& pattern_;
   const ClusterBases& bases_;
   Vector visible_;
+  Index hidden_ = 0;                     ///< the first polynomials, which no samplet sees
   std::vector<Matrix> scaling_moments_;  ///< of clusters with far partners, in the common space
   std::vector<Matrix> newton_moments_;   ///< the same against their Newton polynomials, padded
   std::vector<Matrix> pending_;          ///< scaling moments that the parent has yet to use

@@ -22,8 +22,9 @@ struct FarRows {
   Matrix coefficients;  ///< in the common space, with padded rows
 
   /// These rows and `more` together, less the rows and trailing degrees that do not matter.
-  /// `visible` holds `Basis::visible_share` for the common space.
-  FarRows merged(const FarRows& more, const Vector& visible) const {
+  /// `visible` holds `Basis::visible_share` for the common space. Its first `hidden` are zero, and
+  /// those columns are left undefined.
+  FarRows merged(const FarRows& more, const Vector& visible, Index hidden) const {
     const std::array<const FarRows*, 2> parts{this, &more};
     std::array<std::vector<Index>, 2> kept;
     FarRows result;
@@ -32,16 +33,19 @@ struct FarRows {
       width = std::max(width, parts[i]->select(visible, kept[i]));
       for (const Index row : kept[i]) result.rows.push_back(parts[i]->rows[row]);
     }
-    result.coefficients.setZero(padded(length(result.rows)), width);
-    for (Index j = 0; j < width; ++j) {
+    result.coefficients.resize(padded(length(result.rows)), width);
+    for (Index j = hidden; j < width; ++j) {
       double* out = result.coefficients.col(j).data();
       for (const int i : {0, 1}) {
         if (visible[j] > 0 && j < parts[i]->coefficients.cols()) {
           const double* in = parts[i]->coefficients.col(j).data();
           for (Index r = 0; r < length(kept[i]); ++r) out[r] = in[kept[i][r]];
+        } else {
+          std::fill_n(out, length(kept[i]), 0.0);
         }
         out += length(kept[i]);
       }
+      std::fill_n(out, result.coefficients.rows() - length(result.rows), 0.0);
     }
     return result;
   }
@@ -65,6 +69,26 @@ struct FarRows {
       if (tail[i] > 1) kept.push_back(i);
     }
     return kept.empty() ? 0 : width;
+  }
+};
+
+/// Far rows paired with the samplets of a cluster.
+struct FarValues {
+  std::vector<FarRows::Row> rows;
+  Matrix values;  ///< a column for each
+
+  /// Leaves out those whose squared norm is within so many times their tolerance.
+  void drop(double factor) {
+    Vector norms(length(rows));
+    simd::active().squared_column_norms(values.data(), values.rows(), norms.size(), values.rows(),
+                                        norms.data(), nullptr);
+    Index kept = 0;
+    for (Index i = 0; i < norms.size(); ++i) {
+      if (norms[i] <= factor * rows[i].tolerance) continue;
+      rows[kept] = rows[i];
+      values.col(kept++) = values.col(i);
+    }
+    rows.resize(kept);
   }
 };
 

@@ -36,11 +36,11 @@ inline std::shared_ptr<const Basis> fuse_leaves(std::shared_ptr<const Basis> bas
 
 /// The clusters of a basis whose elements make up those of one cluster after `fuse_leaves`.
 struct FusedParts {
-  struct Part {
+  struct Piece {
     Index cluster, offset, count;
   };
 
-  std::array<Part, 3> parts{};
+  std::array<Piece, 3> parts{};
   Index size = 1;
 
   FusedParts() = default;
@@ -53,8 +53,8 @@ struct FusedParts {
     }
   }
 
-  const Part* begin() const { return parts.data(); }
-  const Part* end() const { return parts.data() + size; }
+  const Piece* begin() const { return parts.data(); }
+  const Piece* end() const { return parts.data() + size; }
 };
 
 }  // namespace samplets::detail

@@ -1,12 +1,13 @@
 #pragma once
 
-#include "samplets/geometry/tree.hpp"
 #include "samplets/kernels/kernel_function.hpp"
+#include "samplets/matrix/precision.hpp"
 
 namespace samplets::detail {
 
 /// The blocks of K + D between a leaf and its near partners, evaluated a few at a time so that
 /// they are still in cache when they are used.
+template <class Real>
 class LeafBlocks {
  public:
   /// `diagonal` is D in the tree's order, or empty.
@@ -14,26 +15,43 @@ class LeafBlocks {
       : kernel_(kernel), tree_(tree), diagonal_(diagonal) {}
 
   /// The block with `near[slot]`, valid until the next call. Slots are taken in order from 0.
-  ConstMatrixMap next(Index leaf, const std::vector<Index>& near, Index slot) {
+  Part<Real> next(Index leaf, const std::vector<Index>& near, Index slot) {
     if (slot == 0 || slot == end_) evaluate(leaf, near, slot);
-    MatrixMap block(next_, tree_.size(leaf), tree_.size(near[slot]));
-    next_ += block.size();
+    const Part<Real> block = left_.columns(0, tree_.size(near[slot]));
+    left_ = left_.columns(block.cols, left_.cols - block.cols);
     if (near[slot] == leaf && diagonal_.size() > 0)
-      block.diagonal() += diagonal_.segment(tree_.begin(leaf), block.rows());
-    return {block.data(), block.rows(), block.cols()};
+      block.matrix().diagonal() +=
+          diagonal_.segment(tree_.begin(leaf), block.rows).template cast<Real>();
+    return block;
   }
 
  private:
   void evaluate(Index leaf, const std::vector<Index>& near, Index slot) {
-    const Index entries = kernel_.calls_are_dear() ? 32768 : 2048;
+    const Index entries = kernel_.calls_are_dear() ? 32768 : 16384 / sizeof(Real);
+    const Points own = tree_.points(leaf);
     Index count = 0;
-    for (end_ = slot; end_ < length(near) && count * tree_.size(leaf) < entries; ++end_)
+    for (end_ = slot; end_ < length(near) && count * own.rows() < entries; ++end_)
       count += tree_.size(near[end_]);
     auto others = others_.matrix(count, tree_.dimension());
     for (Index i = slot, at = 0; i < end_; at += tree_.size(near[i++]))
       others.middleRows(at, tree_.size(near[i])) = tree_.points(near[i]);
-    kernel_.evaluate(tree_.points(leaf), others, values_.matrix(tree_.size(leaf), count));
-    next_ = values_.data();
+    if constexpr (std::is_same_v<Real, float>) {
+      left_ = part_in<float>(rounded_, 16 * ceil_div(own.rows(), 16), padded(count))
+                  .block(0, 0, own.rows(), count);
+      if (kernel_.evaluate_single({own.rows(), count, own.cols(), operand(own), operand(others),
+                                   left_.data, left_.stride})) {
+        return;
+      }
+    }
+    auto values = values_.matrix(own.rows(), count);
+    kernel_.evaluate(own, others, values);
+    if constexpr (std::is_same_v<Real, float>) {
+      left_.stride = left_.rows;
+      std::transform(values.data(), values.data() + values.size(), left_.data,
+                     [](double value) { return static_cast<float>(value); });
+    } else {
+      left_ = {values.data(), own.rows(), count, own.rows()};
+    }
   }
 
   const KernelFunction& kernel_;
@@ -41,8 +59,9 @@ class LeafBlocks {
   const Vector& diagonal_;
   Buffer others_;
   Buffer values_;
-  double* next_ = nullptr;
-  Index end_ = 0;  ///< the first slot that is not evaluated yet
+  Buffer rounded_;
+  Part<Real> left_{};  ///< the columns that are yet to be taken
+  Index end_ = 0;      ///< the first slot that is not evaluated yet
 };
 
 }  // namespace samplets::detail

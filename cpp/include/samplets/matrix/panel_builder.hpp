@@ -1,12 +1,15 @@
 #pragma once
 
+#include "samplets/matrix/cost_histogram.hpp"
 #include "samplets/matrix/error_budget.hpp"
 #include "samplets/matrix/panel_matrix.hpp"
+#include "samplets/matrix/precision.hpp"
 
 namespace samplets::detail {
 
 /// Collects the blocks of a cluster's panel and drops its smallest rows within the budget. One
 /// builder serves many panels, to keep its memory.
+template <class Real>
 class PanelBuilder {
  public:
   PanelBuilder(const Basis& basis, const ErrorBudget& budget, const Vector& metric)
@@ -18,28 +21,30 @@ class PanelBuilder {
     allowance_ = 0.5 * square(budget_.dropping) * real(width_);
     used_ = 0;
     spent_ = dropped_ = 0;
-    histogram_.fill(0);
+    histogram_ = CostHistogram(allowance_);
     for (auto& rows : levels_) rows.clear();
   }
 
   /// Adds the rows of the basis elements of a coarser or earlier cluster, on the given level.
   /// The clusters of each level come in ascending order.
-  void add(Index other, Index level, const ConstBlock& block) {
+  void add(Index other, Index level, const Part<Real>& block) {
     const Tree& tree = basis_.tree();
     if (block.size() == 0) return;
     if (budget_.eta && admissible(tree.box(other), tree.box(cluster_), *budget_.eta, metric_)) {
-      dropped_ += block.squaredNorm();
+      dropped_ += block.matrix().squaredNorm();
       return;
     }
-    if (length(values_) < used_ + block.size() + 8) values_.resize(2 * (used_ + block.size() + 8));
-    if (length(norms_) < block.cols()) norms_.resize(block.cols());
-    double* copy = &values_[used_];
-    double* norms = norms_.data();
-    const auto measure = simd::active().squared_column_norms;
-    measure(block.data(), width_, block.cols(), block.outerStride(), norms, copy);
-    if (budget_.threshold > 0) {
-      dropped_ += below(Vector::Map(copy, block.size()), budget_.threshold, true);
-      measure(copy, width_, block.cols(), width_, norms, nullptr);
+    if (length(values_) < used_ + block.size() + 16)
+      values_.resize(2 * (used_ + block.size() + 16));
+    if (length(norms_) < block.cols) norms_.resize(block.cols);
+    Real* copy = &values_[used_];
+    Real* norms = norms_.data();
+    squared_column_norms(block, norms, copy);
+    if constexpr (std::is_same_v<Real, double>) {
+      if (budget_.threshold > 0) {
+        dropped_ += below(Vector::Map(copy, block.size()), budget_.threshold, true);
+        squared_column_norms({copy, width_, block.cols, width_}, norms);
+      }
     }
 
     const double scale = 1 / square(budget_.weight(other) * budget_.weight(cluster_));
@@ -49,13 +54,12 @@ class PanelBuilder {
     // The cut will lie well above this, so most rows need not be listed.
     const double tiny = spent_ < 0.5 * allowance_ ? 4e-3 * allowance_ / scale : 0;
     double unlisted = 0;
-    for (Index i = 0; i < block.cols(); ++i) {
+    for (Index i = 0; i < block.cols; ++i) {
       if (norms[i] <= tiny) {
         unlisted += norms[i];
         continue;
       }
-      const Index bin = bin_of(scale * norms[i]);
-      histogram_[bin] += scale * norms[i];
+      const Index bin = histogram_.add(scale * norms[i]);
       levels_[level].push_back({first + i, start + i * width, norms[i], bin});
       used_ = start + block.size();
     }
@@ -65,12 +69,9 @@ class PanelBuilder {
 
   /// Ends the panel with its diagonal block, which is kept whole.
   Panel finish(const Matrix& diagonal) {
-    require(std::isfinite(histogram_.back() + dropped_ + diagonal.squaredNorm()),
+    require(std::isfinite(histogram_.last_sum() + dropped_ + diagonal.squaredNorm()),
             "kernel gives NaN, infinity or values beyond 1e150 on these points");
-    Index cut = 0;
-    for (double spent = spent_ + histogram_[0]; cut + 1 < bins && spent <= allowance_;) {
-      spent += histogram_[++cut];
-    }
+    const Index cut = histogram_.cut(spent_);
     Index count = width_;
     for (const auto& rows : levels_) {
       count += std::count_if(rows.begin(), rows.end(), [=](const Row& r) { return r.bin >= cut; });
@@ -105,15 +106,6 @@ class PanelBuilder {
     Index bin;
   };
 
-  static constexpr Index bins = 256;
-
-  /// A histogram of the rows' weighted squared norms, in eight bins per octave below the allowance,
-  /// finds the cut without sorting. The last bin is never dropped, and takes NaN.
-  Index bin_of(double cost) const {
-    const auto step = [](double x) { return static_cast<Index>(bits(x) >> 49U); };
-    return std::clamp<Index>(step(cost) - step(allowance_) + bins - 1, 0, bins - 1);
-  }
-
   /// The squared norm of the entries below a threshold, which it may then set to zero.
   static double below(Eigen::Map<Vector> entries, double threshold, bool zero) {
     return simd::active().small_squares(entries.data(), entries.size(), threshold, zero);
@@ -141,11 +133,11 @@ class PanelBuilder {
   double allowance_ = 0;
   double spent_ = 0;  ///< of the allowance, on rows that were dropped at once
   double dropped_ = 0;
-  std::array<double, bins> histogram_{};
+  CostHistogram histogram_{0};
   std::vector<std::vector<Row>> levels_;
-  std::vector<double> values_;
+  std::vector<Real> values_;
   Index used_ = 0;
-  std::vector<double> norms_;
+  std::vector<Real> norms_;
 };
 
 }  // namespace samplets::detail

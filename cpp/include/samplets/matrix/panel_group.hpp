@@ -6,11 +6,12 @@
 namespace samplets::detail {
 
 /// Deals the blocks of a cluster after `fuse_leaves` out to the panels of its parts.
+template <class Real>
 class PanelGroup {
  public:
   PanelGroup(const Basis& basis, const Basis& fused, const ErrorBudget& budget,
              const Vector& metric)
-      : basis_(basis), fused_(fused), builders_(3, PanelBuilder(basis, budget, metric)) {}
+      : basis_(basis), fused_(fused), builders_(3, PanelBuilder<Real>(basis, budget, metric)) {}
 
   void start(Index cluster) {
     own_ = FusedParts(basis_, fused_, cluster);
@@ -25,14 +26,14 @@ class PanelGroup {
   }
 
   /// `block` has a column for each of those.
-  void add(Index other, Index level, const ConstBlock& block) {
+  void add(Index other, Index level, const Part<Real>& block) {
     for (const auto& theirs : FusedParts(basis_, fused_, other)) {
       for (Index i = 0; i < own_.size; ++i) {
         const auto& mine = own_.parts[i];
         if (theirs.cluster > mine.cluster) continue;
         const auto part = block.block(mine.offset, theirs.offset, mine.count, theirs.count);
         if (theirs.cluster == mine.cluster) {
-          diagonals_[i] = part;
+          diagonals_[i] = part.matrix().template cast<double>();
         } else {
           builders_[i].add(theirs.cluster, theirs.cluster == other ? level : level + 1, part);
         }
@@ -54,7 +55,7 @@ class PanelGroup {
   const Basis& basis_;
   const Basis& fused_;
   FusedParts own_;
-  std::vector<PanelBuilder> builders_;
+  std::vector<PanelBuilder<Real>> builders_;
   std::array<Matrix, 3> diagonals_;
 };
 

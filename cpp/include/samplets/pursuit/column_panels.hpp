@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "samplets/matrix/cost_histogram.hpp"
 #include "samplets/pursuit/cluster_columns.hpp"
 #include "samplets/pursuit/skeleton_basis.hpp"
 
@@ -22,18 +23,11 @@ inline Panel thinned(const Panel& whole, Index first, Index count, double allowe
   if (count == 0 || allowed == 0) return {whole.rows, values, {}};
   Vector costs = values.colwise().squaredNorm() / (real(count) * square(allowed));
   for (Index i = 0; i < costs.size() && whole.rows[i] < droppable; ++i) costs[i] = 1;
-  // Four bins an octave below 1 find the cut without sorting. The last is never dropped.
-  constexpr Index bins = 160;
-  const auto bin_of = [](double cost) {
-    const auto step = [](double x) { return static_cast<Index>(bits(x) >> 50U); };
-    return std::clamp<Index>(step(cost) - step(1) + bins - 1, 0, bins - 1);
-  };
-  std::array<double, bins> histogram{};
-  for (const double cost : costs) histogram[bin_of(cost)] += cost;
-  Index cut = 0;
-  for (double spent = histogram[0]; cut + 1 < bins && spent <= 1;) spent += histogram[++cut];
+  CostHistogram histogram(1);
+  for (const double cost : costs) histogram.add(cost);
+  const Index cut = histogram.cut(0);
 
-  const auto stays = [&](double cost) { return bin_of(cost) >= cut; };
+  const auto stays = [&](double cost) { return histogram.bin_of(cost) >= cut; };
   Panel panel{{}, Matrix(count, std::count_if(costs.begin(), costs.end(), stays)), {}};
   panel.rows.reserve(panel.values.cols());
   for (Index i = 0; i < costs.size(); ++i) {

@@ -3,6 +3,7 @@
 #include "samplets/pursuit/sparse_gram.hpp"
 #include "samplets/sparse/dissection.hpp"
 #include "samplets/sparse/supernodal_factor.hpp"
+#include "samplets/sparse/symbolic_analysis.hpp"
 
 namespace samplets::detail {
 
@@ -31,20 +32,20 @@ inline FactorStructure analyse(const SparseGram& gram, std::vector<Index> variab
   if (length(variables) < 200 || entries > 0.5 * real(length(variables) * gram.size())) {
     structure = dense_structure(length(variables));
   } else {
-    graph.neighbours.resize(clusters.size());
+    graph.earlier.resize(clusters.size());
     graph.place(gram.tree(), clusters);
     parallel_ranges(graph.size(), 64, [&](Index first, Index count) {
       std::vector<Index> seen(graph.size(), -1);
       for (Index v = first; v < first + count; ++v) {
-        seen[v] = v;
         for (Index i = graph.first[v]; i < graph.first[v + 1]; ++i) {
           for (const int row : gram.column(variables[i]).rows) {
             const int u = vertex_of[row];
-            if (u >= 0 && std::exchange(seen[u], v) != v) graph.neighbours[v].push_back(u);
+            if (u >= 0 && u < v && std::exchange(seen[u], v) != v) graph.earlier[v].push_back(u);
           }
         }
       }
     });
+    graph.mirror();
     structure = SymbolicAnalysis(graph, Dissection(graph).order()).run();
   }
   for (Index& i : structure.permutation) i = variables[i];

@@ -3,8 +3,8 @@
 #include <array>
 
 #include "samplets/accuracy/tuning.hpp"
-#include "samplets/sparse/max_flow.hpp"
 #include "samplets/sparse/samplet_graph.hpp"
+#include "samplets/sparse/vertex_cut.hpp"
 
 namespace samplets::detail {
 
@@ -14,7 +14,7 @@ namespace samplets::detail {
 class Dissection {
  public:
   explicit Dissection(const SampletGraph& graph)
-      : graph_(graph), order_(graph.size()), position_(graph.size()) {
+      : graph_(graph), order_(graph.size()), position_(graph.size()), reach_(graph.places.cols()) {
     std::iota(order_.begin(), order_.end(), 0);
     std::stable_sort(order_.begin(), order_.end(),
                      [&](int u, int v) { return graph.places(u, 0) < graph.places(v, 0); });
@@ -25,17 +25,19 @@ class Dissection {
   const std::vector<int>& order() const { return order_; }
 
  private:
-  enum Part : std::uint8_t { low, high, separator };
-
   /// A part of `order_` that is still to be dissected.
   struct Range {
     Index begin, size;
   };
 
+  struct Interval {
+    double lower, upper;
+  };
+
   struct Cut {
     Index range;
     Index direction;
-    std::vector<Part> parts;
+    std::vector<Side> sides;
     double cost = infinity;
   };
 
@@ -45,24 +47,34 @@ class Dissection {
     for (Index r = 0; r < length(ranges); ++r) {
       for (const Index direction : directions(ranges[r])) cuts.push_back({r, direction, {}});
     }
-    parallel_for(length(cuts), [&](Index i) { separate(ranges[cuts[i].range], cuts[i]); });
+    for (const Cut& cut : cuts) find_reach(cut.direction);
+    parallel_for(length(cuts), [&](Index i) { separate(ranges[cuts[i].range], 0.5, cuts[i]); });
     std::stable_sort(cuts.begin(), cuts.end(), [](const Cut& a, const Cut& b) {
       return std::tie(a.range, a.cost) < std::tie(b.range, b.cost);
+    });
+    cuts.erase(std::unique(cuts.begin(), cuts.end(),
+                           [](const Cut& a, const Cut& b) { return a.range == b.range; }),
+               cuts.end());
+    // A wide band to choose from is dear, so only the best direction gets one.
+    parallel_for(length(cuts), [&](Index i) {
+      Cut wide{i, cuts[i].direction, {}};
+      separate(ranges[i], tuning::separator_side_share, wide);
+      if (wide.cost < cuts[i].cost) cuts[i] = std::move(wide);
     });
 
     std::vector<Range> next;
     for (Index i = 0; i < length(cuts); ++i) {
-      if (i > 0 && cuts[i].range == cuts[i - 1].range) continue;
-      const Range range = ranges[cuts[i].range];
+      const Range range = ranges[i];
       std::array<std::vector<int>, 3> members;
       for (Index v = 0; v < range.size; ++v)
-        members[cuts[i].parts[v]].push_back(order_[range.begin + v]);
-      std::sort(members[separator].rbegin(), members[separator].rend());  // fine to coarse
+        members[cuts[i].sides[v]].push_back(order_[range.begin + v]);
+      std::sort(members[no_side].rbegin(), members[no_side].rend());  // fine to coarse
       Index begin = range.begin;
-      for (const Part part : {low, high, separator}) {
-        const Index size = length(members[part]);
-        std::copy(members[part].begin(), members[part].end(), order_.begin() + begin);
-        if (part != separator && size > 8 && size < range.size) next.push_back({begin, size});
+      for (const Side side : {low_side, high_side, no_side}) {
+        const Index size = length(members[side]);
+        std::copy(members[side].begin(), members[side].end(), order_.begin() + begin);
+        if (side != no_side && size > tuning::smallest_part && size < range.size)
+          next.push_back({begin, size});
         begin += size;
       }
     }
@@ -86,61 +98,71 @@ class Dissection {
     return chosen;
   }
 
-  /// Ties the vertices at either end of a direction to their side; the rest get `separator`.
-  std::vector<Part> anchors(Range range, Index direction) const {
-    const int* vertex = &order_[range.begin];
-    std::vector<int> ranked(range.size);
-    std::iota(ranked.begin(), ranked.end(), 0);
-    std::stable_sort(ranked.begin(), ranked.end(), [&](int i, int j) {
-      return graph_.places(vertex[i], direction) < graph_.places(vertex[j], direction);
+  /// The least and the greatest place of each vertex and its later neighbours. Those are no
+  /// coarser, so they lie close by.
+  void find_reach(Index direction) {
+    if (!reach_[direction].empty()) return;
+    reach_[direction].resize(graph_.size());
+    const double* places = graph_.places.col(direction).data();
+    parallel_ranges(graph_.size(), 256, [&](Index first, Index count) {
+      for (Index v = first; v < first + count; ++v) {
+        Interval reach{places[v], places[v]};
+        for (const int u : graph_.later(v))
+          reach = {std::min(reach.lower, places[u]), std::max(reach.upper, places[u])};
+        reach_[direction][v] = reach;
+      }
     });
-    const auto count = static_cast<Index>(tuning::separator_side_share * real(range.size));
-    std::vector<Part> parts(range.size, separator);
-    for (Index i = 0; i < count; ++i) {
-      parts[ranked[i]] = low;
-      parts[ranked[range.size - 1 - i]] = high;
-    }
-    return parts;
   }
 
-  /// Vertex i is the edge from node 2i to node 2i + 1, so that cutting it costs its weight.
-  void separate(Range range, Cut& cut) const {
-    const int* vertex = &order_[range.begin];
-    const auto size = static_cast<int>(range.size);
-    const int source = 2 * size;
-    const int sink = source + 1;
-    cut.parts = anchors(range, cut.direction);
-    std::vector<MaxFlow::Edge> edges;
-    for (int i = 0; i < size; ++i) {
-      edges.push_back({2 * i, 2 * i + 1, static_cast<int>(graph_.weight(vertex[i]))});
-      if (cut.parts[i] == low) edges.push_back({source, 2 * i, MaxFlow::unbounded});
-      if (cut.parts[i] == high) {
-        edges.push_back({2 * i + 1, sink, MaxFlow::unbounded});
-        continue;
-      }
-      for (const int neighbour : graph_.neighbours[vertex[i]]) {
-        const int j = position_[neighbour] - static_cast<int>(range.begin);
-        if (j >= 0 && j < size && cut.parts[j] != low)
-          edges.push_back({2 * i + 1, 2 * j, MaxFlow::unbounded});
-      }
+  /// Ties a share of the vertices at either end of the direction to their side. Returns the places
+  /// between.
+  Interval anchor(Range range, double share, Cut& cut) const {
+    std::vector<std::pair<double, int>> ranked(range.size);
+    for (int i = 0; i < range.size; ++i)
+      ranked[i] = {graph_.places(order_[range.begin + i], cut.direction), i};
+    const auto count = static_cast<Index>(share * real(range.size - 1));
+    const auto low_end = ranked.begin() + count;
+    const auto high_begin = ranked.end() - count;
+    std::nth_element(ranked.begin(), low_end, ranked.end());
+    const double lower = low_end->first;
+    std::nth_element(low_end, high_begin - 1, ranked.end());
+    cut.sides.assign(range.size, no_side);
+    for (Index i = 0; i < count; ++i) {
+      cut.sides[ranked[i].second] = low_side;
+      cut.sides[high_begin[i].second] = high_side;
     }
-    if (2 * length(edges) > std::numeric_limits<int>::max())
-      throw OutOfMemory(
-          "the matrix has too many blocks to be ordered; use fewer points or a sparser matrix");
-    MaxFlow flow(sink + 1, edges);
-    flow.run(source, sink);
+    return {lower, high_begin[-1].first};
+  }
 
-    std::array<double, 3> weight{};
-    for (int i = 0; i < size; ++i) {
-      cut.parts[i] = flow.reached(2 * i + 1) ? low : (flow.reached(2 * i) ? separator : high);
-      weight[cut.parts[i]] += real(graph_.weight(vertex[i]));
+  void separate(Range range, double share, Cut& cut) const {
+    const int* vertex = &order_[range.begin];
+    const Interval between = anchor(range, share, cut);
+    std::vector<VertexCut::Edge> edges;
+    std::vector<int> weights(range.size);
+    for (int i = 0; i < range.size; ++i) {
+      weights[i] = static_cast<int>(graph_.weight(vertex[i]));
+      const Interval reach = reach_[cut.direction][vertex[i]];
+      if (reach.upper < between.lower || reach.lower > between.upper) continue;
+      const Side own = cut.sides[i];
+      for (const int neighbour : graph_.later(vertex[i])) {
+        const int j = position_[neighbour] - static_cast<int>(range.begin);
+        if (j >= 0 && j < range.size && (own == no_side || cut.sides[j] != own))
+          edges.emplace_back(i, j);
+      }
     }
-    cut.cost = weight[separator] / std::sqrt((1 + weight[low]) * (1 + weight[high]));
+    const VertexCut found(cut.sides, weights, edges);
+    std::array<double, 3> weight{};
+    for (int i = 0; i < range.size; ++i) {
+      cut.sides[i] = found.side(i);
+      weight[cut.sides[i]] += weights[i];
+    }
+    cut.cost = weight[no_side] / std::sqrt((1 + weight[low_side]) * (1 + weight[high_side]));
   }
 
   const SampletGraph& graph_;
   std::vector<int> order_;
   std::vector<int> position_;
+  std::vector<std::vector<Interval>> reach_;  ///< by direction, once it is used
 };
 
 }  // namespace samplets::detail

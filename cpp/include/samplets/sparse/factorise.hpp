@@ -2,6 +2,7 @@
 
 #include "samplets/sparse/dissection.hpp"
 #include "samplets/sparse/supernodal_factor.hpp"
+#include "samplets/sparse/symbolic_analysis.hpp"
 
 namespace samplets::detail {
 

@@ -4,17 +4,53 @@
 
 namespace samplets::detail {
 
-/// The sparsity of a matrix between groups of consecutive samplets of one cluster.
-///
-/// That graph is far smaller than the graph of entries. Whole clusters would be too coarse: their
-/// later samplets have more vanishing moments and reach less far.
+/// The sparsity of a matrix between samplets, or between groups of consecutive ones of a cluster.
 struct SampletGraph {
+  struct List {
+    const int* first;
+    const int* last;
+
+    const int* begin() const { return first; }
+    const int* end() const { return last; }
+  };
+
   std::vector<Index> first;  ///< vertex v has the elements from first[v] up to first[v + 1]
-  std::vector<std::vector<int>> neighbours;
+  std::vector<std::vector<int>> earlier;  ///< the neighbours with lower numbers
   Matrix places;  ///< a row per vertex: its position along the tree, then its box's centre
 
-  Index size() const { return length(neighbours); }
+  Index size() const { return length(earlier); }
   Index weight(Index v) const { return first[v + 1] - first[v]; }
+
+  /// The other neighbours, once `mirror` has listed them.
+  List later(Index v) const { return {later_.data() + start_[v], later_.data() + start_[v + 1]}; }
+
+  template <class Visit>
+  void for_neighbours(Index v, const Visit& visit) const {
+    for (const int u : earlier[v]) visit(u);
+    for (const int u : later(v)) visit(u);
+  }
+
+  void mirror() {
+    constexpr Index grain = 64;
+    const Index parts = std::min(get_num_threads(), 8);
+    std::vector<std::vector<Index>> next(parts, std::vector<Index>(size()));
+    const auto each_edge = [&](const auto& use) {
+      parallel_for(parts, [&](Index part) {
+        for (Index begin = part * grain; begin < size(); begin += parts * grain) {
+          for (Index v = begin; v < std::min(begin + grain, size()); ++v) {
+            for (const int u : earlier[v]) use(next[part][u], v);
+          }
+        }
+      });
+    };
+    each_edge([](Index& count, Index) { ++count; });
+    start_.assign(size() + 1, 0);
+    for (Index u = 0, at = 0; u < size(); start_[++u] = at) {
+      for (auto& counts : next) at += std::exchange(counts[u], at);
+    }
+    later_.resize(start_.back());
+    each_edge([&](Index& at, Index v) { later_[at++] = static_cast<int>(v); });
+  }
 
   SampletGraph() = default;
 
@@ -32,8 +68,7 @@ struct SampletGraph {
   SampletGraph(const PanelMatrix& a, const ClusterPattern* pattern) {
     const Basis& basis = *a.basis;
     const Tree& tree = basis.tree();
-    const Index group_size =
-        pattern != nullptr ? 128 : std::clamp<Index>(ceil_div(basis.n_scaling(0), 4), 3, 128);
+    const Index group_size = pattern != nullptr ? 128 : samplets_in_group(a);
     std::vector<Index> cluster_start{0};
     std::vector<Index> clusters;
     std::vector<int> vertex_of(a.size());
@@ -45,35 +80,54 @@ struct SampletGraph {
       clusters.resize(first.size(), c);
     }
     first.push_back(a.size());
-    neighbours.resize(first.size() - 1);
+    earlier.resize(first.size() - 1);
     for (int v = 0; v < size(); ++v) std::fill_n(&vertex_of[first[v]], weight(v), v);
 
     place(tree, clusters);
     parallel_for(tree.n_clusters(), [&](Index c) {
+      SAMPLETS_PER_THREAD(found, std::vector<int>);
       const Panel& panel = a.panels[c];
       for (Index v = cluster_start[c]; v < cluster_start[c + 1]; ++v) {
-        auto& earlier = neighbours[v];
         if (pattern != nullptr) {
           for (const Index other : (*pattern)[c]) {
             for (Index u = cluster_start[other]; u < std::min(cluster_start[other + 1], v); ++u)
-              earlier.push_back(static_cast<int>(u));
+              earlier[v].push_back(static_cast<int>(u));
           }
           continue;
         }
-        for (Index i = 0; panel.rows[i] < first[v]; ++i) {
+        found.resize(std::max(found.size(), panel.rows.size()));
+        Index count = 0;
+        const double* values = panel.values.data() + (first[v] - basis.first(c));
+        for (Index i = 0, last = -1; panel.rows[i] < first[v]; ++i, values += panel.values.rows()) {
+          // Without branches, since a third of the entries are zero at random.
           const int u = vertex_of[panel.rows[i]];
-          if (!earlier.empty() && earlier.back() == u) continue;
-          if ((panel.values.col(i).segment(first[v] - basis.first(c), weight(v)).array() != 0)
-                  .any()) {
-            earlier.push_back(u);
-          }
+          Index fresh = 0;
+          for (Index j = 0; j < weight(v); ++j) fresh |= static_cast<Index>(values[j] != 0);
+          fresh &= static_cast<Index>(u != last);
+          found[count] = u;
+          count += fresh;
+          last += fresh * (u - last);
         }
+        earlier[v].assign(found.begin(), found.begin() + count);
       }
     });
-    for (int v = 0; v < size(); ++v) {
-      for (const int u : neighbours[v]) neighbours[u].push_back(v);
-    }
+    mirror();
   }
+
+ private:
+  /// A cluster's later samplets have more vanishing moments and reach less far, so small groups
+  /// give less fill. A nearly dense matrix has nothing to gain, and its graph would be large.
+  static Index samplets_in_group(const PanelMatrix& a) {
+    double entries = 0;
+    for (const Panel& panel : a.panels) entries += real(panel.values.size());
+    const Index least = entries > square(real(a.size())) / 16 ? 4 : 1;
+    const Index size = std::clamp<Index>(ceil_div(a.basis->n_scaling(0), 10), least, 128);
+    require_memory(8 * entries / square(real(size)), "the graph of the matrix", "loosen rtol");
+    return size;
+  }
+
+  std::vector<Index> start_;
+  Eigen::VectorXi later_;
 };
 
 }  // namespace samplets::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/linalg/dense.hpp"
 #include "samplets/sparse/supernodes.hpp"
 
 namespace samplets::detail {

@@ -83,7 +83,7 @@ inline SampletFactor factorise(const KernelSystem& system, double accuracy,
   ErrorBudget budget;
   budget.approximation = budget.dropping = accuracy;
   for (const double value : spectrum.small) budget.weights.push_back(std::sqrt(value));
-  const PanelMatrix matrix = Assembly(*system.kernel, basis, budget, smoothing).take_matrix();
+  const PanelMatrix matrix = assemble(*system.kernel, basis, budget, smoothing).matrix;
   const FactorStructure structure = analyse(matrix);
   // The first elements span the polynomials on which a conditionally definite kernel may be
   // negative. The trend's constraint keeps weights away from them, so any large entry will do.

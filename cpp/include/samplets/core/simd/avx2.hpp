@@ -90,6 +90,7 @@ SAMPLETS_OP void load_pairs(const double* const* rows, Index k, Pack* out) {
 }
 
 using Floats = __m256;
+using FloatMask = Mask;
 
 SAMPLETS_OP Pack only(Pack x, Mask mask) { return _mm256_and_pd(x, _mm256_castsi256_pd(mask)); }
 SAMPLETS_OP Floats narrow(Pack low, Pack high) {
@@ -98,6 +99,12 @@ SAMPLETS_OP Floats narrow(Pack low, Pack high) {
 SAMPLETS_OP Floats splat(float x) { return _mm256_set1_ps(x); }
 SAMPLETS_OP Floats load(const float* p) { return _mm256_loadu_ps(p); }
 SAMPLETS_OP void store(float* p, Floats x) { _mm256_storeu_ps(p, x); }
+SAMPLETS_OP Mask first_floats(Index count) {
+  return _mm256_cmpgt_epi32(_mm256_set1_epi32(static_cast<int>(count)),
+                            _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7));
+}
+SAMPLETS_OP Floats load(const float* p, Mask mask) { return _mm256_maskload_ps(p, mask); }
+SAMPLETS_OP void store(float* p, Floats x, Mask mask) { _mm256_maskstore_ps(p, mask, x); }
 SAMPLETS_OP Floats fma(Floats a, Floats b, Floats c) { return _mm256_fmadd_ps(a, b, c); }
 SAMPLETS_OP Floats min(Floats a, Floats b) { return _mm256_min_ps(a, b); }
 SAMPLETS_OP Floats sqrt(Floats x) { return _mm256_sqrt_ps(x); }
@@ -112,6 +119,8 @@ SAMPLETS_OP Floats scale(Floats x, Floats shifted) {
   return _mm256_castsi256_ps(_mm256_add_epi32(_mm256_castps_si256(x), exponent));
 }
 
+#include "samplets/core/simd/tiles.inl"
+// This builds on the tiles.
 #include "samplets/core/simd/single.inl"
 // Last, since it lists the others.
 #include "samplets/core/simd/all_routines.inl"

@@ -122,6 +122,7 @@ SAMPLETS_OP void load_pairs(const double* const* rows, Index k, Pack* out) {
 }
 
 using Floats = __m512;
+using FloatMask = __mmask16;
 
 inline constexpr __mmask16 all_floats = 0xFFFF;
 
@@ -135,6 +136,11 @@ SAMPLETS_OP Floats narrow(Pack low, Pack high) {
 SAMPLETS_OP Floats splat(float x) { return _mm512_set1_ps(x); }
 SAMPLETS_OP Floats load(const float* p) { return _mm512_loadu_ps(p); }
 SAMPLETS_OP void store(float* p, Floats x) { _mm512_storeu_ps(p, x); }
+SAMPLETS_OP FloatMask first_floats(Index count) {
+  return static_cast<FloatMask>((1U << static_cast<unsigned>(count)) - 1);
+}
+SAMPLETS_OP Floats load(const float* p, FloatMask mask) { return _mm512_maskz_loadu_ps(mask, p); }
+SAMPLETS_OP void store(float* p, Floats x, FloatMask mask) { _mm512_mask_storeu_ps(p, mask, x); }
 SAMPLETS_OP Floats fma(Floats a, Floats b, Floats c) { return _mm512_fmadd_ps(a, b, c); }
 SAMPLETS_OP Floats min(Floats a, Floats b) { return _mm512_maskz_min_ps(all_floats, a, b); }
 SAMPLETS_OP float sum(Floats x) {
@@ -156,6 +162,8 @@ SAMPLETS_OP Floats scale(Floats x, Floats shifted) {
   return _mm512_maskz_scalef_ps(all_floats, x, shifted - splat(0x1.8p23F));
 }
 
+#include "samplets/core/simd/tiles.inl"
+// This builds on the tiles.
 #include "samplets/core/simd/single.inl"
 // Last, since it lists the others.
 #include "samplets/core/simd/all_routines.inl"

@@ -26,7 +26,7 @@ SAMPLETS_OP void pull_rows(const Sweep& s, double* x, Strip<Packs, Ragged> strip
     Pack total[Packs];
     SAMPLETS_UNROLL
     for (int i = 0; i < Packs; ++i) total[i] = broadcast(0);
-    for (Index j = s.exponent[c], from = c; j >= 0; --j, from = s.below[from]) {
+    for (Index j = s.exponent[c], from = c; j >= 0; --j, from = s.next[from]) {
       SAMPLETS_UNROLL
       for (int i = 0; i < Packs; ++i) {
         total[i] = fma(broadcast(factor[j]), strip.get(x + from * s.x_stride, i), total[i]);
@@ -39,21 +39,19 @@ SAMPLETS_OP void pull_rows(const Sweep& s, double* x, Strip<Packs, Ragged> strip
 
 template <int Packs, bool Ragged>
 SAMPLETS_OP void push_rows(const Sweep& s, double* x, Strip<Packs, Ragged> strip) {
-  for (Index c = 1; c < s.cols; ++c) {
-    if (s.exponent[c] == 0) continue;
-    const double* factor = s.factor + s.exponent[c] * s.factor_stride;
-    Pack value[Packs];
+  for (Index c = s.first; c < s.cols; ++c) {
+    if (s.exponent[c] == 0 && s.next[c] >= s.cols) continue;
+    const double* factor = s.factor + s.exponent[c] * (s.factor_stride + 1);
+    Pack total[Packs];
     SAMPLETS_UNROLL
-    for (int i = 0; i < Packs; ++i) {
-      value[i] = strip.get(x + c * s.x_stride, i);
-      strip.put(x + c * s.x_stride, i, value[i] * broadcast(factor[s.exponent[c]]));
-    }
-    for (Index j = s.exponent[c] - 1, to = s.below[c]; j >= 0; --j, to = s.below[to]) {
-      const Pack weight = broadcast(factor[j]);
-      double* out = x + to * s.x_stride;
+    for (int i = 0; i < Packs; ++i) total[i] = broadcast(0);
+    for (Index from = c; from < s.cols; from = s.next[from], factor += s.factor_stride) {
       SAMPLETS_UNROLL
-      for (int i = 0; i < Packs; ++i) strip.put(out, i, fma(weight, value[i], strip.get(out, i)));
+      for (int i = 0; i < Packs; ++i)
+        total[i] = fma(broadcast(*factor), strip.get(x + from * s.x_stride, i), total[i]);
     }
+    SAMPLETS_UNROLL
+    for (int i = 0; i < Packs; ++i) strip.put(x + c * s.x_stride, i, total[i]);
   }
 }
 
@@ -96,7 +94,7 @@ SAMPLETS_TARGET inline void pull(const Sweep& s) {
   for (Index c = s.cols - 1; c > 0; --c) {
     const double* factor = s.factor + s.exponent[c] * s.factor_stride;
     double total = 0;
-    for (Index j = s.exponent[c], from = c; j >= 0; --j, from = s.below[from]) {
+    for (Index j = s.exponent[c], from = c; j >= 0; --j, from = s.next[from]) {
       total += factor[j] * s.x[from * s.x_stride];
     }
     s.x[c * s.x_stride] = total;
@@ -108,13 +106,12 @@ SAMPLETS_TARGET inline void push(const Sweep& s) {
     sweep<false>(s);
     return;
   }
-  for (Index c = 1; c < s.cols; ++c) {
-    const double* factor = s.factor + s.exponent[c] * s.factor_stride;
-    const double value = s.x[c * s.x_stride];
-    s.x[c * s.x_stride] = 0;
-    for (Index j = s.exponent[c], to = c; j >= 0; --j, to = s.below[to]) {
-      s.x[to * s.x_stride] += factor[j] * value;
-    }
+  for (Index c = s.first; c < s.cols; ++c) {
+    const double* factor = s.factor + s.exponent[c] * (s.factor_stride + 1);
+    double total = 0;
+    for (Index from = c; from < s.cols; from = s.next[from], factor += s.factor_stride)
+      total += *factor * s.x[from * s.x_stride];
+    s.x[c * s.x_stride] = total;
   }
 }
 
@@ -136,23 +133,6 @@ SAMPLETS_OP void reflect_rows(double* x, Index cols, Index stride, const double*
       double* entry = x + j * stride + i * lanes;
       store(entry, fma(along[i], factor, load(entry)));
     }
-  }
-}
-
-SAMPLETS_TARGET inline void squared_column_norms(const double* x, Index rows, Index cols,
-                                                 Index stride, double* out, double* copy) {
-  const Index whole = (rows - 1) / lanes * lanes;
-  const Mask mask = first(rows - whole);
-  for (Index j = 0; j < cols; ++j, x += stride) {
-    const Pack last = load(x + whole, mask);
-    Pack total = last * last;
-    for (Index i = 0; i < whole; i += lanes) {
-      const Pack part = load(x + i);
-      total = fma(part, part, total);
-      if (copy != nullptr) store(copy + j * rows + i, part);
-    }
-    if (copy != nullptr) store(copy + j * rows + whole, last);
-    out[j] = sum(total);
   }
 }
 

@@ -68,6 +68,7 @@ SAMPLETS_OP void load_pairs(const double* const* rows, Index k, Pack* out) {
 }
 
 using Floats = float32x4_t;
+using FloatMask = Index;  ///< how many lanes take part
 
 SAMPLETS_OP Pack only(Pack x, Mask mask) { return mask ? x : vsetq_lane_f64(0, x, 1); }
 SAMPLETS_OP Floats narrow(Pack low, Pack high) {
@@ -76,6 +77,17 @@ SAMPLETS_OP Floats narrow(Pack low, Pack high) {
 SAMPLETS_OP Floats splat(float x) { return vdupq_n_f32(x); }
 SAMPLETS_OP Floats load(const float* p) { return vld1q_f32(p); }
 SAMPLETS_OP void store(float* p, Floats x) { vst1q_f32(p, x); }
+SAMPLETS_OP FloatMask first_floats(Index count) { return count; }
+SAMPLETS_OP Floats load(const float* p, FloatMask count) {
+  if (count == 4) return load(p);
+  return Floats{p[0], count > 1 ? p[1] : 0.0F, count > 2 ? p[2] : 0.0F, 0.0F};
+}
+SAMPLETS_OP void store(float* p, Floats x, FloatMask count) {
+  p[0] = x[0];
+  if (count > 1) p[1] = x[1];
+  if (count > 2) p[2] = x[2];
+  if (count > 3) p[3] = x[3];
+}
 SAMPLETS_OP Floats fma(Floats a, Floats b, Floats c) { return vfmaq_f32(c, a, b); }
 SAMPLETS_OP Floats min(Floats a, Floats b) { return vminnmq_f32(a, b); }
 SAMPLETS_OP Floats sqrt(Floats x) { return vsqrtq_f32(x); }
@@ -86,6 +98,8 @@ SAMPLETS_OP Floats scale(Floats x, Floats shifted) {
                                vshlq_n_u32(vreinterpretq_u32_f32(shifted), 23));
 }
 
+#include "samplets/core/simd/tiles.inl"
+// This builds on the tiles.
 #include "samplets/core/simd/single.inl"
 // Last, since it lists the others.
 #include "samplets/core/simd/all_routines.inl"

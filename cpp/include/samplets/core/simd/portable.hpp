@@ -86,9 +86,10 @@ SAMPLETS_OP void load_pairs(const double* const* rows, Index k, Pack* out) {
   out[1] = Pack(rows[0][k + 1], rows[1][k + 1]);
 }
 
-inline constexpr SingleSums single_distance_sums = nullptr;
-inline constexpr SingleSums single_decay_sums = nullptr;
+inline constexpr SingleRoutines single_routines{};
 
+#include "samplets/core/simd/tiles.inl"
+// Last, since it lists the others.
 #include "samplets/core/simd/all_routines.inl"
 
 }  // namespace samplets::detail::simd::portable

@@ -1,96 +1,6 @@
 // Matrix products. Small ones, the bulk of samplet work, run on the operands where they lie;
 // large ones are packed into blocks that stay in cache.
 
-inline constexpr int tile_packs = 3;
-inline constexpr Index tile_rows = tile_packs * lanes;
-
-/// One tile of C, held in registers. A has contiguous columns. `Ragged` masks the last pack.
-template <int Packs, int Cols, bool Ragged>
-SAMPLETS_TARGET void product_tile(const Product& p) {
-  const Mask mask = first(p.m - (Packs - 1) * lanes);
-  const Index a_step = p.a.col_stride;
-  const Index b_step = p.b.row_stride;
-  const Index b_stride = p.b.col_stride;
-  const Index c_stride = p.c_stride;
-  const bool accumulate = p.accumulate;
-  const double* a = p.a.data;
-  const double* b = p.b.data;
-  double* c = p.c;
-
-  Pack total[Cols][Packs];
-  SAMPLETS_UNROLL
-  for (int j = 0; j < Cols; ++j) {
-    SAMPLETS_UNROLL
-    for (int i = 0; i < Packs; ++i) {
-      total[j][i] = broadcast(0);
-      if (!Ragged) prefetch(c + j * c_stride + i * lanes);
-    }
-  }
-  for (Index l = p.k; l > 0; --l, a += a_step, b += b_step) {
-    Pack column[Packs];
-    SAMPLETS_UNROLL
-    for (int i = 0; i < Packs; ++i) {
-      column[i] = Ragged && i == Packs - 1 ? load(a + i * lanes, mask) : load(a + i * lanes);
-    }
-    SAMPLETS_UNROLL
-    for (int j = 0; j < Cols; ++j) {
-      const Pack factor = broadcast(b[j * b_stride]);
-      SAMPLETS_UNROLL
-      for (int i = 0; i < Packs; ++i) total[j][i] = fma(column[i], factor, total[j][i]);
-    }
-  }
-  const Pack alpha = broadcast(p.alpha);
-  SAMPLETS_UNROLL
-  for (int j = 0; j < Cols; ++j) {
-    SAMPLETS_UNROLL
-    for (int i = 0; i < Packs; ++i) {
-      double* out = c + j * c_stride + i * lanes;
-      if (Ragged && i == Packs - 1) {
-        store(out, fma(alpha, total[j][i], accumulate ? load(out, mask) : broadcast(0)), mask);
-      } else {
-        store(out, fma(alpha, total[j][i], accumulate ? load(out) : broadcast(0)));
-      }
-    }
-  }
-}
-
-/// For m <= tile_rows and n <= Cols.
-template <int Cols = tile_cols>
-SAMPLETS_OP void any_tile(const Product& p) {
-  if constexpr (Cols > 1) {
-    if (p.n < Cols) {
-      any_tile<Cols - 1>(p);
-      return;
-    }
-  }
-  if (Cols == tile_cols && p.m == tile_rows) {
-    product_tile<tile_packs, tile_cols, false>(p);
-  } else if (Cols == tile_cols && p.m == 2 * lanes) {  // masked stores are slow on AMD
-    product_tile<2, tile_cols, false>(p);
-  } else if (p.m > 2 * lanes) {
-    product_tile<3, Cols, true>(p);
-  } else if (p.m > lanes) {
-    product_tile<2, Cols, true>(p);
-  } else {
-    product_tile<1, Cols, true>(p);
-  }
-}
-
-/// Covers C with tiles; successive strips of A and of B lie `a_jump` and `b_jump` apart.
-SAMPLETS_TARGET inline void product_tiles(const Product& p, Index a_jump, Index b_jump) {
-  Product tile = p;
-  for (Index j = 0; j < p.n; j += tile_cols) {
-    tile.n = std::min<Index>(tile_cols, p.n - j);
-    tile.b.data = p.b.data + j / tile_cols * b_jump;
-    for (Index i = 0; i < p.m; i += tile_rows) {
-      tile.m = std::min(tile_rows, p.m - i);
-      tile.a.data = p.a.data + i / tile_rows * a_jump;
-      tile.c = p.c + i + j * p.c_stride;
-      any_tile(tile);
-    }
-  }
-}
-
 /// Copies x (rows × depth) into strips of `Width` rows, each strip column-major.
 template <Index Width>
 SAMPLETS_TARGET void pack(Operand x, Index rows, Index depth, double* out) {
@@ -227,7 +137,7 @@ SAMPLETS_TARGET inline void product(const Product& p) {
   }
   const bool small = p.a.col_stride * p.k <= 8192 || p.n <= tile_cols;
   if (p.k == 0 || (p.a.row_stride == 1 && small && p.b.row_stride * p.k <= 32768)) {
-    product_tiles(p, tile_rows, tile_cols * p.b.col_stride);
+    small_product(p);
   } else {
     packed_product(p);
   }

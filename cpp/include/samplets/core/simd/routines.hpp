@@ -12,25 +12,29 @@
 namespace samplets::detail::simd {
 
 /// Entry (i, j) is data[i * row_stride + j * col_stride].
-struct Operand {
-  const double* data;
+template <class Real>
+struct OperandOf {
+  const Real* data;
   Index row_stride;
   Index col_stride;
 
-  const double* at(Index i, Index j) const { return data + i * row_stride + j * col_stride; }
-  Operand from(Index i, Index j) const { return {at(i, j), row_stride, col_stride}; }
-  Operand transposed() const { return {data, col_stride, row_stride}; }
+  const Real* at(Index i, Index j) const { return data + i * row_stride + j * col_stride; }
+  OperandOf from(Index i, Index j) const { return {at(i, j), row_stride, col_stride}; }
+  OperandOf transposed() const { return {data, col_stride, row_stride}; }
 };
+using Operand = OperandOf<double>;
 
 /// C = alpha A B, or C += alpha A B, with A of size m × k, B of size k × n and C column-major.
-struct Product {
+template <class Real>
+struct ProductOf {
   Index m, n, k;
-  double alpha;
-  Operand a, b;
+  Real alpha;
+  OperandOf<Real> a, b;
   bool accumulate;
-  double* c;
+  Real* c;
   Index c_stride;
 };
+using Product = ProductOf<double>;
 
 /// C(rows[i], columns[j]) -= (A Bᵀ)(i, j), at least where j <= i + diagonal. A is m × k and B is
 /// n × k, with the same stride; all three are column-major, and the rows ascend.
@@ -49,11 +53,12 @@ struct Downdate {
 /// label the columns of x. See `PolynomialSpace::pull` and `PolynomialSpace::push`.
 struct Sweep {
   const int* exponent;   ///< of each column, along the axis
-  const int* below;      ///< the column whose exponent is one less
+  const int* next;       ///< the column whose exponent is one less, or for `push` one more
   const double* factor;  ///< lower triangular and row-major
   Index factor_stride;
   double* x;
   Index rows, cols, x_stride;
+  Index first;  ///< `push` leaves the columns before this one alone
 };
 
 /// A column is the product of two earlier ones; or, unless `less` is -1, twice that less a third.
@@ -150,6 +155,35 @@ struct CellBasis {
 /// Like `add_sums` for seven digits, but it may decline by returning false.
 using SingleSums = bool (*)(const Profile&, const Sums&, const double* scale);
 
+/// The kernel matrix between m targets and n sources, as floats. The stride is a multiple of 16,
+/// and there is room for a multiple of 8 columns.
+struct SingleBlock {
+  Index m, n, dimension;
+  Operand targets, sources;  ///< column-major
+  float* out;
+  Index stride;
+};
+
+/// It may decline by returning false.
+using SingleValues = bool (*)(const Profile&, const SingleBlock&, const double* scale);
+
+/// For x with at least one row. Unless `copy` is null, x is also copied there without gaps, and up
+/// to a vector beyond is overwritten.
+template <class Real>
+using ColumnNorms = void (*)(const Real* x, Index rows, Index cols, Index stride, Real* out,
+                             Real* copy);
+
+/// The loops in single precision. The portable set has none, and leaves them all null.
+struct SingleRoutines {
+  /// For an A with contiguous columns that stays in cache.
+  void (*product)(const ProductOf<float>&);
+  ColumnNorms<float> squared_column_norms;
+  /// For r, and for exp(-r) or with order 1 (1 + r) exp(-r).
+  SingleSums distance_sums;
+  SingleSums decay_sums;
+  SingleValues decay_values;
+};
+
 /// The inner loops of the library, compiled once for each instruction set.
 struct Routines {
   const char* name;
@@ -167,10 +201,7 @@ struct Routines {
   /// Fills the columns in order, each by its rule.
   void (*multiply_columns)(double* x, Index rows, Index stride, Index cols,
                            const ColumnRule* rules);
-  /// For x with at least one row. Unless `copy` is null, x is also copied there without gaps, and
-  /// up to a vector beyond is overwritten.
-  void (*squared_column_norms)(const double* x, Index rows, Index cols, Index stride, double* out,
-                               double* copy);
+  ColumnNorms<double> squared_column_norms;
   /// The sum of the squares of the entries smaller than `bound`, which `zero` sets to zero.
   double (*small_squares)(double* x, Index count, double bound, bool zero);
   /// out(i, j) = sum over the axes a of (scale[a] (x(i, a) - y(j, a)))²; x is column-major.
@@ -183,9 +214,7 @@ struct Routines {
   void (*cell_polynomials)(const CellBasis&, const double* unused, double* out);
   void (*cell_moments)(const CellBasis&, const double* in, double* out);
   void (*cell_values)(const CellBasis&, const double* in, double* out);
-  /// For r, and for exp(-r) or with order 1 (1 + r) exp(-r). They may be null.
-  SingleSums single_distance_sums;
-  SingleSums single_decay_sums;
+  SingleRoutines single;
   /// The sum of the first `used` rows times their weights. `out` is written in whole sixteens.
   void (*weigh_rows)(const float* rows, Index size, const float* weights, Index used, double* out);
   /// Each row times x, which zeros fill up to whole eights. The array goes on for `rows_ahead`.

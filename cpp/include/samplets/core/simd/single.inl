@@ -1,7 +1,14 @@
-// Kernel sums in single precision, for the instruction sets that define `Floats`. They take about
-// half the time of those in double precision.
+// Kernel sums and values in single precision, for the instruction sets that define `Floats`. They
+// take about half the time of those in double precision.
 
 inline constexpr Index float_lanes = 2 * lanes;
+
+template <>
+struct Lanes<float> {
+  static constexpr Index count = float_lanes;
+  SAMPLETS_OP static Floats all(float x) { return splat(x); }
+  SAMPLETS_OP static FloatMask leading(Index n) { return first_floats(n); }
+};
 
 /// Writes (x - origin) scale as floats, padded with zeros to whole vectors. Returns their largest
 /// magnitude.
@@ -29,7 +36,8 @@ struct SingleSide {
   double unit = 0;
   double reach = 0;  ///< of the coordinates
 
-  SAMPLETS_TARGET void fill(const Sums& s, Operand points, Index count, const double* weights,
+  template <class Job>
+  SAMPLETS_TARGET void fill(const Job& s, Operand points, Index count, const double* weights,
                             const double* scale) {
     for (Index a = 0; a < s.dimension; ++a) {
       reach = std::max(reach, narrow_offsets(points.at(0, a), count, *s.targets.at(0, a), scale[a],
@@ -68,6 +76,19 @@ SAMPLETS_OP void single_decay(const Profile& p, Floats* x) {
   SAMPLETS_EACH (v) x[v] = series[v];
 }
 
+/// The distances of a vector of points from one point.
+template <int Axes>
+SAMPLETS_OP Floats single_distances(const float* points, Index stride, const float* one,
+                                    Index one_stride) {
+  Floats squares = splat(1e-29F);  // with less, the root passes through slow subnormals
+  SAMPLETS_UNROLL
+  for (int a = 0; a < Axes; ++a) {
+    const Floats step = load(points + a * stride) - splat(one[a * one_stride]);
+    squares = fma(step, step, squares);
+  }
+  return sqrt(squares);
+}
+
 template <bool Decay, int Axes>
 SAMPLETS_TARGET void add_single_sums(const Profile p, const Sums s, const SingleSide x,
                                      const SingleSide y, float* reverse) {
@@ -75,28 +96,21 @@ SAMPLETS_TARGET void add_single_sums(const Profile p, const Sums s, const Single
   std::fill_n(reverse, y.rows, 0.0F);
   for (Index i = 0; i < s.m; i += batch) {
     Floats total[batch] = {};
-    float target[4][batch] = {};
+    float target[4 * batch] = {};
     for (int a = 0; a < 4; ++a) {
-      if (a < Axes || a == 3) std::copy_n(x.data + a * x.rows + i, batch, target[a]);
+      if (a < Axes || a == 3) std::copy_n(x.data + a * x.rows + i, batch, target + a * batch);
     }
     for (Index j = 0; j < y.rows; j += float_lanes) {
       Floats value[batch];
       SAMPLETS_UNROLL
-      for (int v = 0; v < batch; ++v) {
-        Floats squares = splat(1e-29F);  // with less, the root passes through slow subnormals
-        SAMPLETS_UNROLL
-        for (int a = 0; a < Axes; ++a) {
-          const Floats step = load(y.data + a * y.rows + j) - splat(target[a][v]);
-          squares = fma(step, step, squares);
-        }
-        value[v] = sqrt(squares);
-      }
+      for (int v = 0; v < batch; ++v)
+        value[v] = single_distances<Axes>(y.data + j, y.rows, target + v, batch);
       if (Decay) single_decay<batch>(p, value);
       Floats back = load(reverse + j);
       SAMPLETS_UNROLL
       for (int v = 0; v < batch; ++v) {
         total[v] = fma(value[v], load(y.data + 3 * y.rows + j), total[v]);
-        back = fma(value[v], splat(target[3][v]), back);
+        back = fma(value[v], splat(target[3 * batch + v]), back);
       }
       store(reverse + j, back);
     }
@@ -127,5 +141,39 @@ SAMPLETS_TARGET bool single_sums(const Profile& p, const Sums& s, const double* 
   return true;
 }
 
-inline constexpr SingleSums single_distance_sums = single_sums<false>;
-inline constexpr SingleSums single_decay_sums = single_sums<true>;
+template <int Axes>
+SAMPLETS_TARGET void fill_decay_values(const Profile p, const SingleBlock s, const SingleSide x,
+                                       const SingleSide y) {
+  constexpr int Batch = tile_cols;
+  const Floats factor = splat(static_cast<float>(p.factor));
+  for (Index j = 0; j < s.n; j += Batch) {
+    for (Index i = 0; i < x.rows; i += float_lanes) {
+      Floats value[Batch];
+      SAMPLETS_EACH (v)
+        value[v] = single_distances<Axes>(x.data + i, x.rows, y.data + j + v, y.rows);
+      single_decay<Batch>(p, value);
+      SAMPLETS_EACH (v) store(s.out + (j + v) * s.stride + i, value[v] * factor);
+    }
+  }
+}
+
+SAMPLETS_TARGET inline bool decay_values(const Profile& p, const SingleBlock& s,
+                                         const double* scale) {
+  if (s.dimension > 3 || s.m == 0 || s.n == 0) return false;
+  const Index m = float_lanes * ceil_div(s.m, float_lanes);
+  const Index n = 16 * ceil_div(s.n, 16);
+  float* room = float_buffer(4 * (m + n));
+  SingleSide x{room, m};
+  x.fill(s, s.targets, s.m, nullptr, scale);
+  if (!(x.reach < 8)) return false;
+  SingleSide y{room + 4 * m, n};
+  std::fill_n(y.data, 3 * n, 0.0F);  // a batch of columns may be wider than a vector
+  y.fill(s, s.sources, s.n, nullptr, scale);
+  if (!(y.reach < 1e9)) return false;
+  (s.dimension < 3 ? fill_decay_values<2> : fill_decay_values<3>)(p, s, x, y);
+  return true;
+}
+
+inline constexpr SingleRoutines single_routines{small_product<float>, squared_column_norms<float>,
+                                                single_sums<false>, single_sums<true>,
+                                                decay_values};
