@@ -42,6 +42,9 @@ target_include_directories(samplets INTERFACE $<BUILD_INTERFACE:${PROJECT_SOURCE
 target_include_directories(samplets SYSTEM INTERFACE $<BUILD_INTERFACE:${samplets_eigen_dir}>
                                                      $<INSTALL_INTERFACE:${eigen_destination}>)
 
+include(cmake/sampletsCompiled.cmake)
+samplets_add_compiled(${PROJECT_SOURCE_DIR}/cpp/include)
+
 function(samplets_warnings target)
   if(NOT MSVC)
     target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic
@@ -67,8 +70,12 @@ if(NOT SKBUILD)
   set(config_destination ${CMAKE_INSTALL_DATADIR}/cmake/samplets)
   write_basic_package_version_file(sampletsConfigVersion.cmake COMPATIBILITY AnyNewerVersion
                                    ARCH_INDEPENDENT)
+  configure_package_config_file(cmake/sampletsConfig.cmake.in sampletsConfig.cmake
+                                INSTALL_DESTINATION ${config_destination}
+                                PATH_VARS include_destination)
   install(TARGETS samplets EXPORT sampletsTargets)
   install(EXPORT sampletsTargets NAMESPACE samplets:: DESTINATION ${config_destination})
-  install(FILES cmake/sampletsConfig.cmake ${PROJECT_BINARY_DIR}/sampletsConfigVersion.cmake
+  install(FILES cmake/sampletsCompiled.cmake ${PROJECT_BINARY_DIR}/sampletsConfig.cmake
+                ${PROJECT_BINARY_DIR}/sampletsConfigVersion.cmake
           DESTINATION ${config_destination})
 endif()

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "common.hpp"
-#include "samplets/estimation/options.hpp"
+#include "samplets/api/estimation.hpp"
+#include "samplets/gp/gaussian_process.hpp"
 
 namespace samplets::bindings {
 

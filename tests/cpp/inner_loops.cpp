@@ -18,6 +18,36 @@ void packed_products_match_eigen(const simd::Routines& set) {
   }
 }
 
+/// Each count of rows takes its own tiles, whose last packs overlap.
+template <class Real>
+void small_products_match_eigen(void (*product)(const simd::ProductOf<Real>&), double rtol) {
+  if (product == nullptr) return;
+  using Reals = detail::MatrixOf<Real>;
+  const Reals a = uniform(70, 9).cast<Real>();
+  const Reals b = uniform(9, 11, 1).cast<Real>();
+  const Reals before = uniform(70, 11, 2).cast<Real>();
+  const Matrix exact = a.template cast<double>().lazyProduct(b.template cast<double>());
+  for (Index m = 2; m < 70; ++m) {
+    Reals c = before;
+    product({m, 11, 9, 2, {a.data(), 1, 70}, {b.data(), 1, 9}, true, c.data(), 70});
+    Matrix expected = before.template cast<double>();
+    expected.topRows(m) += 2 * exact.topRows(m);
+    check_close(c.template cast<double>(), expected, rtol, "a small product");
+  }
+}
+
+void single_values_keep_six_digits(const simd::Routines& set, Index d, Index m, Index n) {
+  if (set.single.decay_values == nullptr) return;
+  const Matrix x = uniform(m, d).array() + 1e4;
+  const Matrix y = uniform(n, d, 1).array() + 1e4;
+  const Vector scale = Vector::Constant(d, 1 / length_scale);
+  Eigen::MatrixXf out(64, detail::padded(n));
+  check(set.single.decay_values(
+            {3}, {m, n, d, detail::operand(x), detail::operand(y), out.data(), 64}, scale.data()),
+        "single precision is taken");
+  check_close(out.topLeftCorner(m, n).cast<double>(), 3 * exponential(x, y), 1e-6, set.name);
+}
+
 void downdate_reaches_scattered_places(const simd::Routines& set, Index m, Index n, Index k) {
   const Matrix a = uniform(m + n, k);
   std::vector<int> rows(m);
@@ -119,11 +149,14 @@ void roots_hold_at_every_magnitude(const simd::Routines& set, simd::Digits digit
 void test_inner_loops() {
   for (const simd::Routines* set : simd::supported()) {
     packed_products_match_eigen(*set);
+    small_products_match_eigen(set->product, 1e-15);
+    small_products_match_eigen(set->single.product, 2e-7);
     roots_hold_at_every_magnitude(*set, simd::Digits::all, 7e-16);
     roots_hold_at_every_magnitude(*set, simd::Digits::eight, 1e-8);
     for (const Index n : {3, 16, 41}) {
       two_scale_splits_the_product(*set, n);
       float_rows_keep_every_bit(*set, n);
+      for (Index d = 1; d <= 3; ++d) single_values_keep_six_digits(*set, d, 50 - n, n);
       for (const Index k : {1, 7, 300}) downdate_reaches_scattered_places(*set, 66 - n, n, k);
       for (const auto digits : {simd::Digits::seven, simd::Digits::eight, simd::Digits::all}) {
         for (Index d = 1; d <= 3; ++d) sums_keep_their_digits(*set, digits, d, 50 - n, n);

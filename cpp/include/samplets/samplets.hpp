@@ -15,13 +15,25 @@
 #pragma push_macro("max")
 #undef max
 
+#include "samplets/api/analysis.hpp"
+#include "samplets/api/codec.hpp"
+#include "samplets/api/kernel_operator.hpp"
+#include "samplets/api/matrices.hpp"
+#include "samplets/api/runtime.hpp"
+#include "samplets/api/surface.hpp"
+#include "samplets/api/variogram.hpp"
+#include "samplets/core/progress.hpp"
+
+// With SAMPLETS_COMPILED, the definitions come from compiled.cpp.
+#ifdef SAMPLETS_COMPILED
+#include "samplets/api/alignment.hpp"
+#else
 #include "samplets/basis/adaptive_tree.hpp"
 #include "samplets/basis/compressed_data.hpp"
 #include "samplets/basis/denoise.hpp"
 #include "samplets/basis/features.hpp"
 #include "samplets/basis/samplet_basis.hpp"
 #include "samplets/codec/codec.hpp"
-#include "samplets/core/progress.hpp"
 #include "samplets/estimation/estimate.hpp"
 #include "samplets/geometry/cluster_tree.hpp"
 #include "samplets/gp/gaussian_process.hpp"
@@ -42,6 +54,7 @@
 #include "samplets/surface/isosurface.hpp"
 #include "samplets/surface/reconstruction.hpp"
 #include "samplets/variogram/fit.hpp"
+#endif
 
 #pragma pop_macro("near")
 #pragma pop_macro("far")

@@ -2,16 +2,10 @@
 
 #include <string>
 
+#include "samplets/api/checked.hpp"
 #include "samplets/core/errors.hpp"
 
 namespace samplets {
-
-/// A result, and a warning that is not empty if it may miss its accuracy.
-template <class Values>
-struct Checked {
-  Values values;
-  std::string warning;
-};
 
 namespace detail {
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/analysis.hpp"
 #include "samplets/basis/compressed_data.hpp"
 #include "samplets/core/random.hpp"
 
@@ -46,116 +47,99 @@ struct AdaptiveState {
 
 }  // namespace detail
 
-/// A subtree of a basis's cluster tree that is fine where the data need it. The coefficients of its
-/// clusters reconstruct each column to `rtol`, and its leaves partition the points.
-///
-///     samplets::AdaptiveTree tree(basis, values, 1e-3);
-///     samplets::IndexVector rows = tree.subsample(1000, seed);
-class AdaptiveTree {
- public:
-  AdaptiveTree(const SampletBasis& basis, const MatrixRef& values, double rtol = 1e-3) {
-    using detail::Tree;
-    const double allowed = detail::allowed_share(rtol);
-    const detail::Basis& elements = detail::Access::state(basis);
-    const Tree& tree = elements.tree();
-    const detail::UnitCoefficients unit(basis, values);
-    Matrix own = detail::cluster_energies(elements, unit.values);
-    own = own.rowwise().sum().cwiseMax(1e-300).cwiseInverse().eval().asDiagonal() * own;
+SAMPLETS_API AdaptiveTree::AdaptiveTree(const SampletBasis& basis, const MatrixRef& values,
+                                        double rtol) {
+  using detail::Tree;
+  const double allowed = detail::allowed_share(rtol);
+  const detail::Basis& elements = detail::Access::state(basis);
+  const Tree& tree = elements.tree();
+  const detail::UnitCoefficients unit(basis, values);
+  Matrix own = detail::cluster_energies(elements, unit.values);
+  own = own.rowwise().sum().cwiseMax(1e-300).cwiseInverse().eval().asDiagonal() * own;
 
-    // The modified energies do not bound the error, so they only give the order. Taking
-    // refinements back from the last adds up the error without cancellation.
-    auto refined =
-        detail::refinement_order(tree, detail::subtree_sums(own.colwise().sum().transpose()));
-    for (Vector lost = Vector::Zero(own.rows()); !refined.empty(); refined.pop_back()) {
-      lost += own.col(Tree::left(refined.back())) + own.col(Tree::right(refined.back()));
-      if (lost.maxCoeff() > allowed) break;
-    }
-
-    std::vector<bool> is_refined(tree.n_clusters(), false);
-    std::vector<bool> kept(basis.size(), false);
-    std::vector<Index> leaves;
-    for (const Index c : refined) is_refined[c] = true;
-    for (std::vector<Index> stack{0}; !stack.empty();) {
-      const Index c = stack.back();
-      stack.pop_back();
-      std::fill_n(kept.begin() + elements.first(c), elements.count(c), true);
-      if (is_refined[c]) {
-        stack.insert(stack.end(), {Tree::right(c), Tree::left(c)});
-      } else {
-        leaves.push_back(c);
-      }
-    }
-    const auto data =
-        detail::sparsify(basis, unit, [&](Index i, Index) { return static_cast<bool>(kept[i]); });
-    state_ = std::make_shared<const detail::AdaptiveState>(
-        detail::AdaptiveState{detail::Access::wrap<CompressedData>(data), std::move(leaves)});
+  // The modified energies do not bound the error, so they only give the order. Taking
+  // refinements back from the last adds up the error without cancellation.
+  auto refined =
+      detail::refinement_order(tree, detail::subtree_sums(own.colwise().sum().transpose()));
+  for (Vector lost = Vector::Zero(own.rows()); !refined.empty(); refined.pop_back()) {
+    lost += own.col(Tree::left(refined.back())) + own.col(Tree::right(refined.back()));
+    if (lost.maxCoeff() > allowed) break;
   }
 
-  Index n_leaves() const { return detail::length(state_->leaves); }
-
-  /// The leaves, as clusters of the basis's tree.
-  IndexVector clusters() const { return IndexVector::Map(state_->leaves.data(), n_leaves()); }
-
-  /// For each point, the number of its leaf.
-  IndexVector labels() const {
-    IndexVector leaf_of(tree().n_points());
-    for (Index l = 0; l < n_leaves(); ++l) {
-      const Index c = state_->leaves[l];
-      for (Index i = 0; i < tree().size(c); ++i) leaf_of[tree().order()[tree().begin(c) + i]] = l;
+  std::vector<bool> is_refined(tree.n_clusters(), false);
+  std::vector<bool> kept(basis.size(), false);
+  std::vector<Index> leaves;
+  for (const Index c : refined) is_refined[c] = true;
+  for (std::vector<Index> stack{0}; !stack.empty();) {
+    const Index c = stack.back();
+    stack.pop_back();
+    std::fill_n(kept.begin() + elements.first(c), elements.count(c), true);
+    if (is_refined[c]) {
+      stack.insert(stack.end(), {Tree::right(c), Tree::left(c)});
+    } else {
+      leaves.push_back(c);
     }
-    return leaf_of;
   }
+  const auto data =
+      detail::sparsify(basis, unit, [&](Index i, Index) { return static_cast<bool>(kept[i]); });
+  state_ = std::make_shared<const detail::AdaptiveState>(
+      detail::AdaptiveState{detail::Access::wrap<CompressedData>(data), std::move(leaves)});
+}
 
-  /// The coefficients of the subtree's clusters, with their error and reconstruction.
-  const CompressedData& data() const { return state_->data; }
+SAMPLETS_API Index AdaptiveTree::n_leaves() const { return detail::length(state_->leaves); }
 
-  /// `n` distinct points, as row numbers in the order drawn. Each draw picks among the leaves that
-  /// have points left with equal probability, which has the greatest entropy.
-  IndexVector subsample(Index n, std::uint64_t seed) const {
-    detail::require(n >= 0 && n <= tree().n_points(), "n must be between 0 and the ",
-                    tree().n_points(), " points, got ", n);
-    std::vector<Index> rows = tree().order();
-    std::vector<std::pair<Index, Index>>
-        open;  // where a leaf's undrawn rows begin, and their count
-    for (const Index c : state_->leaves) open.emplace_back(tree().begin(c), tree().size(c));
-    detail::Random random(seed);
-    IndexVector drawn(n);
-    for (Index& row : drawn) {
-      auto& leaf = open[random.below(detail::length(open))];
-      Index& slot = rows[leaf.first + random.below(leaf.second)];
-      row = slot;
-      slot = rows[leaf.first + --leaf.second];
-      if (leaf.second > 0) continue;
-      leaf = open.back();
-      open.pop_back();
+SAMPLETS_API IndexVector AdaptiveTree::clusters() const {
+  return IndexVector::Map(state_->leaves.data(), n_leaves());
+}
+
+SAMPLETS_API IndexVector AdaptiveTree::labels() const {
+  IndexVector leaf_of(tree().n_points());
+  for (Index l = 0; l < n_leaves(); ++l) {
+    const Index c = state_->leaves[l];
+    for (Index i = 0; i < tree().size(c); ++i) leaf_of[tree().order()[tree().begin(c) + i]] = l;
+  }
+  return leaf_of;
+}
+
+SAMPLETS_API const CompressedData& AdaptiveTree::data() const { return state_->data; }
+
+SAMPLETS_API IndexVector AdaptiveTree::subsample(Index n, std::uint64_t seed) const {
+  detail::require(n >= 0 && n <= tree().n_points(), "n must be between 0 and the ",
+                  tree().n_points(), " points, got ", n);
+  std::vector<Index> rows = tree().order();
+  std::vector<std::pair<Index, Index>> open;  // where a leaf's undrawn rows begin, and their count
+  for (const Index c : state_->leaves) open.emplace_back(tree().begin(c), tree().size(c));
+  detail::Random random(seed);
+  IndexVector drawn(n);
+  for (Index& row : drawn) {
+    auto& leaf = open[random.below(detail::length(open))];
+    Index& slot = rows[leaf.first + random.below(leaf.second)];
+    row = slot;
+    slot = rows[leaf.first + --leaf.second];
+    if (leaf.second > 0) continue;
+    leaf = open.back();
+    open.pop_back();
+  }
+  return drawn;
+}
+
+SAMPLETS_API Matrix AdaptiveTree::sample_points(Index n, std::uint64_t seed) const {
+  detail::require(n >= 0, "n must not be negative, got ", n);
+  detail::require_memory(8 * detail::real(n) * detail::real(tree().dimension()), "the sample",
+                         "lower n");
+  detail::Random random(seed);
+  Matrix points(n, tree().dimension());
+  for (Index i = 0; i < n; ++i) {
+    const detail::Box box = tree().box(state_->leaves[random.below(n_leaves())]);
+    for (Index a = 0; a < box.dimension; ++a) {
+      points(i, a) = std::min(box.lower[a] + random.uniform() * 2 * box.radius(a), box.upper[a]);
     }
-    return drawn;
   }
+  return points;
+}
 
-  /// `n` new points, each uniform in the box of a leaf that is picked with equal probability.
-  Matrix sample_points(Index n, std::uint64_t seed) const {
-    detail::require(n >= 0, "n must not be negative, got ", n);
-    detail::require_memory(8 * detail::real(n) * detail::real(tree().dimension()), "the sample",
-                           "lower n");
-    detail::Random random(seed);
-    Matrix points(n, tree().dimension());
-    for (Index i = 0; i < n; ++i) {
-      const detail::Box box = tree().box(state_->leaves[random.below(n_leaves())]);
-      for (Index a = 0; a < box.dimension; ++a) {
-        points(i, a) = std::min(box.lower[a] + random.uniform() * 2 * box.radius(a), box.upper[a]);
-      }
-    }
-    return points;
-  }
-
- private:
-  friend detail::Access;
-  explicit AdaptiveTree(std::shared_ptr<const detail::AdaptiveState> state)
-      : state_(std::move(state)) {}
-
-  const detail::Tree& tree() const { return detail::Access::state(state_->data).basis->tree(); }
-
-  std::shared_ptr<const detail::AdaptiveState> state_;
-};
+SAMPLETS_API const detail::Tree& AdaptiveTree::tree() const {
+  return detail::Access::state(state_->data).basis->tree();
+}
 
 }  // namespace samplets

@@ -2,24 +2,10 @@
 
 #include <optional>
 
+#include "samplets/api/basis.hpp"
 #include "samplets/basis/basis.hpp"
 
 namespace samplets {
-
-struct BasisOptions {
-  /// Samplets annihilate the polynomials of total degree below this: the paper's q + 1.
-  Index vanishing_moments = 4;
-
-  /// Enlarges the leaves until the moments of their samplets rise to this number.
-  std::optional<Index> max_vanishing_moments;
-
-  /// One weight w per axis, or none. Samplets then annihilate the monomials x^α with
-  /// Σ w α <= (vanishing_moments - 1) min w, so a larger weight marks a less important axis.
-  Vector dimension_weights;
-
-  /// The most points in a leaf. By default twice the number of annihilated polynomials.
-  std::optional<Index> leaf_size;
-};
 
 namespace detail {
 
@@ -64,4 +50,5 @@ inline std::shared_ptr<const Basis> make_basis(const MatrixRef& points, const Ba
 }
 
 }  // namespace detail
+
 }  // namespace samplets

@@ -1,20 +1,9 @@
 #pragma once
 
+#include "samplets/api/analysis.hpp"
 #include "samplets/basis/samplet_basis.hpp"
 
 namespace samplets {
-
-/// What hard thresholding keeps of each column. Set one; with none, `rtol` is 1e-3.
-struct ThresholdOptions {
-  /// The fewest coefficients that guarantee this relative error.
-  std::optional<double> rtol;
-
-  /// The coefficients of at least this times the column's Euclidean norm.
-  std::optional<double> threshold;
-
-  /// This many of the largest.
-  std::optional<Index> keep;
-};
 
 namespace detail {
 
@@ -107,58 +96,41 @@ inline Cut find_cut(Vector sizes, const ThresholdOptions& options) {
 
 }  // namespace detail
 
-/// Data as their largest samplet coefficients. Each column is thresholded by itself.
-///
-///     samplets::CompressedData packed(basis, values, 1e-3);
-///     samplets::Vector nearly_values = packed.reconstruct();
-class CompressedData {
- public:
-  CompressedData(const SampletBasis& basis, const MatrixRef& values,
-                 const ThresholdOptions& options = {}) {
-    detail::require(int{options.rtol.has_value()} + int{options.threshold.has_value()} +
-                            int{options.keep.has_value()} <=
-                        1,
-                    "give only one of rtol, threshold and keep");
-    if (options.threshold) detail::require_non_negative(*options.threshold, "threshold");
-    detail::require(options.keep.value_or(0) >= 0, "keep must not be negative, got ",
-                    options.keep.value_or(0));
-    const detail::UnitCoefficients unit(basis, values);
-    std::vector<detail::Cut> cuts(values.cols());
-    detail::parallel_for(values.cols(), [&](Index j) {
-      cuts[j] = detail::find_cut(unit.values.col(j).cwiseAbs(), options);
-    });
-    state_ = detail::sparsify(basis, unit, [&](Index i, Index j) {
-      const double size = std::abs(unit.values(i, j));
-      return size > cuts[j].least || (size == cuts[j].least && cuts[j].ties-- > 0);
-    });
-  }
+SAMPLETS_API CompressedData::CompressedData(const SampletBasis& basis, const MatrixRef& values,
+                                            const ThresholdOptions& options) {
+  detail::require(int{options.rtol.has_value()} + int{options.threshold.has_value()} +
+                          int{options.keep.has_value()} <=
+                      1,
+                  "give only one of rtol, threshold and keep");
+  if (options.threshold) detail::require_non_negative(*options.threshold, "threshold");
+  detail::require(options.keep.value_or(0) >= 0, "keep must not be negative, got ",
+                  options.keep.value_or(0));
+  const detail::UnitCoefficients unit(basis, values);
+  std::vector<detail::Cut> cuts(values.cols());
+  detail::parallel_for(values.cols(), [&](Index j) {
+    cuts[j] = detail::find_cut(unit.values.col(j).cwiseAbs(), options);
+  });
+  state_ = detail::sparsify(basis, unit, [&](Index i, Index j) {
+    const double size = std::abs(unit.values(i, j));
+    return size > cuts[j].least || (size == cuts[j].least && cuts[j].ties-- > 0);
+  });
+}
 
-  CompressedData(const SampletBasis& basis, const MatrixRef& values, double rtol)
-      : CompressedData(basis, values, ThresholdOptions{rtol, {}, {}}) {}
+SAMPLETS_API const SparseMatrix& CompressedData::coefficients() const {
+  return state_->coefficients;
+}
 
-  const SparseMatrix& coefficients() const { return state_->coefficients; }
-  Index nnz() const { return coefficients().nonZeros(); }
+SAMPLETS_API double CompressedData::space_saving() const {
+  return 1 - detail::real(nnz()) / detail::real(coefficients().size());
+}
 
-  /// The share of the coefficients that was dropped.
-  double space_saving() const {
-    return 1 - detail::real(nnz()) / detail::real(coefficients().size());
-  }
+SAMPLETS_API double CompressedData::relative_error() const { return state_->error; }
 
-  /// In the Euclidean norm of all columns together, and of each.
-  double relative_error() const { return state_->error; }
-  const Vector& column_errors() const { return state_->errors; }
+SAMPLETS_API const Vector& CompressedData::column_errors() const { return state_->errors; }
 
-  Matrix reconstruct() const {
-    const Matrix dense = coefficients();
-    return detail::inverse_transform(*state_->basis, dense);
-  }
-
- private:
-  friend detail::Access;
-  explicit CompressedData(std::shared_ptr<const detail::CompressedState> state)
-      : state_(std::move(state)) {}
-
-  std::shared_ptr<const detail::CompressedState> state_;
-};
+SAMPLETS_API Matrix CompressedData::reconstruct() const {
+  const Matrix dense = coefficients();
+  return detail::inverse_transform(*state_->basis, dense);
+}
 
 }  // namespace samplets

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/analysis.hpp"
 #include "samplets/basis/samplet_basis.hpp"
 #include "samplets/core/one_or_each.hpp"
 
@@ -53,8 +54,7 @@ inline void shrink(Eigen::Ref<Vector> z) {
 
 }  // namespace detail
 
-/// The variance of white noise in each column, from its finest samplet coefficients.
-inline Vector estimate_noise(const SampletBasis& basis, const MatrixRef& values) {
+SAMPLETS_API Vector estimate_noise(const SampletBasis& basis, const MatrixRef& values) {
   const Matrix c = basis.transform(values);
   Vector variance(c.cols());
   for (Index j = 0; j < c.cols(); ++j) {
@@ -68,11 +68,8 @@ inline Vector estimate_noise(const SampletBasis& basis, const MatrixRef& values)
   return variance;
 }
 
-/// Removes white noise by shrinking the samplet coefficients, level by level. `noise` is its
-/// variance, for all columns or for each.
-///
-///     samplets::Vector clean = samplets::denoise(basis, noisy);
-inline Matrix denoise(const SampletBasis& basis, const MatrixRef& values, const OneOrEach& noise) {
+SAMPLETS_API Matrix denoise(const SampletBasis& basis, const MatrixRef& values,
+                            const OneOrEach& noise) {
   const detail::Basis& elements = detail::Access::state(basis);
   Matrix c = basis.transform(values);
   const Vector deviations = noise.expand(values.cols(), "noise", "column").cwiseSqrt();
@@ -92,8 +89,7 @@ inline Matrix denoise(const SampletBasis& basis, const MatrixRef& values, const 
   return basis.inverse_transform(c);
 }
 
-/// The same with the noise estimated.
-inline Matrix denoise(const SampletBasis& basis, const MatrixRef& values) {
+SAMPLETS_API Matrix denoise(const SampletBasis& basis, const MatrixRef& values) {
   return denoise(basis, values, estimate_noise(basis, values));
 }
 

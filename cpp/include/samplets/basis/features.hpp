@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/analysis.hpp"
 #include "samplets/basis/adaptive_tree.hpp"
 
 namespace samplets {
@@ -35,10 +36,7 @@ inline double local_exponent(const Basis& basis, Index leaf, const Vector& energ
 
 }  // namespace detail
 
-/// For each point, the local Hölder exponent of the data, from the decay of the samplet
-/// coefficients across levels: about 0 at a jump or in noise, 1 at a kink, and the number of
-/// vanishing moments where they are smooth. It is constant on the finest clusters.
-inline Matrix smoothness(const SampletBasis& basis, const MatrixRef& values) {
+SAMPLETS_API Matrix smoothness(const SampletBasis& basis, const MatrixRef& values) {
   const detail::Basis& elements = detail::Access::state(basis);
   const detail::Tree& tree = elements.tree();
   detail::UnitCoefficients unit(basis, values);
@@ -61,8 +59,7 @@ inline Matrix smoothness(const SampletBasis& basis, const MatrixRef& values) {
   return exponents;
 }
 
-/// For each point, from 0 where the data are smooth to 1 at a jump: 1 - smoothness / moments.
-inline Matrix detect_features(const SampletBasis& basis, const MatrixRef& values) {
+SAMPLETS_API Matrix detect_features(const SampletBasis& basis, const MatrixRef& values) {
   return 1 - smoothness(basis, values).array() / detail::real(basis.vanishing_moments());
 }
 

@@ -2,19 +2,12 @@
 
 #include <numeric>
 
+#include "samplets/api/codec.hpp"
 #include "samplets/codec/column_encoder.hpp"
 #include "samplets/core/memory.hpp"
 #include "samplets/core/one_or_each.hpp"
 
 namespace samplets {
-
-/// Give at least one bound, for all columns or for each. If both are given, both hold.
-struct CodecOptions {
-  std::optional<OneOrEach> atol;    ///< on each value's error; 0 is lossless
-  std::optional<OneOrEach> rtol;    ///< on a column's Euclidean error, relative to its norm
-  std::vector<double> fill_values;  ///< come back exactly; those far from the rest do anyway
-  std::uint8_t tag = 0;             ///< comes back in `StreamInfo`
-};
 
 namespace detail::codec {
 
@@ -119,44 +112,29 @@ struct State {
 
 }  // namespace detail::codec
 
-/// Values on fixed points as few bytes, with a guaranteed error. The bytes hold no points.
-///
-///     samplets::CodecOptions options;
-///     options.atol = 0.01;
-///     const std::vector<std::uint8_t> bytes = codec.encode(values, options);
-class Codec {
- public:
-  explicit Codec(const MatrixRef& points)
-      : state_(std::make_shared<const detail::codec::State>(points)) {}
+SAMPLETS_API Codec::Codec(const MatrixRef& points)
+    : state_(std::make_shared<const detail::codec::State>(points)) {}
 
-  /// Doubles or floats, with a row per point. NaN and infinities come back in place.
-  template <class Derived>
-  std::vector<std::uint8_t> encode(const Eigen::MatrixBase<Derived>& values,
-                                   const CodecOptions& options) const {
-    using Scalar = typename Derived::Scalar;
-    static_assert(std::is_same_v<Scalar, double> || std::is_same_v<Scalar, float>);
-    using View = Eigen::Ref<const Eigen::Matrix<Scalar, Eigen::Dynamic, Eigen::Dynamic>, 0,
-                            Eigen::Stride<Eigen::Dynamic, Eigen::Dynamic>>;
-    return state_->encode(View(values.derived()), options);
-  }
+SAMPLETS_API Matrix Codec::decode(const std::uint8_t* bytes, std::size_t size) const {
+  return state_->decode({bytes, static_cast<Index>(size)});
+}
 
-  /// Floats come back as doubles that equal floats. The bytes need not be trusted.
-  Matrix decode(const std::uint8_t* bytes, std::size_t size) const {
-    return state_->decode({bytes, static_cast<Index>(size)});
-  }
-  Matrix decode(const std::vector<std::uint8_t>& bytes) const {
-    return decode(bytes.data(), bytes.size());
-  }
+SAMPLETS_API StreamInfo Codec::describe(const std::uint8_t* bytes, std::size_t size) {
+  return detail::codec::open_stream({bytes, static_cast<Index>(size)}).first;
+}
 
-  static StreamInfo describe(const std::uint8_t* bytes, std::size_t size) {
-    return detail::codec::open_stream({bytes, static_cast<Index>(size)}).first;
-  }
+SAMPLETS_API const Matrix& Codec::points() const { return state_->points; }
 
-  const Matrix& points() const { return state_->points; }
-  std::uint64_t fingerprint() const { return state_->fingerprint; }
+SAMPLETS_API std::uint64_t Codec::fingerprint() const { return state_->fingerprint; }
 
- private:
-  std::shared_ptr<const detail::codec::State> state_;
-};
+SAMPLETS_API std::vector<std::uint8_t> Codec::encode_view(const View<double>& values,
+                                                          const CodecOptions& options) const {
+  return state_->encode(values, options);
+}
+
+SAMPLETS_API std::vector<std::uint8_t> Codec::encode_view(const View<float>& values,
+                                                          const CodecOptions& options) const {
+  return state_->encode(values, options);
+}
 
 }  // namespace samplets

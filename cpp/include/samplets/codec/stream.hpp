@@ -2,20 +2,12 @@
 
 // The layout of the bytes, which docs/codec.md describes.
 
+#include "samplets/api/codec.hpp"
 #include "samplets/codec/numbers.hpp"
 #include "samplets/codec/portable_basis.hpp"
 #include "samplets/codec/recipe.hpp"
 
 namespace samplets {
-
-/// What a stream says of itself. It can be read without the points.
-struct StreamInfo {
-  Index n_points = 0;
-  Index n_columns = 0;
-  std::uint64_t fingerprint = 0;  ///< of the points
-  bool single = false;            ///< every value is a float
-  std::uint8_t tag = 0;           ///< the writer's own; Python keeps the array's type here
-};
 
 namespace detail::codec {
 
@@ -170,4 +162,5 @@ inline std::pair<StreamInfo, Parser> open_stream(Span bytes) {
 }
 
 }  // namespace detail::codec
+
 }  // namespace samplets

@@ -53,8 +53,6 @@ inline const Routines& active() {
 
 }  // namespace detail::simd
 
-/// The vector instructions in use: "avx512", "avx2", "neon" or "portable". The environment
-/// variable `SAMPLETS_SIMD` can name a narrower set than the processor's best.
-inline std::string instruction_set() { return detail::simd::active().name; }
+SAMPLETS_API std::string instruction_set() { return detail::simd::active().name; }
 
 }  // namespace samplets

@@ -45,11 +45,9 @@ inline std::atomic<int>& thread_count() {
 
 }  // namespace detail
 
-/// The number of threads in use: at first `OMP_NUM_THREADS`, else the CPUs that this process's
-/// affinity and quota allow.
-inline int get_num_threads() { return detail::thread_count(); }
+SAMPLETS_API int get_num_threads() { return detail::thread_count(); }
 
-inline void set_num_threads(Index count) {
+SAMPLETS_API void set_num_threads(Index count) {
   detail::require(count >= 1 && count <= detail::max_threads, "count must be between 1 and ",
                   detail::max_threads, " threads, got ", count);
   detail::thread_count() = static_cast<int>(count);

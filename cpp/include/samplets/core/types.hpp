@@ -10,6 +10,11 @@
 
 #include "samplets/core/floating_point.hpp"
 
+// Marks the definition of a function that `api/` declares. compiled.cpp makes it empty.
+#ifndef SAMPLETS_API
+#define SAMPLETS_API inline
+#endif
+
 namespace samplets {
 
 using Index = Eigen::Index;

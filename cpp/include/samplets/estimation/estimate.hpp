@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/estimation.hpp"
 #include "samplets/estimation/model_choice.hpp"
 
 namespace samplets {
@@ -27,22 +28,14 @@ inline Estimates estimate(const MatrixRef& points, const MatrixRef& values,
 
 }  // namespace detail
 
-/// Estimates a kernel's variances, length scales and rotations, and the noise. The kernel gives the
-/// form and a rough start. Check `info.warning` of the result.
-///
-///     const auto found = samplets::estimate(points, values, Matern(1.5, {1, 1}).rotated(0));
-///     const samplets::GaussianProcess gp(points, values, found.kernel, found.options);
-inline Estimates estimate(const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
-                          const EstimationOptions& options = {},
-                          const MatrixRef& covariates = Matrix()) {
+SAMPLETS_API Estimates estimate(const MatrixRef& points, const MatrixRef& values,
+                                const Kernel& kernel, const EstimationOptions& options,
+                                const MatrixRef& covariates) {
   return detail::estimate(points, values, kernel, options, covariates, Vector::Ones(values.cols()));
 }
 
-/// The same for the best of some Matérn models: with ν = 1/2, 3/2 or 5/2, one or two scales, any
-/// anisotropy, and a constant or linear trend. `info.candidates` lists those that were compared.
-inline Estimates choose_model(const MatrixRef& points, const MatrixRef& values,
-                              const EstimationOptions& options = {},
-                              const MatrixRef& covariates = Matrix()) {
+SAMPLETS_API Estimates choose_model(const MatrixRef& points, const MatrixRef& values,
+                                    const EstimationOptions& options, const MatrixRef& covariates) {
   return detail::estimate(points, values, std::nullopt, options, covariates,
                           Vector::Ones(values.cols()));
 }

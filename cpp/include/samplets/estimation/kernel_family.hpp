@@ -1,6 +1,7 @@
 #pragma once
 
-#include "samplets/estimation/options.hpp"
+#include "samplets/api/estimation.hpp"
+#include "samplets/gp/gaussian_process.hpp"
 
 namespace samplets::detail {
 

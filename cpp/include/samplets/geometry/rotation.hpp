@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "samplets/api/kernels.hpp"
 #include "samplets/core/errors.hpp"
 #include "samplets/linalg/dense.hpp"
 
@@ -21,50 +22,32 @@ inline Matrix plane_rotation(Index dimension, Index a, Index b, double radians) 
 
 }  // namespace detail
 
-/// The directions along which a kernel's length scales are measured.
-class Rotation {
- public:
-  /// The first direction lies so many degrees from axis 0 towards axis 1. Further axes stay.
-  Rotation(double degrees) : degrees_(degrees) {
-    detail::require(std::isfinite(degrees), "rotation must be finite, got ", degrees);
+SAMPLETS_API Rotation::Rotation(double degrees) : degrees_(degrees) {
+  detail::require(std::isfinite(degrees), "rotation must be finite, got ", degrees);
+}
+
+SAMPLETS_API Matrix Rotation::matrix(Index dimension) const {
+  if (degrees_) {
+    detail::require(dimension > 1, "rotation needs at least two coordinates");
+    return detail::plane_rotation(dimension, 0, 1,
+                                  std::fmod(*degrees_, 360) * detail::degree_angle);
   }
+  detail::require(directions_.rows() == dimension, "rotation has ", directions_.rows(),
+                  " directions, but length_scale has ", dimension, " entries");
+  return directions_;
+}
 
-  /// An orthogonal matrix with a direction in each column. It may be rounded to five digits.
-  template <class Derived>
-  Rotation(const Eigen::MatrixBase<Derived>& directions) : directions_(directions) {
-    const Index d = directions_.rows();
-    detail::require(d > 0 && d == directions_.cols(),
-                    "rotation must be an angle or a square matrix, got shape (", d, ", ",
-                    directions_.cols(), ")");
-    detail::require_finite(directions_, "rotation");
-    const double error =
-        (detail::product(directions_.transpose(), directions_) - Matrix::Identity(d, d)).norm();
-    detail::require(
-        error < 1e-4,
-        "rotation must be orthogonal, with a unit direction in each column, but RᵀR is ", error,
-        " from the identity");
-  }
-
-  /// Empty if it was given as a matrix.
-  std::optional<double> degrees() const { return degrees_; }
-
-  Matrix matrix(Index dimension) const {
-    if (degrees_) {
-      detail::require(dimension > 1, "rotation needs at least two coordinates");
-      return detail::plane_rotation(dimension, 0, 1,
-                                    std::fmod(*degrees_, 360) * detail::degree_angle);
-    }
-    detail::require(directions_.rows() == dimension, "rotation has ", directions_.rows(),
-                    " directions, but length_scale has ", dimension, " entries");
-    return directions_;
-  }
-
-  /// 0 for an angle.
-  Index dimension() const { return directions_.rows(); }
-
- private:
-  std::optional<double> degrees_;
-  Matrix directions_;
-};
+SAMPLETS_API void Rotation::require_orthogonal() const {
+  const Index d = directions_.rows();
+  detail::require(d > 0 && d == directions_.cols(),
+                  "rotation must be an angle or a square matrix, got shape (", d, ", ",
+                  directions_.cols(), ")");
+  detail::require_finite(directions_, "rotation");
+  const double error =
+      (detail::product(directions_.transpose(), directions_) - Matrix::Identity(d, d)).norm();
+  detail::require(error < 1e-4,
+                  "rotation must be orthogonal, with a unit direction in each column, but RᵀR is ",
+                  error, " from the identity");
+}
 
 }  // namespace samplets

@@ -2,20 +2,13 @@
 
 #include <map>
 
+#include "samplets/api/gaussian_process.hpp"
 #include "samplets/gp/validation.hpp"
 #include "samplets/gp/variance.hpp"
 
 namespace samplets {
 
-/// How well normal predictions fit.
-struct Scores {
-  double rmse;
-  double crps;      ///< the mean continuous ranked probability score, in the units of the values
-  double coverage;  ///< the share of the values within their 95 % interval
-};
-
-/// Of residuals with the standard deviations that were expected of them.
-inline Scores scores(const Vector& residuals, const Vector& deviations) {
+SAMPLETS_API Scores scores(const Vector& residuals, const Vector& deviations) {
   detail::require(residuals.size() == deviations.size() && residuals.size() > 0,
                   "there must be a deviation for each residual, and at least one");
   const double n = detail::real(residuals.size());
@@ -30,8 +23,7 @@ inline Scores scores(const Vector& residuals, const Vector& deviations) {
   return {result.rmse, result.crps / n, result.coverage / n};
 }
 
-/// A label from 0 to `folds` - 1 for each of n points, in equal shares and at random.
-inline IndexVector random_folds(Index n, Index folds, std::uint64_t seed = 0) {
+SAMPLETS_API IndexVector random_folds(Index n, Index folds, std::uint64_t seed) {
   detail::require(folds >= 2 && folds <= n, "folds must be from 2 to the number of points (", n,
                   "), got ", folds);
   IndexVector labels(n);
@@ -180,4 +172,5 @@ class CrossValidation {
 };
 
 }  // namespace detail
+
 }  // namespace samplets

@@ -1,9 +1,9 @@
 #pragma once
 
+#include "samplets/api/interpolation.hpp"
 #include "samplets/core/lazy.hpp"
 #include "samplets/gp/whitened_system.hpp"
 #include "samplets/multipole/kernel_sum.hpp"
-#include "samplets/systems/fit_options.hpp"
 
 namespace samplets::detail {
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/interpolation.hpp"
 #include "samplets/basis/samplet_basis.hpp"
 #include "samplets/interpolation/interpolator.hpp"
 
@@ -47,17 +48,15 @@ inline Interpolator from_coefficients(const MatrixRef& points, const MatrixRef& 
 
 }  // namespace detail
 
-/// ψ_i = Σ_j T(i, j) k(·, x_j), with a column for each of the indices.
-inline Interpolator embedded_samplets(const Kernel& kernel, const SampletBasis& basis,
-                                      const std::vector<Index>& indices, double rtol = 1e-6) {
+SAMPLETS_API Interpolator embedded_samplets(const Kernel& kernel, const SampletBasis& basis,
+                                            const std::vector<Index>& indices, double rtol) {
   return detail::from_coefficients(basis.tree().points(), detail::element_columns(basis, indices),
                                    kernel, rtol);
 }
 
-/// Their duals, which interpolate the rows of T.
-inline Interpolator dual_samplets(const Kernel& kernel, const SampletBasis& basis,
-                                  const std::vector<Index>& indices,
-                                  const InterpolatorOptions& options = {}) {
+SAMPLETS_API Interpolator dual_samplets(const Kernel& kernel, const SampletBasis& basis,
+                                        const std::vector<Index>& indices,
+                                        const InterpolatorOptions& options) {
   return {basis.tree().points(), detail::element_columns(basis, indices), kernel, options};
 }
 

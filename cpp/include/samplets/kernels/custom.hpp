@@ -3,19 +3,10 @@
 #include <functional>
 #include <type_traits>
 
+#include "samplets/api/kernels.hpp"
 #include "samplets/kernels/kernel.hpp"
 
 namespace samplets {
-namespace kernels {
-
-using Point = Eigen::Map<const Vector>;
-using PointBlock = Eigen::Ref<const Matrix>;
-
-/// The matrix k(x_i, y_j), for points as rows; and its derivative along an axis of x.
-using BlockFunction = std::function<Matrix(const PointBlock& x, const PointBlock& y)>;
-using BlockDerivative = std::function<Matrix(const PointBlock& x, const PointBlock& y, Index axis)>;
-
-}  // namespace kernels
 
 namespace detail {
 
@@ -82,51 +73,14 @@ class CustomFunction final : public KernelFunction {
   kernels::BlockDerivative derivative_;
 };
 
-/// Turns a function of two points into one of two blocks of points.
-template <class Function>
-auto pairwise(Function function) {
-  return [function = std::move(function)](const Points& x, const Points& y, auto... more) {
-    const Matrix xs = x.transpose();
-    const Matrix ys = y.transpose();
-    Matrix block(x.rows(), y.rows());
-    for (Index j = 0; j < y.rows(); ++j) {
-      const kernels::Point second(&ys(0, j), ys.rows());
-      for (Index i = 0; i < x.rows(); ++i) {
-        block(i, j) = function(kernels::Point(&xs(0, i), xs.rows()), second, more...);
-      }
-    }
-    return block;
-  };
-}
-
 }  // namespace detail
 
 namespace kernels {
 
-/// Your own kernel, from a functor `double(const Point& x, const Point& y)`.
-///
-/// It is called from several threads at once, also at places between the points; there it may
-/// return NaN. It compresses well if it is smooth away from x = y.
-///
-///     samplets::kernels::Custom cauchy([](const auto& x, const auto& y) {
-///       return 1 / (1 + (x - y).squaredNorm());
-///     });
-class Custom : public Kernel {
- public:
-  template <class Function, class = std::enable_if_t<!std::is_base_of_v<Kernel, Function>>>
-  explicit Custom(Function function) : Kernel(blockwise(detail::pairwise(std::move(function)))) {}
-
-  /// Gradients also need `double derivative(x, y, Index axis)`, along an axis of x.
-  template <class Function, class Derivative>
-  Custom(Function function, Derivative derivative)
-      : Kernel(blockwise(detail::pairwise(std::move(function)),
-                         detail::pairwise(std::move(derivative)))) {}
-
-  /// From functors that fill a block at a time.
-  static Kernel blockwise(BlockFunction function, BlockDerivative derivative = nullptr) {
-    return detail::make_kernel<detail::CustomFunction>(std::move(function), std::move(derivative));
-  }
-};
+SAMPLETS_API Kernel Custom::blockwise(BlockFunction function, BlockDerivative derivative) {
+  return detail::make_kernel<detail::CustomFunction>(std::move(function), std::move(derivative));
+}
 
 }  // namespace kernels
+
 }  // namespace samplets

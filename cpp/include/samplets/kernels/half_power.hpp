@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/kernels.hpp"
 #include "samplets/kernels/catalogue.hpp"
 #include "samplets/kernels/radial_function.hpp"
 
@@ -52,27 +53,11 @@ class HalfPowerFunction final : public RadialFunction {
   }
 };
 
-template <int Order, int Offset>
-class HalfPowerKernel : public Kernel {
- public:
-  explicit HalfPowerKernel(const OneOrEach& length_scale = 1.0)
-      : Kernel(make_kernel<HalfPowerFunction>(length_scale.values(), Order, Offset)) {}
-};
+SAMPLETS_API Kernel half_power_kernel(const Vector& length_scale, int order, double offset) {
+  return make_kernel<HalfPowerFunction>(length_scale, order, offset);
+}
 
 }  // namespace detail
-
-/// The classical radial basis functions of r = ‖(x - y) / length_scale‖. Those that grow are only
-/// conditionally positive definite: they need a trend of at least `min_degree()`.
-namespace kernels {
-
-using Linear = detail::HalfPowerKernel<1, 0>;                ///< -r
-using Cubic = detail::HalfPowerKernel<3, 0>;                 ///< r³
-using Quintic = detail::HalfPowerKernel<5, 0>;               ///< -r⁵
-using Multiquadric = detail::HalfPowerKernel<1, 1>;          ///< -sqrt(1 + r²)
-using InverseMultiquadric = detail::HalfPowerKernel<-1, 1>;  ///< 1 / sqrt(1 + r²)
-using InverseQuadratic = detail::HalfPowerKernel<-2, 1>;     ///< 1 / (1 + r²)
-
-}  // namespace kernels
 
 namespace detail {
 inline const bool linear_listed = list_kernel<kernels::Linear, OneOrEach>("Linear");
@@ -85,4 +70,5 @@ inline const bool inverse_multiquadric_listed =
 inline const bool inverse_quadratic_listed =
     list_kernel<kernels::InverseQuadratic, OneOrEach>("InverseQuadratic");
 }  // namespace detail
+
 }  // namespace samplets

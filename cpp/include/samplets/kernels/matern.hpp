@@ -2,6 +2,7 @@
 
 #include <optional>
 
+#include "samplets/api/kernels.hpp"
 #include "samplets/kernels/catalogue.hpp"
 #include "samplets/kernels/matern_table.hpp"
 #include "samplets/kernels/radial_function.hpp"
@@ -104,27 +105,8 @@ class MaternFunction final : public RadialFunction {
 
 namespace kernels {
 
-/// variance · 2^(1-ν) / Γ(ν) · z^ν K_ν(z) with z = sqrt(2 ν) ‖(x - y) / length_scale‖, for any ν >
-/// 0.
-class Matern : public Kernel {
- public:
-  explicit Matern(double nu = 1.5, const OneOrEach& length_scale = 1.0, double variance = 1.0)
-      : Kernel(detail::make_kernel<detail::MaternFunction>(nu, length_scale.values(), variance)) {}
-};
-
-/// variance · exp(-‖(x - y) / length_scale‖): Matérn with ν = 1/2.
-class Exponential : public Matern {
- public:
-  explicit Exponential(const OneOrEach& length_scale = 1.0, double variance = 1.0)
-      : Matern(0.5, length_scale, variance) {}
-};
-
-/// variance · exp(-‖(x - y) / length_scale‖² / 2): Matérn with ν = ∞.
-class Gaussian : public Matern {
- public:
-  explicit Gaussian(const OneOrEach& length_scale = 1.0, double variance = 1.0)
-      : Matern(detail::infinity, length_scale, variance) {}
-};
+SAMPLETS_API Matern::Matern(double nu, const OneOrEach& length_scale, double variance)
+    : Kernel(detail::make_kernel<detail::MaternFunction>(nu, length_scale.values(), variance)) {}
 
 }  // namespace kernels
 
@@ -134,4 +116,5 @@ inline const bool exponential_listed =
     list_kernel<kernels::Exponential, OneOrEach, double>("Exponential");
 inline const bool gaussian_listed = list_kernel<kernels::Gaussian, OneOrEach, double>("Gaussian");
 }  // namespace detail
+
 }  // namespace samplets

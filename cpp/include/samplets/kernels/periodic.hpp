@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/kernels.hpp"
 #include "samplets/kernels/catalogue.hpp"
 #include "samplets/kernels/radial_function.hpp"
 
@@ -87,14 +88,8 @@ class PeriodicFunction final : public RadialFunction {
 
 namespace kernels {
 
-/// variance · exp(-2 sin²(π ‖x - y‖ / period) / length_scale²).
-///
-/// It is positive semidefinite on one axis only; choose that with `on`.
-class Periodic : public Kernel {
- public:
-  explicit Periodic(double period = 1.0, double length_scale = 1.0, double variance = 1.0)
-      : Kernel(detail::make_kernel<detail::PeriodicFunction>(period, length_scale, variance)) {}
-};
+SAMPLETS_API Periodic::Periodic(double period, double length_scale, double variance)
+    : Kernel(detail::make_kernel<detail::PeriodicFunction>(period, length_scale, variance)) {}
 
 }  // namespace kernels
 
@@ -102,4 +97,5 @@ namespace detail {
 inline const bool periodic_listed =
     list_kernel<kernels::Periodic, double, double, double>("Periodic");
 }  // namespace detail
+
 }  // namespace samplets

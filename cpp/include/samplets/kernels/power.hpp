@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/kernels.hpp"
 #include "samplets/kernels/catalogue.hpp"
 #include "samplets/kernels/radial_function.hpp"
 
@@ -42,17 +43,13 @@ class PowerFunction final : public RadialFunction {
 
 namespace kernels {
 
-/// -r^exponent, with r = ‖(x - y) / length_scale‖ and 0 < exponent < 2: the power variogram. It
-/// needs a constant trend.
-class Power : public Kernel {
- public:
-  explicit Power(double exponent = 1.0, const OneOrEach& length_scale = 1.0)
-      : Kernel(detail::make_kernel<detail::PowerFunction>(exponent, length_scale.values())) {}
-};
+SAMPLETS_API Power::Power(double exponent, const OneOrEach& length_scale)
+    : Kernel(detail::make_kernel<detail::PowerFunction>(exponent, length_scale.values())) {}
 
 }  // namespace kernels
 
 namespace detail {
 inline const bool power_listed = list_kernel<kernels::Power, double, OneOrEach>("Power");
 }  // namespace detail
+
 }  // namespace samplets

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/kernels.hpp"
 #include "samplets/kernels/catalogue.hpp"
 #include "samplets/kernels/radial_function.hpp"
 
@@ -49,13 +50,8 @@ class SphericalFunction final : public RadialFunction {
 
 namespace kernels {
 
-/// variance · (1 - 3 r / 2 + r³ / 2) for r = ‖(x - y) / length_scale‖ up to 1, and 0 beyond. It is
-/// positive definite in up to three dimensions.
-class Spherical : public Kernel {
- public:
-  explicit Spherical(const OneOrEach& length_scale = 1.0, double variance = 1.0)
-      : Kernel(detail::make_kernel<detail::SphericalFunction>(length_scale.values(), variance)) {}
-};
+SAMPLETS_API Spherical::Spherical(const OneOrEach& length_scale, double variance)
+    : Kernel(detail::make_kernel<detail::SphericalFunction>(length_scale.values(), variance)) {}
 
 }  // namespace kernels
 
@@ -63,4 +59,5 @@ namespace detail {
 inline const bool spherical_listed =
     list_kernel<kernels::Spherical, OneOrEach, double>("Spherical");
 }  // namespace detail
+
 }  // namespace samplets

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/kernels.hpp"
 #include "samplets/kernels/catalogue.hpp"
 #include "samplets/kernels/radial_function.hpp"
 
@@ -35,12 +36,8 @@ class ThinPlateFunction final : public RadialFunction {
 
 namespace kernels {
 
-/// r² log r, with r = ‖(x - y) / length_scale‖. It needs a linear trend.
-class ThinPlate : public Kernel {
- public:
-  explicit ThinPlate(const OneOrEach& length_scale = 1.0)
-      : Kernel(detail::make_kernel<detail::ThinPlateFunction>(length_scale.values())) {}
-};
+SAMPLETS_API ThinPlate::ThinPlate(const OneOrEach& length_scale)
+    : Kernel(detail::make_kernel<detail::ThinPlateFunction>(length_scale.values())) {}
 
 }  // namespace kernels
 

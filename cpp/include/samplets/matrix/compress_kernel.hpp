@@ -2,24 +2,12 @@
 
 #include "samplets/accuracy/exact_checks.hpp"
 #include "samplets/accuracy/tuning.hpp"
+#include "samplets/api/matrices.hpp"
 #include "samplets/kernels/kernel.hpp"
 #include "samplets/matrix/assembly.hpp"
 #include "samplets/matrix/samplet_matrix.hpp"
 
 namespace samplets {
-
-struct CompressionOptions {
-  /// Bounds the relative Frobenius error. 1e-4 if neither `eta` nor `threshold` is set.
-  std::optional<double> rtol;
-
-  /// Imposes the pattern: no entries between clusters with dist >= eta max(diam), measured in
-  /// length scales. By default each pair of clusters is judged by its measured error.
-  std::optional<double> eta;
-
-  /// Drops the entries of smaller magnitude, outside the clusters' diagonal blocks. By default
-  /// the smallest rows and entries of each cluster's columns are dropped, as far as `rtol` allows.
-  std::optional<double> threshold;
-};
 
 namespace detail {
 
@@ -88,16 +76,8 @@ inline std::pair<std::shared_ptr<MatrixState>, double> assemble_checked(
 
 }  // namespace detail
 
-/// The kernel matrix in samplet coordinates, A ≈ T K Tᵀ, in O(n log n) time and memory.
-///
-/// The error is measured against exact sums, and the assembly repeated more tightly if it is too
-/// large. The result's `warning()` is not empty if `rtol` could not be met.
-///
-///     samplets::SampletBasis basis(points);
-///     auto a = samplets::compress_kernel(samplets::kernels::Exponential(0.1), basis, 1e-5);
-///     samplets::Vector k_times_v = basis.inverse_transform(a * basis.transform(v));
-inline SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& basis,
-                                     const CompressionOptions& options = {}) {
+SAMPLETS_API SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& basis,
+                                           const CompressionOptions& options) {
   if (options.rtol) detail::require_tolerance(*options.rtol);
   if (options.eta) detail::require_positive(*options.eta, "eta");
   if (options.threshold) detail::require_non_negative(*options.threshold, "threshold");
@@ -139,7 +119,8 @@ inline SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& b
   return detail::Access::wrap<SampletMatrix>(std::shared_ptr<const detail::MatrixState>(state));
 }
 
-inline SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& basis, double rtol) {
+SAMPLETS_API SampletMatrix compress_kernel(const Kernel& kernel, const SampletBasis& basis,
+                                           double rtol) {
   return compress_kernel(kernel, basis, CompressionOptions{rtol, {}, {}});
 }
 

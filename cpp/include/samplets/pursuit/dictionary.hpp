@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/pursuit.hpp"
 #include "samplets/basis/transform.hpp"
 #include "samplets/core/lazy.hpp"
 #include "samplets/linalg/conjugate_gradients.hpp"
@@ -7,14 +8,6 @@
 #include "samplets/multipole/kernel_sum.hpp"
 
 namespace samplets {
-
-/// How basis pursuit multiplies by its kernel matrices.
-enum class PursuitMatrix : std::uint8_t {
-  automatic,
-  samplet,    ///< compressed matrices: dear to build, and quick to apply
-  multipole,  ///< the multipole operator between transforms, in linear memory
-  dense,      ///< exact matrices
-};
 
 namespace detail {
 
@@ -169,4 +162,5 @@ class Dictionary {
 };
 
 }  // namespace detail
+
 }  // namespace samplets

@@ -1,48 +1,12 @@
 #pragma once
 
 #include "samplets/accuracy/tuning.hpp"
+#include "samplets/api/pursuit.hpp"
 #include "samplets/pursuit/fista_lasso.hpp"
 #include "samplets/pursuit/newton_lasso.hpp"
 #include "samplets/pursuit/weight_schedule.hpp"
 
 namespace samplets {
-
-enum class PursuitSolver : std::uint8_t {
-  newton,  ///< the semi-smooth Newton method, along a path of falling weights
-  fista,   ///< a first-order baseline
-};
-
-struct PursuitOptions {
-  /// Bounds the duality gap, relative to the objective.
-  double rtol = 1e-6;
-
-  PursuitSolver solver = PursuitSolver::newton;
-  PursuitMatrix matrix = PursuitMatrix::automatic;
-
-  /// By default 5,000 Newton steps, or 20,000 of FISTA.
-  std::optional<Index> max_steps;
-
-  /// With either, the weights give only proportions. They are scaled until the fit has this error,
-  /// or this many non-zeros, whichever comes first: no more, and where possible at most 2 % less.
-  std::optional<double> relative_error{};
-  std::optional<Index> nnz{};
-};
-
-/// How one solution was found, and how good it is.
-struct PursuitInfo {
-  PursuitSolver solver = PursuitSolver::newton;
-  PursuitMatrix matrix = PursuitMatrix::automatic;
-  Index steps = 0;            ///< since the start of the path
-  double weight_factor = 1;   ///< its weights are this multiple of the caller's
-  double objective = 0;       ///< with those weights
-  double relative_error = 0;  ///< ‖h - K α‖ / ‖h‖
-  double gap = 0;             ///< the relative duality gap; before the path's end, an estimate
-  std::string warning;        ///< not empty if that is above `rtol`, or a wish was missed
-
-  /// The same against the true kernels, with the measured errors of all fast sums counted against
-  /// it. Only the end of a path has one.
-  std::optional<double> true_gap{};
-};
 
 namespace detail {
 
@@ -194,4 +158,5 @@ class PursuitPath {
 };
 
 }  // namespace detail
+
 }  // namespace samplets

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/matrices.hpp"
 #include "samplets/matrix/samplet_matrix.hpp"
 #include "samplets/sparse/factorise.hpp"
 #include "samplets/sparse/selected_inversion.hpp"
@@ -40,55 +41,35 @@ inline MatrixPointer inverse_on(const ClusterPattern& pattern, const MatrixState
 
 }  // namespace detail
 
-/// The sparse Cholesky factorisation P (A + shift I) Pᵀ = L Lᵀ under nested dissection.
-///
-///     samplets::CholeskyFactor factor(samplets::compress_kernel(kernel, basis, 1e-6), 1e-2);
-///     samplets::Vector x = basis.inverse_transform(factor.solve(basis.transform(values)));
-class CholeskyFactor {
- public:
-  /// Throws `NotPositiveDefinite` if the shifted matrix is not.
-  explicit CholeskyFactor(const SampletMatrix& a, double shift = 0)
-      : matrix_(detail::Access::shared(a)) {
-    detail::require_non_negative(shift, "shift");
-    detail::require_symmetric(*matrix_);
-    state_ = detail::factorise_or_throw(*matrix_, detail::analyse(matrix_->entries), shift);
-  }
+SAMPLETS_API CholeskyFactor::CholeskyFactor(const SampletMatrix& a, double shift)
+    : matrix_(detail::Access::shared(a)) {
+  detail::require_non_negative(shift, "shift");
+  detail::require_symmetric(*matrix_);
+  state_ = detail::factorise_or_throw(*matrix_, detail::analyse(matrix_->entries), shift);
+}
 
-  Index size() const { return state_->size(); }
+SAMPLETS_API Index CholeskyFactor::size() const { return state_->size(); }
 
-  /// The stored entries of L, which include some zeros that fill up its dense blocks.
-  Index nnz() const { return state_->structure().nnz(); }
+SAMPLETS_API Index CholeskyFactor::nnz() const { return state_->structure().nnz(); }
 
-  /// Row i of L belongs to row `permutation()[i]` of A.
-  IndexVector permutation() const {
-    return IndexVector::Map(state_->structure().permutation.data(), size());
-  }
+SAMPLETS_API IndexVector CholeskyFactor::permutation() const {
+  return IndexVector::Map(state_->structure().permutation.data(), size());
+}
 
-  /// (A + shift I)⁻¹ coefficients, for one column or many.
-  Matrix solve(const MatrixRef& coefficients) const {
-    detail::require_values(coefficients, size(), "coefficients");
-    return detail::checked_result(state_->solve(coefficients.transpose()).transpose(), coefficients,
-                                  "coefficients");
-  }
+SAMPLETS_API Matrix CholeskyFactor::solve(const MatrixRef& coefficients) const {
+  detail::require_values(coefficients, size(), "coefficients");
+  return detail::checked_result(state_->solve(coefficients.transpose()).transpose(), coefficients,
+                                "coefficients");
+}
 
-  /// log det(A + shift I).
-  double logdet() const { return state_->log_determinant(); }
+SAMPLETS_API double CholeskyFactor::logdet() const { return state_->log_determinant(); }
 
-  /// (A + shift I)⁻¹, exact on the entries of the admissibility pattern that L also has. Those
-  /// include all of A's; `inverse` makes a wider factor to get the whole pattern.
-  SampletMatrix selected_inverse() const {
-    const detail::MatrixState& a = *matrix_;
-    const auto pattern =
-        detail::admissible_pattern(*a.entries.basis, a.eta, a.metric, {&a.entries});
-    return detail::Access::wrap<SampletMatrix>(detail::inverse_on(pattern, a, *state_));
-  }
+SAMPLETS_API SampletMatrix CholeskyFactor::selected_inverse() const {
+  const detail::MatrixState& a = *matrix_;
+  const auto pattern = detail::admissible_pattern(*a.entries.basis, a.eta, a.metric, {&a.entries});
+  return detail::Access::wrap<SampletMatrix>(detail::inverse_on(pattern, a, *state_));
+}
 
-  /// L.
-  SparseMatrix to_sparse() const { return state_->to_sparse(); }
-
- private:
-  detail::MatrixPointer matrix_;
-  std::shared_ptr<const detail::SupernodalFactor> state_;
-};
+SAMPLETS_API SparseMatrix CholeskyFactor::to_sparse() const { return state_->to_sparse(); }
 
 }  // namespace samplets

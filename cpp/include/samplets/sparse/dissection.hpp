@@ -37,7 +37,7 @@ class Dissection {
   struct Cut {
     Index range;
     Index direction;
-    std::vector<Side> sides;
+    std::vector<CutSide> sides;
     double cost = infinity;
   };
 
@@ -70,7 +70,7 @@ class Dissection {
         members[cuts[i].sides[v]].push_back(order_[range.begin + v]);
       std::sort(members[no_side].rbegin(), members[no_side].rend());  // fine to coarse
       Index begin = range.begin;
-      for (const Side side : {low_side, high_side, no_side}) {
+      for (const CutSide side : {low_side, high_side, no_side}) {
         const Index size = length(members[side]);
         std::copy(members[side].begin(), members[side].end(), order_.begin() + begin);
         if (side != no_side && size > tuning::smallest_part && size < range.size)
@@ -143,7 +143,7 @@ class Dissection {
       weights[i] = static_cast<int>(graph_.weight(vertex[i]));
       const Interval reach = reach_[cut.direction][vertex[i]];
       if (reach.upper < between.lower || reach.lower > between.upper) continue;
-      const Side own = cut.sides[i];
+      const CutSide own = cut.sides[i];
       for (const int neighbour : graph_.later(vertex[i])) {
         const int j = position_[neighbour] - static_cast<int>(range.begin);
         if (j >= 0 && j < range.size && (own == no_side || cut.sides[j] != own))

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "samplets/accuracy/tuning.hpp"
+#include "samplets/api/matrices.hpp"
 #include "samplets/linalg/rational.hpp"
 #include "samplets/sparse/cholesky_factor.hpp"
 
@@ -89,29 +90,27 @@ inline const MatrixState& function_argument(const SampletMatrix& a, double shift
 
 }  // namespace detail
 
-/// (A + shift I)^p for any real p. Unless p is a natural number, the shifted matrix must be
-/// positive definite.
-inline SampletMatrix power(const SampletMatrix& a, double p, double shift = 0) {
+SAMPLETS_API SampletMatrix power(const SampletMatrix& a, double p, double shift) {
   detail::require(std::abs(p) <= 1e6, "p must be finite and at most 1e6 in size, got ", p);
   return detail::Access::wrap<SampletMatrix>(
       detail::power(detail::function_argument(a, shift), p, shift));
 }
 
-/// (A + shift I)⁻¹, by selected inversion.
-inline SampletMatrix inverse(const SampletMatrix& a, double shift = 0) {
+SAMPLETS_API SampletMatrix inverse(const SampletMatrix& a, double shift) {
   return power(a, -1, shift);
 }
 
-inline SampletMatrix sqrt(const SampletMatrix& a, double shift = 0) { return power(a, 0.5, shift); }
+SAMPLETS_API SampletMatrix sqrt(const SampletMatrix& a, double shift) {
+  return power(a, 0.5, shift);
+}
 
-inline SampletMatrix log(const SampletMatrix& a, double shift = 0) {
+SAMPLETS_API SampletMatrix log(const SampletMatrix& a, double shift) {
   return detail::Access::wrap<SampletMatrix>(detail::resolvent_sum(
       detail::function_argument(a, shift), shift, [](double x) { return std::log(x); },
       [](double) { return 1.0; }, [](double x) { return 1 / x; }));
 }
 
-/// By scaling and squaring on the pattern.
-inline SampletMatrix exp(const SampletMatrix& a) {
+SAMPLETS_API SampletMatrix exp(const SampletMatrix& a) {
   const detail::MatrixState& state = detail::function_argument(a, 0);
   const double norm = detail::tuning::spectrum_above *
                       detail::spectral_norm(state.entries, detail::tuning::power_steps);

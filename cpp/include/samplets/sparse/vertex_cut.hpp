@@ -7,7 +7,7 @@
 
 namespace samplets::detail {
 
-enum Side : std::uint8_t { low_side, high_side, no_side };
+enum CutSide : std::uint8_t { low_side, high_side, no_side };
 
 /// The lightest set of vertices that meets every path from the low ones to the high ones, by
 /// Dinic's maximum flow.
@@ -18,7 +18,7 @@ class VertexCut {
  public:
   using Edge = std::pair<int, int>;
 
-  VertexCut(std::vector<Side> sides, std::vector<int> weights, const std::vector<Edge>& edges)
+  VertexCut(std::vector<CutSide> sides, std::vector<int> weights, const std::vector<Edge>& edges)
       : sides_(std::move(sides)),
         weights_(std::move(weights)),
         start_(sides_.size() + 1),
@@ -46,7 +46,7 @@ class VertexCut {
   }
 
   /// The cut has `no_side`.
-  Side side(int v) const {
+  CutSide side(int v) const {
     return distance_[2 * v + 1] >= 0 ? low_side : (distance_[2 * v] >= 0 ? no_side : high_side);
   }
 
@@ -150,7 +150,7 @@ class VertexCut {
     return true;
   }
 
-  std::vector<Side> sides_;
+  std::vector<CutSide> sides_;
   std::vector<int> weights_;
   std::vector<Index> start_;  ///< of each vertex's arcs
   std::vector<int> entries_;  ///< to which they lead

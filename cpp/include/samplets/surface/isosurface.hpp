@@ -1,24 +1,12 @@
 #pragma once
 
+#include "samplets/api/surface.hpp"
 #include "samplets/gp/gaussian_process.hpp"
 #include "samplets/pursuit/basis_pursuit.hpp"
 #include "samplets/surface/extraction.hpp"
 #include "samplets/surface/seeds.hpp"
 
 namespace samplets {
-
-struct IsosurfaceOptions {
-  /// The longest edge of a cell: one number, or one per axis. By default a hundredth of the bounds.
-  std::optional<OneOrEach> spacing;
-
-  /// The lower and the upper corner, as rows. By default the box of the sites, a twentieth wider on
-  /// each side.
-  std::optional<Matrix> bounds;
-
-  bool cap = false;  ///< closes the body where the bounds cut it; if it fills them, it is their box
-  bool inside_above = false;  ///< the body is where the values are above the level, not below
-  Index column = 0;           ///< of the values
-};
 
 namespace detail::surface {
 
@@ -68,24 +56,18 @@ inline Mesh level_set(const std::vector<Interpolator>& parts, double level,
 
 }  // namespace detail::surface
 
-/// The surface on which a model in three dimensions equals `level`. It is manifold, and closed
-/// unless the bounds cut it. The work follows its area; docs/surfaces.md says what it can miss.
-///
-///     samplets::IsosurfaceOptions options;
-///     options.spacing = 5.0;
-///     const samplets::Mesh mesh = samplets::isosurface(f, 0.0, options);
-inline Mesh isosurface(const Interpolator& f, double level = 0,
-                       const IsosurfaceOptions& options = {}) {
+SAMPLETS_API Mesh isosurface(const Interpolator& f, double level,
+                             const IsosurfaceOptions& options) {
   return detail::surface::level_set({f}, level, options);
 }
 
-inline Mesh isosurface(const GaussianProcess& process, double level = 0,
-                       const IsosurfaceOptions& options = {}) {
+SAMPLETS_API Mesh isosurface(const GaussianProcess& process, double level,
+                             const IsosurfaceOptions& options) {
   return isosurface(process.mean(), level, options);
 }
 
-inline Mesh isosurface(const BasisPursuit& pursuit, double level = 0,
-                       const IsosurfaceOptions& options = {}) {
+SAMPLETS_API Mesh isosurface(const BasisPursuit& pursuit, double level,
+                             const IsosurfaceOptions& options) {
   return detail::surface::level_set(detail::Access::functions(pursuit), level, options);
 }
 

@@ -3,20 +3,10 @@
 #include <numeric>
 #include <string>
 
+#include "samplets/api/surface.hpp"
 #include "samplets/linalg/long_rows.hpp"
 
 namespace samplets {
-
-/// Triangles, which run anticlockwise as seen from outside.
-struct Mesh {
-  using Faces = Eigen::Matrix<Index, Eigen::Dynamic, 3, Eigen::RowMajor>;
-
-  Matrix vertices = Matrix(0, 3);  ///< a row each
-  Faces faces;                     ///< rows of `vertices`
-  Matrix normals = Matrix(0, 3);   ///< at the vertices: of length 1, and outwards
-  std::string warning;             ///< not empty if vertices may be off the surface
-  std::string data_warning;        ///< not empty if a scan has faults
-};
 
 namespace detail::surface {
 
@@ -112,4 +102,5 @@ inline void remove_pinches(Mesh& mesh) {
 }
 
 }  // namespace detail::surface
+
 }  // namespace samplets

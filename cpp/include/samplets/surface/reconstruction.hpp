@@ -1,21 +1,11 @@
 #pragma once
 
+#include "samplets/api/surface.hpp"
 #include "samplets/surface/extraction.hpp"
 #include "samplets/surface/orientation.hpp"
 #include "samplets/surface/scan_fit.hpp"
 
 namespace samplets {
-
-/// Lengths are in the units of the points.
-struct SurfaceOptions {
-  double noise_std = 0;           ///< by how much the points scatter along their normals
-  std::optional<double> spacing;  ///< of the mesh; by default a little below that of the points
-
-  /// For open scans: keeps the mesh within a few of the points' own spacings of them, or within
-  /// `max_distance` if that is given.
-  bool trim = false;
-  std::optional<double> max_distance;
-};
 
 namespace detail::surface {
 
@@ -156,10 +146,8 @@ class Reconstruction {
 
 }  // namespace detail::surface
 
-/// The surface through scanned points, whose normals point outwards. Holes are closed unless
-/// `trim` is set. The mesh's `data_warning` tells of faults in the scan.
-inline Mesh reconstruct_surface(const MatrixRef& points, const MatrixRef& normals,
-                                SurfaceOptions options = {}) {
+SAMPLETS_API Mesh reconstruct_surface(const MatrixRef& points, const MatrixRef& normals,
+                                      SurfaceOptions options) {
   using namespace detail;
   require_points(points, "points");
   require_dimension(points, 3, "points");

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "samplets/accuracy/tuning.hpp"
-#include "samplets/systems/fit_options.hpp"
+#include "samplets/api/interpolation.hpp"
 #include "samplets/vecchia/vecchia_factor.hpp"
 
 namespace samplets::detail {

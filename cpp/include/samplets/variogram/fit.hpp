@@ -1,17 +1,10 @@
 #pragma once
 
+#include "samplets/api/variogram.hpp"
 #include "samplets/estimation/parameter_space.hpp"
 #include "samplets/variogram/variogram.hpp"
 
 namespace samplets {
-
-/// The model γ(h) = noise + k(0) - k(h).
-struct VariogramModel {
-  Kernel kernel;
-  double noise;
-  std::vector<EstimatedTerm> terms;
-  std::string warning;  ///< not empty if the fit did not settle
-};
 
 namespace detail {
 
@@ -173,10 +166,8 @@ class VariogramFit {
 
 }  // namespace detail
 
-/// Fits a kernel with one length scale, or a sum of those, and a noise. Of the options, `noise`,
-/// `fixed`, `free` and `bounds` count.
-inline VariogramModel fit_variogram(const Variogram& variogram, const Kernel& kernel,
-                                    const EstimationOptions& options = {}) {
+SAMPLETS_API VariogramModel fit_variogram(const Variogram& variogram, const Kernel& kernel,
+                                          const EstimationOptions& options) {
   return detail::VariogramFit(variogram, kernel, options).run();
 }
 

@@ -1,55 +1,10 @@
 #pragma once
 
+#include "samplets/api/variogram.hpp"
 #include "samplets/geometry/trend.hpp"
 #include "samplets/variogram/pair_sums.hpp"
 
 namespace samplets {
-
-enum class VariogramEstimator : std::uint8_t {
-  classical,  ///< Matheron's: half the mean squared difference
-  robust,     ///< that of Cressie and Hawkins, from the roots of the differences
-};
-
-struct VariogramOptions {
-  /// A bin reaches from one edge up to the next, without that. If there are none, `bins` equal ones
-  /// reach to `max_lag`: by default a third of the diagonal of the points' box.
-  Vector edges;
-  Index bins = 15;
-  std::optional<double> max_lag;
-
-  VariogramEstimator estimator = VariogramEstimator::classical;
-
-  /// If it is given, only pairs count that lie within `tolerance` degrees of this vector, and
-  /// within `bandwidth` of its line.
-  Vector direction;
-  double tolerance = 22.5;
-  double bandwidth = std::numeric_limits<double>::infinity();
-
-  /// That of a polynomial trend, which is fitted by least squares with any covariates, and removed.
-  Index degree = 0;
-
-  /// Beyond about so many pairs in reach, a sample of that size counts. By default all count up to
-  /// 2e9, and else 3e8.
-  std::optional<double> max_pairs;
-  std::uint64_t seed = 0;
-};
-
-/// An entry for each bin. An empty one has its centre as its lag, and NaN as its semivariance.
-struct Variogram {
-  Vector edges;
-  Vector lags;  ///< the mean distance of its pairs
-  Vector semivariance;
-  IndexVector counts;  ///< of the pairs that were used
-  Vector shares;  ///< of all its pairs that those are expected to be; 1 unless they are a sample
-};
-
-/// Entry (i, j) is for steps of about `lags[i]` along axis 0 and `lags[j]` along axis 1.
-struct VariogramMap {
-  Vector lags;
-  Matrix semivariance;
-  Eigen::Matrix<Index, Eigen::Dynamic, Eigen::Dynamic> counts;
-  double share;
-};
 
 namespace detail {
 
@@ -116,18 +71,14 @@ inline Variogram variogram(const MatrixRef& points, const MatrixRef& values,
 
 }  // namespace detail
 
-/// The empirical variogram of one column of values.
-inline Variogram variogram(const MatrixRef& points, const MatrixRef& values,
-                           const VariogramOptions& options = {},
-                           const MatrixRef& covariates = Matrix()) {
+SAMPLETS_API Variogram variogram(const MatrixRef& points, const MatrixRef& values,
+                                 const VariogramOptions& options, const MatrixRef& covariates) {
   return detail::variogram(points, values, options, covariates, false);
 }
 
-/// The same by the step along the first two axes, with `options.bins` cells on each side of zero.
-/// Along further axes, a pair lies within half a cell.
-inline VariogramMap variogram_map(const MatrixRef& points, const MatrixRef& values,
-                                  const VariogramOptions& options = {},
-                                  const MatrixRef& covariates = Matrix()) {
+SAMPLETS_API VariogramMap variogram_map(const MatrixRef& points, const MatrixRef& values,
+                                        const VariogramOptions& options,
+                                        const MatrixRef& covariates) {
   detail::require_points(points, "points");
   detail::require(points.cols() > 1, "a variogram map needs at least two coordinates");
   detail::require(options.edges.size() + options.direction.size() == 0,

@@ -2,7 +2,7 @@
 
 #include <map>
 
-#include "samplets/gp/gaussian_process.hpp"
+#include "samplets/api/gaussian_process.hpp"
 
 namespace samplets {
 
@@ -75,5 +75,19 @@ struct Estimates {
   Vector column_scales;
   EstimationInfo info;
 };
+
+/// Estimates a kernel's variances, length scales and rotations, and the noise. The kernel gives the
+/// form and a rough start. Check `info.warning` of the result.
+///
+///     const auto found = samplets::estimate(points, values, Matern(1.5, {1, 1}).rotated(0));
+///     const samplets::GaussianProcess gp(points, values, found.kernel, found.options);
+Estimates estimate(const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
+                   const EstimationOptions& options = {}, const MatrixRef& covariates = Matrix());
+
+/// The same for the best of some Matérn models: with ν = 1/2, 3/2 or 5/2, one or two scales, any
+/// anisotropy, and a constant or linear trend. `info.candidates` lists those that were compared.
+Estimates choose_model(const MatrixRef& points, const MatrixRef& values,
+                       const EstimationOptions& options = {},
+                       const MatrixRef& covariates = Matrix());
 
 }  // namespace samplets
