@@ -65,6 +65,37 @@ void bordered_factor_follows_its_set() {
   }
 }
 
+void a_doubtful_gram_matrix_is_not_lifted() {
+  const detail::Tree tree(Vector::LinSpaced(8, 0, 1), 4, Vector::Ones(1));
+  detail::SparseGram gram(tree);
+  gram.append({1, 0, {}, {}});
+  gram.append({1, 0, {0}, {1.001}});
+  gram.is_certain = false;
+  check_throws<detail::IndefiniteGram>(
+      [&] { detail::UpdatedCholesky().update(gram, {true, true}); }, "");
+}
+
+void both_gram_matrices_are_definite() {
+  const auto basis = detail::Access::shared(SampletBasis(uniform(1500, 2)));
+  const std::vector<detail::KernelPointer> functions{
+      detail::Access::shared(kernels::Exponential(0.02))};
+  const detail::Dictionary dictionary(basis, functions, PursuitMatrix::multipole);
+  detail::WorkingSet set(dictionary);
+  set.rebuild(0.01);
+  std::vector<Index> variables(400);
+  std::iota(variables.begin(), variables.end(), Index{0});
+  set.add(variables);
+  const auto entries_if_definite = [&] {
+    Matrix dense(set.size(), set.size());
+    for (Index j = 0; j < set.size(); ++j) dense.col(j) = set.gram() * Vector::Unit(set.size(), j);
+    check(set.size() == 400 && dense.llt().info() == Eigen::Success, "the Gram matrix is definite");
+    return set.gram().n_entries();
+  };
+  const Index likely = entries_if_definite();
+  set.make_certain();
+  check(likely < entries_if_definite(), "certainty takes more entries");
+}
+
 /// A short kernel is cut off, and a smooth one goes on skeletons.
 void panels_keep_their_accuracy(const Kernel& kernel, double accuracy, bool shortened) {
   const Matrix x = uniform(2600, 2);
@@ -95,6 +126,8 @@ void test_pursuit() {
   pursuit_is_optimal();
   non_negative_minimum_is_optimal();
   bordered_factor_follows_its_set();
+  a_doubtful_gram_matrix_is_not_lifted();
+  both_gram_matrices_are_definite();
   panels_keep_their_accuracy(kernels::Exponential(0.02), 0.01, false);
   panels_keep_their_accuracy(kernels::Matern(1.5, 0.5), 0.05, true);
 }

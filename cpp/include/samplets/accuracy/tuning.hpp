@@ -434,6 +434,15 @@ inline constexpr double scan_offset = 0.3;
 /// [tests/surface; accuracy]
 inline constexpr double trimmed_spacings = 3;
 
+/// In spacings: a scanned point is astray or sparse if its last neighbour is so far, and apart if
+/// its first one is. One that is sparse or apart stays if so many count it as on their sheet, or it
+/// continues that of so many. [tests/surface; accuracy]
+inline constexpr double stray_reach = 60;
+inline constexpr double sparse_reach = 6;
+inline constexpr double apart_gap = 3;
+inline constexpr int least_vouchers = 3;
+inline constexpr int least_on_sheet = 9;
+
 // ---- Basis pursuit
 
 /// Weights fall by at most this from stage to stage, so that few coefficients change in each.
@@ -459,6 +468,21 @@ inline constexpr double model_defect = 1;
 /// drops for that. [pursuit; speed]
 inline constexpr double gram_margin = 10;
 inline constexpr double gram_drop = 0.5;
+
+/// The squared spectral norm of a symmetric matrix with random signs, in those of its rows.
+/// [pursuit; speed]
+inline constexpr double gram_spread = 4;
+
+/// Columns of a kernel that reaches more than this share of the points overlap anyway, and a Gram
+/// matrix of fewer variables is factored as a dense one. [pursuit; speed]
+inline constexpr double wide_reach = 0.25;
+inline constexpr Index dense_gram = 200;
+
+/// Coarse panels go down to at most these levels, with direct and with fast sums; with those, a
+/// cluster keeps so many points. [pursuit; speed]
+inline constexpr int last_direct_panel_level = 10;
+inline constexpr int last_fast_panel_level = 5;
+inline constexpr Index fast_panel_points = 1000;
 
 /// A row's sum may lose this multiple of it to the kernel's cutoff, since boxes keep far more than
 /// single values would. [pursuit; speed]

@@ -12,7 +12,7 @@ namespace samplets::detail {
 /// The rows before this one stay in the panel of c. Columns that do not overlap still share coarse
 /// rows, and need all of them to remain orthogonal, which keeps the Gram matrix sparse.
 inline Index first_droppable(const Basis& basis, Index c, const ColumnGoal& goal) {
-  if (goal.reach > 0.25) return 0;
+  if (goal.reach > tuning::wide_reach) return 0;
   return basis.first(Tree::first_on_level(std::max(Tree::level(c) - 1, 0)));
 }
 
@@ -48,9 +48,11 @@ class CoarsePanels {
   static int last_level(const Basis& basis, const ColumnGoal& goal) {
     const Tree& tree = basis.tree();
     const bool direct = goal.reach * real(basis.size()) <= tuning::direct_column_neighbours;
-    const Index least = direct ? tuning::coarse_panel_points * basis.n_scaling(0) : 1000;
+    const Index least =
+        direct ? tuning::coarse_panel_points * basis.n_scaling(0) : tuning::fast_panel_points;
+    const int last = direct ? tuning::last_direct_panel_level : tuning::last_fast_panel_level;
     int level = 0;
-    while (level < std::min(tree.depth(), direct ? 10 : 5) &&
+    while (level < std::min(tree.depth(), last) &&
            tree.size(Tree::first_on_level(level + 1)) >= least)
       ++level;
     return level;

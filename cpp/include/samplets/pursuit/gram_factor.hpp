@@ -29,7 +29,8 @@ inline FactorStructure analyse(const SparseGram& gram, std::vector<Index> variab
   graph.first.push_back(length(variables));
 
   FactorStructure structure;
-  if (length(variables) < 200 || entries > 0.5 * real(length(variables) * gram.size())) {
+  if (length(variables) < tuning::dense_gram ||
+      entries > 0.5 * real(length(variables) * gram.size())) {
     structure = dense_structure(length(variables));
   } else {
     graph.earlier.resize(clusters.size());

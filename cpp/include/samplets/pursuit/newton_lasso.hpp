@@ -163,6 +163,15 @@ class NewtonLasso {
   }
 
   Proposal minimise(const Matrix& weights) {
+    try {
+      return minimise_model(weights);
+    } catch (const IndefiniteGram&) {
+      set_.make_certain();
+      return minimise_model(weights);
+    }
+  }
+
+  Proposal minimise_model(const Matrix& weights) {
     Vector own(set_.size());
     Vector gradient(set_.size());
     for (Index i = 0; i < own.size(); ++i) {

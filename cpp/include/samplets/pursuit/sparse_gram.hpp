@@ -4,6 +4,9 @@
 
 namespace samplets::detail {
 
+/// A Gram matrix that was only likely to be definite is not.
+struct IndefiniteGram : std::exception {};
+
 /// A sparse symmetric matrix with a unit diagonal, which grows a variable at a time.
 class SparseGram {
  public:
@@ -13,6 +16,9 @@ class SparseGram {
     std::vector<int> rows;  ///< without the diagonal
     std::vector<double> values;
   };
+
+  /// Whether it is sure to be positive semidefinite, and not only very likely.
+  bool is_certain = true;
 
   explicit SparseGram(const Tree& tree) : tree_(tree) {}
 

@@ -15,7 +15,7 @@ class UpdatedCholesky {
  public:
   void reset() { base_.reset(); }
 
-  /// Makes the variables those with `active` set.
+  /// Makes the variables those with `active` set. Throws `IndefiniteGram`.
   void update(const SparseGram& gram, const std::vector<bool>& active) {
     if (!base_ || !extend(gram, active) || !couple(active)) refactor(gram, active);
   }
@@ -76,6 +76,7 @@ class UpdatedCholesky {
       require(rung_ < all_rungs, "kernel gives NaN or infinity on these points");
       base_ = factorise(gram, structure, position_, rounding_lift(1, rung_));
       if (base_) break;
+      if (!gram.is_certain) throw IndefiniteGram();
     }
     const Index room = std::min(size / tuning::variables_per_border, tuning::widest_border);
     y_.resize(size, room);

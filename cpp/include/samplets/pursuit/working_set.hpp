@@ -9,8 +9,9 @@ namespace samplets::detail {
 /// A model of the columns of a dictionary that may become active: compressed and scaled to unit
 /// norm, with their Gram matrix. A variable is an index into the coefficient matrix.
 ///
-/// Each diagonal entry gets a margin, which is spent on dropping small entries beside it. So the
-/// matrix is sparse, and stays positive definite.
+/// Each diagonal entry gets a margin, which is spent on dropping small entries beside it, so the
+/// matrix is sparse. Their signs are as good as random, and so they cost by their squares. Should
+/// that leave it indefinite, they cost their whole size, which Gershgorin's theorem makes safe.
 class WorkingSet {
  public:
   explicit WorkingSet(const Dictionary& dictionary)
@@ -31,12 +32,17 @@ class WorkingSet {
 
   /// Makes all columns anew; with 0, exactly.
   void rebuild(double accuracy) {
-    std::vector<Index> variables(size());
-    for (Index i = 0; i < size(); ++i) variables[i] = variable(i);
-    keep({});
+    std::vector<Index> variables = take_variables();
     for (auto& own : panels_) own.reset();
     accuracy_ = accuracy;
+    gram_.is_certain = accuracy == 0;
     add(std::move(variables));
+  }
+
+  /// Makes the Gram matrix anew, and sure to be definite. The members change their order.
+  void make_certain() {
+    gram_.is_certain = true;
+    add(take_variables());
   }
 
   void add(std::vector<Index> variables) {
@@ -94,6 +100,13 @@ class WorkingSet {
     double norm;
     double margin;  ///< what is left of it
   };
+
+  std::vector<Index> take_variables() {
+    std::vector<Index> variables(size());
+    for (Index i = 0; i < size(); ++i) variables[i] = variable(i);
+    keep({});
+    return variables;
+  }
 
   Key key_of(Index variable) const {
     return {variable % dictionary_.n_kernels(),
@@ -170,11 +183,13 @@ class WorkingSet {
     const auto [kernel, cluster] = key_of(own.variable);
     SparseGram::Column column{cluster, kernel, {}, {}};
     const double small = tuning::gram_drop * square(accuracy_);
+    const double price = tuning::gram_spread / (tuning::gram_margin * square(accuracy_) + 1e-300);
     for (Index i = 0; i < j; ++i) {
       const double size = std::abs(products[i]);
-      if (size <= std::min({small, own.margin, members_[i].margin})) {
-        own.margin -= size;
-        members_[i].margin -= size;
+      const double cost = gram_.is_certain ? size : price * size * size;
+      if (size <= small && cost <= std::min(own.margin, members_[i].margin)) {
+        own.margin -= cost;
+        members_[i].margin -= cost;
         continue;
       }
       column.rows.push_back(static_cast<int>(i));

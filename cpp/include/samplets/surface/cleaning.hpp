@@ -69,7 +69,7 @@ inline Scan without_strays(Scan scan, double deviation, Faults& faults) {
   for (Index i = 0; i < scan.size(); ++i) {
     double finest = infinity;
     for (const int j : scan.neighbours(i)) finest = std::min(finest, spacings[j]);
-    if (gap(i, scan.neighbours(i).back()) > 60 * finest) continue;
+    if (gap(i, scan.neighbours(i).back()) > tuning::stray_reach * finest) continue;
     belongs[i] = true;
     for (const int j : scan.neighbours(i)) {
       belongs[j] = true;
@@ -79,12 +79,12 @@ inline Scan without_strays(Scan scan, double deviation, Faults& faults) {
   const double usual = quantile(spacings, 0.5);
   for (Index i = 0; i < scan.size(); ++i) {
     const Scan::Neighbours& own = scan.neighbours(i);
-    const bool sparse = gap(i, own.back()) > 6 * usual;
-    const bool apart = gap(i, own[0]) > 3 * spacings[own[0]] + 4 * deviation;
+    const bool sparse = gap(i, own.back()) > tuning::sparse_reach * usual;
+    const bool apart = gap(i, own[0]) > tuning::apart_gap * spacings[own[0]] + 4 * deviation;
     // Beside a dense patch a sparse point is nobody's neighbour, but continues its sheet.
     const auto continues = [&](Index j) { return on_one_sheet(i, j, 0.95, 0.1); };
-    if ((sparse || apart) && vouchers[i] < 3 &&
-        std::count_if(own.begin(), own.end(), continues) < 9)
+    if ((sparse || apart) && vouchers[i] < tuning::least_vouchers &&
+        std::count_if(own.begin(), own.end(), continues) < tuning::least_on_sheet)
       belongs[i] = false;
   }
   std::vector<Index> kept;
