@@ -173,3 +173,21 @@ def test_bad_input():
     for spacing in 1e-4, 1e-300:
         with pytest.raises(MemoryError, match="spacing"):
             raster(GP, spacing)
+
+
+@pytest.mark.parametrize(
+    ("at", "name", "label"),
+    [
+        ([datetime.date(1970, 1, 2)], "time", np.datetime64("1970-01-02")),
+        ([datetime.timedelta(days=1)], "time", np.timedelta64(1, "D")),
+        (pd.Timedelta(days=1), "time", np.timedelta64(1, "D")),
+        (np.array([86400], object), "z", np.float64(86400)),
+    ],
+)
+def test_levels_that_are_python_objects_keep_their_kind(at, name, label):
+    x = uniform(30, 3)
+    f = Interpolator(x * [1, 1, 1e5], field(x), Exponential([1, 1, 1e5]))
+    ds = raster(f, 0.5, at=at)
+    assert ds[name].dtype.kind == label.dtype.kind
+    assert ds[name].values == label
+    assert_array_equal(ds["mean"].squeeze(), raster(f, 0.5, at=86400)["mean"])

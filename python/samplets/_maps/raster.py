@@ -1,5 +1,6 @@
 """Georeferenced grids: the extra ``raster``."""
 
+import datetime
 import math
 from typing import Any
 
@@ -129,10 +130,16 @@ def raster(
 
 
 def _as_labels(at: Any) -> Any:
+    """Times, time spans or numbers in NumPy's own types, since files hold no Python objects."""
     labels = np.atleast_1d(at)
-    if labels.dtype.kind in "OM":
-        return (1e6 * as_spans(at, "at")).round().astype("M8[us]").astype("M8[ns]")
-    return labels
+    if labels.dtype.kind not in "OM":
+        return labels
+    seconds = as_spans(at, "at")
+    kinds = {"M8": (datetime.date, np.datetime64), "m8": (datetime.timedelta, np.timedelta64)}
+    for kind, types in kinds.items():
+        if labels.dtype.kind == kind[0] or any(isinstance(label, types) for label in labels):
+            return (1e6 * seconds).round().astype(f"{kind}[us]").astype(f"{kind}[ns]")
+    return seconds
 
 
 def _radius(sites: Array) -> float | None:
