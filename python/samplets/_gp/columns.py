@@ -18,8 +18,8 @@ from samplets.kernels import Kernel
 Where: TypeAlias = Array | list[Array]  # points, or the axes of a grid
 
 
-def as_scales(given: ArrayLike, k: int) -> Array:
-    scales = as_one_or_each(given, "column_scales")
+def as_scales(given: ArrayLike | None, k: int) -> Array:
+    scales = as_one_or_each(1.0 if given is None else given, "column_scales")
     if len(scales) not in (1, k) or not np.all((scales > 0) & np.isfinite(scales)):
         raise ValueError(f"column_scales must be 1 or {k} positive, finite numbers, got {given!r}")
     return frozen(np.broadcast_to(scales, k).copy())
@@ -129,7 +129,7 @@ class Columns:
         ]
 
     @classmethod
-    def restore(cls, states: list[State], kernel: Kernel, scales: ArrayLike) -> "Columns":
+    def restore(cls, states: list[State], kernel: Kernel, scales: ArrayLike | None) -> "Columns":
         records = [state["record"] for state in states]
         natives = [_core.restore_gaussian_process(record, kernel._native) for record in records]
         shapes = [(len(record["site_of"]), len(record["weights"])) for record in records]

@@ -108,7 +108,7 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
         self._noise = frozen(data.per_point(noise, "noise").copy())
         self._degree = optional_integer(degree, "degree")
         self._scaled = column_scales is not None
-        scales = as_scales(1.0 if column_scales is None else column_scales, data.values.shape[1])
+        scales = as_scales(column_scales, data.values.shape[1])
         self._by_column = not data.flat and (
             column_scales is not None or nan_policy == "omit_cells"
         )
@@ -205,9 +205,7 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
             if noise is not None:
                 raise ValueError('column_scales="auto" scales the noise too, so noise must be None')
         else:
-            scales = as_scales(
-                1.0 if column_scales is None else column_scales, data.values.shape[1]
-            )
+            scales = as_scales(column_scales, data.values.shape[1])
 
         repeats = None
         if copies == "drop" or (copies == "auto" and (noise is None or nugget)):
@@ -521,9 +519,7 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
             added = {"column_scales": None, "by_column": False, "copies": None, "parts": [state]}
             state = {**state, **added}
         scales = state["column_scales"]
-        columns = Columns.restore(
-            state["parts"], state["kernel"], 1.0 if scales is None else scales
-        )
+        columns = Columns.restore(state["parts"], state["kernel"], scales)
         return cls._of(
             columns=columns,
             scaled=scales is not None,
