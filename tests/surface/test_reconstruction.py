@@ -119,6 +119,22 @@ def test_open_scans():
     assert KDTree(x).query(ragged.vertices)[0].max() <= 0.015
 
 
+@pytest.mark.parametrize("reach", [0.06, 0.2])
+def test_the_rim_of_an_open_scan_lies_just_within_max_distance(reach):
+    x, spacing = np.random.default_rng(0).random((3000, 3)) * [1, 1, 0], 0.02
+    mesh = reconstruct_surface(x, 0 * x + [0, 0, 1], max_distance=reach, spacing=spacing)
+    tree = KDTree(x)
+    assert tree.query(mesh.vertices)[0].max() <= reach
+    # Trimming drops whole faces, and none is longer than a cell's diagonal.
+    assert tree.query(rim(mesh))[0].min() > reach - 3**0.5 * spacing
+
+
+def test_trimming_that_leaves_no_face_warns():
+    with pytest.warns(UserWarning, match="trimming leaves no face; raise max_distance"):
+        mesh = reconstruct_surface(X[:300], X[:300], max_distance=1e-9)
+    assert mesh.vertices.shape == mesh.faces.shape == mesh.normals.shape == (0, 3)
+
+
 @pytest.mark.parametrize(
     "flipped",
     [np.arange(3000) % 50 == 7, X[:, 0] > 0.6, X[:, 0] > -0.1, np.arange(3000) % 2 == 1],
