@@ -145,3 +145,12 @@ def test_biorthogonal_in_the_h1_inner_product():
     gram = primal(s).T @ dual(s) + primal.gradient(s)[..., 0].T @ dual.gradient(s)[..., 0]
     assert_allclose(1e-3 * gram, np.eye(8), atol=1e-5)
     assert samplets.embedded_samplets(kernel, basis, 3)(s).shape == s.shape
+
+
+@pytest.mark.parametrize(("d", "rtol", "shift"), [(1, 1e-4, 0.01), (2, 1e-3, 0.5)])
+def test_a_selected_inverse_has_the_exact_diagonal_at_the_points(d, rtol, shift):
+    basis = samplets.SampletBasis(uniform(3000, d))
+    a = samplets.compress_kernel(Exponential(0.05), basis, rtol)
+    t = basis.transform(np.eye(3000))
+    exact = np.sum(t * np.linalg.solve(dense(a) + shift * np.eye(3000), t), axis=0)
+    assert_allclose(a.cholesky(shift).selected_inverse().point_diagonal(), exact, rtol=1e-9)

@@ -119,7 +119,8 @@ class CholeskyFactor {
   double logdet() const;
 
   /// (A + shift I)⁻¹, exact on the entries of the admissibility pattern that L also has. Those
-  /// include all of A's; `inverse` makes a wider factor to get the whole pattern.
+  /// include all of A's, and all that `point_diagonal` needs; `inverse` makes a wider factor to get
+  /// the whole pattern.
   SampletMatrix selected_inverse() const;
 
   /// L.

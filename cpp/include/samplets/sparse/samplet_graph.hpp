@@ -64,7 +64,8 @@ struct SampletGraph {
     }
   }
 
-  /// With a pattern, that stands for the entries, and the groups are whole clusters.
+  /// With a pattern, that stands for the entries, and the groups are whole clusters. Each cluster
+  /// meets those above it in any case: the inverse's diagonal at the points needs these entries.
   SampletGraph(const PanelMatrix& a, const ClusterPattern* pattern) {
     const Basis& basis = *a.basis;
     const Tree& tree = basis.tree();
@@ -87,6 +88,12 @@ struct SampletGraph {
     parallel_for(tree.n_clusters(), [&](Index c) {
       SAMPLETS_PER_THREAD(found, std::vector<int>);
       const Panel& panel = a.panels[c];
+      std::vector<int> above;
+      for (Index up = c; up >= 0; up = up == 0 ? -1 : Tree::parent(up)) {
+        for (Index u = cluster_start[up + 1] - 1; u >= cluster_start[up]; --u)
+          above.push_back(static_cast<int>(u));
+      }
+      std::reverse(above.begin(), above.end());
       for (Index v = cluster_start[c]; v < cluster_start[c + 1]; ++v) {
         if (pattern != nullptr) {
           for (const Index other : (*pattern)[c]) {
@@ -108,7 +115,10 @@ struct SampletGraph {
           count += fresh;
           last += fresh * (u - last);
         }
-        earlier[v].assign(found.begin(), found.begin() + count);
+        const auto end = std::lower_bound(above.begin(), above.end(), v);
+        earlier[v].reserve(count + (end - above.begin()));
+        std::set_union(found.begin(), found.begin() + count, above.begin(), end,
+                       std::back_inserter(earlier[v]));
       }
     });
     mirror();
