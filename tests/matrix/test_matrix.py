@@ -5,7 +5,7 @@ from scipy.spatial.distance import cdist
 
 import samplets
 from helpers import DEGENERATE, clustered, degenerate, matern, relative, uniform
-from samplets.kernels import Exponential, Gaussian, Matern, Periodic
+from samplets.kernels import Exponential, Gaussian, Matern, Periodic, Quintic
 
 
 def transformed(basis, dense):
@@ -226,3 +226,11 @@ def test_overflow_of_exp_is_told_before_the_work():
     with pytest.raises(ValueError, match="overflows: the matrix has an eigenvalue of at least"):
         (720 / top * a).exp()
     assert np.isfinite((-720 / top * a).exp().toarray()).all()
+
+
+def test_a_few_entries_beyond_the_range_of_floats():
+    x = np.r_[uniform(1500, 2), [[0, 1e3], [1e5, 1e3]]]
+    kernel = Quintic().on(0) * Exponential(0.1).on(1)
+    dense = -(cdist(x[:, :1], x[:, :1]) ** 5) * np.exp(-10 * cdist(x[:, 1:], x[:, 1:]))
+    a = samplets.compress_kernel(kernel, samplets.SampletBasis(x))
+    assert relative(a.toarray(), transformed(a.basis, dense)) <= 1e-4

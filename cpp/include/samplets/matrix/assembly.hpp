@@ -120,7 +120,11 @@ class Assembly {
 /// `diagonal` is D in the tree's order, or empty.
 inline Assembled assemble(const KernelFunction& kernel, const std::shared_ptr<const Basis>& basis,
                           const ErrorBudget& budget, Vector diagonal = {}) {
-  if (budget.single) return Assembly<float>(kernel, basis, budget, std::move(diagonal)).take();
+  try {
+    if (budget.single) return Assembly<float>(kernel, basis, budget, diagonal).take();
+  } catch (const std::invalid_argument&) {  // NOLINT(bugprone-empty-catch)
+    // A few entries lay beyond the range of floats. Doubles hold them, or tell what is wrong.
+  }
   return Assembly<double>(kernel, basis, budget, std::move(diagonal)).take();
 }
 

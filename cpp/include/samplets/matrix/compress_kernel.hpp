@@ -34,7 +34,7 @@ inline ErrorBudget plan_budget(const CompressionOptions& options, double column_
   return budget;
 }
 
-/// Whether an assembly may run on floats. A custom kernel may leave their range at any point.
+/// Whether an assembly may run on floats. A custom kernel's own time would hide the gain.
 inline bool floats_suffice(const KernelFunction& kernel, const ErrorBudget& budget,
                            double column_norm) {
   return simd::active().single.product != nullptr && !kernel.calls_are_dear() &&
