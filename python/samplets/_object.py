@@ -29,7 +29,7 @@ class Savable:
             Savable._classes[tag] = cls
 
     def _state(self) -> State:
-        raise TypeError(f"a {type(self).__name__} cannot be saved")
+        raise TypeError(f"{type(self).__name__} objects cannot be saved; use pickle")
 
     @classmethod
     def _restore(cls, state: State) -> "Savable":

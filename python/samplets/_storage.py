@@ -20,9 +20,10 @@ _DTYPES = ("<f8", "<i8", "|b1")
 
 
 def save(path: str | os.PathLike[str], obj: Any) -> None:
-    """Write one of the library's objects, or a list or dictionary of them, to a file.
+    """Write a model, basis, matrix or the like, or a list or dictionary of them, to a file.
 
-    The file appears whole or not at all. A custom kernel is code, so it can only be pickled.
+    The file appears whole or not at all. Custom kernels, reports and the classes that mimic
+    other libraries can only be pickled.
 
     Examples
     --------
@@ -34,7 +35,9 @@ def save(path: str | os.PathLike[str], obj: Any) -> None:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be a file name, got {type(path).__name__}: save(path, obj)")
     if not isinstance(obj, Savable | list | dict):
-        raise TypeError(f"obj must be one of samplets' objects, got {type(obj).__name__}")
+        raise TypeError(
+            f"obj must be a model, basis, matrix or the like, got {type(obj).__name__}; use pickle"
+        )
     if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device must stay one
         with tempfile.TemporaryFile() as whole:
             _Writer(whole).write(obj)
@@ -121,7 +124,7 @@ class _Writer:
             return value
         if callable(value):
             raise TypeError("a custom kernel is code, which files do not hold; use pickle")
-        raise TypeError(f"a {type(value).__name__} cannot be saved")
+        raise TypeError(f"{type(value).__name__} objects cannot be saved; use pickle")
 
     def _write_array(self, array: np.ndarray[Any, Any]) -> str:
         dtype = {"f": "<f8", "i": "<i8", "b": "|b1"}.get(array.dtype.kind)

@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 import samplets
 from helpers import field, repeated, tracks, uniform
 from samplets import GaussianProcess
-from samplets.kernels import Exponential, Gaussian, Matern, Periodic
+from samplets.kernels import Exponential, Gaussian, Matern, Periodic, Power
 from textbook import log_likelihood
 
 
@@ -199,3 +199,15 @@ def test_a_wide_network_around_a_dense_plot_is_not_astray():
     gp = GaussianProcess.fit(x, np.sin(x / 2e4) + 0.05 * noise(200), Matern(), degree=0)
     targets = np.linspace(0, 9e4, 50)
     assert np.abs(gp.predict(targets) - np.sin(targets / 2e4)).max() < 0.1
+
+
+def test_a_term_that_faded_at_the_wrong_angle_comes_back():
+    rng = np.random.default_rng(0)
+    x, height = 1000 * rng.random((300, 2)), rng.random(300)
+    values = np.sin(x @ [0.01, -0.006]) + 2 * height + 0.1 * rng.standard_normal(300)
+    kernel = Matern(1.5, [200, 200], rotation=0) + Power(1.0)
+    gp = GaussianProcess.fit(
+        x, values, kernel, covariates=height, fixed="1.variance", bounds={"nu": (1, 3)}
+    )
+    along_the_crests = np.degrees(np.arctan2(0.01, 0.006))
+    assert gp.kernel.parts[0].rotation == pytest.approx(along_the_crests, abs=1)

@@ -58,7 +58,7 @@ class Estimation(Report):
         The part of the noise that was estimated. None in files that do not tell.
     standard_errors : dict
         From Fisher's information, by each parameter's name and in its units. Those that are fixed
-        or on a bound have none.
+        or on a bound have none. It is infinite for one of which the data tell nothing.
     candidates : tuple of Candidate
         If no kernel was given, the models that were compared, the best first.
     """

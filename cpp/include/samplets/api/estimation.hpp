@@ -60,7 +60,8 @@ struct EstimationInfo {
   bool converged = false;
   EstimationMethod method = EstimationMethod::ml;
 
-  /// From Fisher's information, in each parameter's own units; none for those on a bound.
+  /// From Fisher's information, in each parameter's own units; none for those on a bound, and
+  /// infinite for those of which the data tell nothing.
   std::vector<std::pair<std::string, double>> standard_errors;
   std::vector<Candidate> candidates;
   std::string warning;       ///< not empty unless it converged

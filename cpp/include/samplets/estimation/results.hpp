@@ -67,8 +67,9 @@ inline std::vector<std::pair<std::string, double>> standard_errors(const Problem
     const double unit = family[i].kind == KernelFamily::Kind::angle
                             ? 1 / degree_angle
                             : std::exp(theta[i]) * (family.carries(i) ? factor : 1);
-    errors.emplace_back(family.name(i),
-                        unit * std::sqrt(mix.dot(Vector(product(covariance, mix)))));
+    // In radians or in factors of e; a huge one is the rounding of no information at all.
+    const double error = std::sqrt(mix.dot(Vector(product(covariance, mix))));
+    errors.emplace_back(family.name(i), error > 1e6 ? infinity : unit * error);
   }
   return errors;
 }

@@ -35,6 +35,7 @@ class Search {
     if ((*cheap_)(theta_) == infinity) throw_indefinite_kernel();
     for (const KernelFamily::Leaf& leaf : problem.family.leaves()) {
       if (!trusted) try_best(starts.turned(theta_, leaf));
+      if (!trusted) try_best(starts.revived(theta_, leaf), 2);
       try_best(starts.stretched(theta_, leaf), 3);
     }
     // Neighbours follow the proportions of the lengths.

@@ -57,6 +57,25 @@ class Starts {
     return found;
   }
 
+  /// A term of a sum may fade away while it has the wrong angle. These bring it back, at each.
+  Family revived(const Vector& theta, const KernelFamily::Leaf& leaf) const {
+    Family found;
+    if (leaf.planes.empty() || family_.leaves().back().term == 0) return found;
+    const Vector bulk = in_proportion(0);
+    const Vector excess = theta - bulk;
+    const bool flat = excess.segment(leaf.length(0), leaf.n_lengths).minCoeff() > std::log(10.0);
+    if (!flat && excess[leaf.size] > std::log(1e-6)) return found;
+    for (const double shorter : {1.0, 2.5}) {
+      Vector own = theta;
+      own[leaf.size] = bulk[leaf.size];
+      for (Index a = 0; a < leaf.n_lengths; ++a)
+        own[leaf.length(a)] = bulk[leaf.length(a)] - shorter;
+      const Family more = turned(own, leaf);
+      found.insert(found.end(), more.begin(), more.end());
+    }
+    return found;
+  }
+
   /// The likelihood of a kernel with a range has many maxima, along the ridge on which the
   /// variogram keeps its slope.
   Family stretched(const Vector& theta, const KernelFamily::Leaf& leaf) const {
