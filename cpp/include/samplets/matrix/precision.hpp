@@ -35,7 +35,7 @@ struct Part {
 /// With room for a vector beyond it.
 template <class Real>
 Part<Real> part_in(Buffer& buffer, Index rows, Index cols) {
-  const Index doubles = ceil_div(rows * cols, sizeof(double) / sizeof(Real));
+  const Index doubles = ceil_div(rows * cols, std::is_same_v<Real, float> ? 2 : 1);
   return {reinterpret_cast<Real*>(buffer.reserve(doubles + 8)), rows, cols, rows};
 }
 

@@ -46,7 +46,7 @@ class VertexCut {
   }
 
   /// The cut has `no_side`.
-  CutSide side(int v) const {
+  CutSide side(Index v) const {
     return distance_[2 * v + 1] >= 0 ? low_side : (distance_[2 * v] >= 0 ? no_side : high_side);
   }
 

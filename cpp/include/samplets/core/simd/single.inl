@@ -98,7 +98,7 @@ SAMPLETS_TARGET void add_single_sums(const Profile p, const Sums s, const Single
     Floats total[batch] = {};
     float target[4 * batch] = {};
     for (int a = 0; a < 4; ++a) {
-      if (a < Axes || a == 3) std::copy_n(x.data + a * x.rows + i, batch, target + a * batch);
+      if (a < Axes || a == 3) std::copy_n(x.data + a * x.rows + i, batch, target + a * lanes);
     }
     for (Index j = 0; j < y.rows; j += float_lanes) {
       Floats value[batch];
