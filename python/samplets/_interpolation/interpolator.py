@@ -144,7 +144,7 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
     def trend_coefficients(self) -> Array:
         """Those of 1, x, y, x², x y, y² and so on, then of the covariates: shape (p,) or (p, k).
 
-        A term that the points cannot tell from earlier ones has 0.
+        A term that the points cannot tell from others has 0; on a line, the longest axis stays.
         """
         return frozen(like_input(self._native.trend_coefficients(), self._flat))
 

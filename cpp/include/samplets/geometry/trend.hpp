@@ -85,6 +85,33 @@ class BoxPolynomials {
     return coefficients;
   }
 
+  /// The polynomials by degree, and within one, those along the longer edges of the box first.
+  std::vector<Index> by_reach() const {
+    std::vector<std::pair<double, double>> keys(size());
+    std::vector<Index> order(size());
+    for (Index i = 0; i < size(); ++i) {
+      order[i] = i;
+      keys[i].first = real(space_.total_degree(i));
+      for (Index a = 0; a < lower_.size(); ++a)
+        keys[i].second -= space_[i][a] * std::log(std::max(upper_[a] - lower_[a], 1e-300));
+    }
+    std::stable_sort(order.begin(), order.end(),
+                     [&](Index i, Index j) { return keys[i] < keys[j]; });
+    return order;
+  }
+
+  /// As `at`, but a coordinate that varies in the box by rounding alone counts as constant.
+  Matrix without_rounding_at(const Points& points) const {
+    Matrix level;
+    for (Index a = 0; a < lower_.size() && degree_ > 0; ++a) {
+      const double extent = upper_[a] - lower_[a];
+      if (extent == 0 || extent > 64 * epsilon * std::abs(lower_[a])) continue;
+      if (level.size() == 0) level = points;
+      level.col(a).setConstant(lower_[a]);
+    }
+    return level.size() == 0 ? at(points) : at(level);
+  }
+
  private:
   Box box() const { return {lower_.data(), upper_.data(), lower_.size()}; }
 
@@ -122,13 +149,15 @@ struct Drift {
 };
 
 /// The terms of a trend, orthonormal on some points: polynomials in the order of their degree, then
-/// covariates. Those that the points cannot tell from earlier ones, as on a line, are left out.
+/// covariates. Those that the points cannot tell from earlier ones are left out. On a line, the
+/// longest axis keeps the slope, which any other would magnify beside the line.
 class Trend {
  public:
   Trend(const Points& points, Index degree, const Matrix& covariates = {})
       : polynomials_(points, degree), centre_(Vector::Zero(covariates.cols())), unit_(centre_) {
     require_memory(16 * real(points.rows() * polynomials_.size()), "the trend", "lower degree");
-    Matrix columns = polynomials_.at(points);
+    const std::vector<Index> order = polynomials_.by_reach();
+    Matrix columns = select_columns(polynomials_.without_rounding_at(points), order);
     if (covariates.cols() > 0)
       resize_keeping(columns, points.rows(), polynomials_.size() + covariates.cols());
     for (Index j = 0; j < covariates.cols(); ++j) {
@@ -140,6 +169,7 @@ class Trend {
       columns.col(polynomials_.size() + j) = (own - centre_[j]) / unit_[j];
     }
     Matrix mix = Matrix::Identity(columns.cols(), columns.cols());
+    mix.leftCols(length(order)) = select_columns(mix, order);
     Index rank = 0;
     for (Index j = 0; j < columns.cols(); ++j) {
       for (int pass = 0; pass < 2 && rank > 0; ++pass) {  // Gram-Schmidt, twice for orthogonality

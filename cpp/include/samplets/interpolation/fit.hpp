@@ -31,26 +31,44 @@ inline Matrix without_offset(const Matrix& values, const Trend& trend) {
   return trend.has_constant() ? Matrix(values.colwise() - values.col(0)) : values;
 }
 
+/// The root mean square of each row less its trend.
+inline Vector spread_about(const Trend& trend, const Matrix& values) {
+  return trend.remove(without_offset(values, trend)).rowwise().stableNorm() /
+         std::sqrt(real(values.cols()));
+}
+
 inline KernelExpansion make_expansion(const KernelSystem& system, const Matrix& values,
                                       const Trend& trend, SystemSolver::Solution solution,
                                       double accuracy) {
-  const Vector scale = trend.remove(without_offset(values, trend)).rowwise().stableNorm() /
-                       std::sqrt(real(system.size()));
   return {system.kernel,
           system.tree,
           std::move(solution.weights),
           trend.polynomials(),
           trend.expand(solution.trend),
-          scale,
+          spread_about(trend, values),
           accuracy,
           trend.drift(solution.trend)};
+}
+
+/// Whether the points within this reach of a coordinate tell more polynomials apart than all do.
+inline bool loses_terms(const Matrix& points, Index degree, Index axis, double centre,
+                        double reach) {
+  std::vector<Index> inner;
+  for (Index i = 0; i < points.rows(); ++i) {
+    if (std::abs(points(i, axis) - centre) <= reach) inner.push_back(i);
+  }
+  return Trend(select_rows(points, inner), degree).size() > Trend(points, degree).size();
 }
 
 /// A site at a fill value squeezes all others into one point of the trend's box, where its
 /// polynomials cannot be told apart.
 inline std::string stray_site_warning(const Observations& data, const Trend& trend) {
-  if (trend.polynomials().degree() < 1) return {};
+  const Index degree = trend.polynomials().degree();
+  if (degree < 1) return {};
   const Matrix& points = data.system.points();
+  // Terms of a higher degree are lost sooner.
+  const bool lost = trend.size() < trend.polynomials().size() + data.system.covariates.cols();
+  const double limit = lost ? std::pow(1e7, 1 / real(degree)) : 1e7;
   Matrix sample = select_rows(points, Random().stratified(points.rows(), 256));
   for (Index a = 0; a < points.cols(); ++a) {
     double* column = sample.col(a).data();
@@ -59,7 +77,10 @@ inline std::string stray_site_warning(const Observations& data, const Trend& tre
     const double spread = column[distinct * 3 / 4] - column[distinct / 4];
     Index site = 0;
     const double reach = (points.col(a).array() - column[distinct / 2]).abs().maxCoeff(&site);
-    if (distinct < 8 || reach <= 1e7 * spread) continue;
+    if (distinct < 8 || reach <= limit * spread) continue;
+    if (reach <= 1e7 * spread &&
+        !loses_terms(points, degree, a, column[distinct / 2], limit * spread))
+      continue;
     return message("row ",
                    std::find(data.site_of.begin(), data.site_of.end(), site) - data.site_of.begin(),
                    " has the coordinate ", points(site, a),
@@ -128,8 +149,8 @@ inline Fit fit(const Observations& data, const InterpolatorOptions& options) {
 inline Fit fit_below_min_degree(const Observations& data, const InterpolatorOptions& options) {
   const KernelSystem& system = data.system;
   const Trend trend(system.points(), system.kernel->min_degree());
-  const Index kept = Trend(system.points(), options.degree.value_or(-1)).size();
-  const Index surplus = trend.size() - kept;
+  const Trend kept(system.points(), options.degree.value_or(-1));
+  const Index surplus = trend.size() - kept.size();
   const Index k = data.values.rows();
   const double rtol = std::max(0.01 * options.rtol, std::min(options.rtol, 1e-10));
 
@@ -160,7 +181,9 @@ inline Fit fit_below_min_degree(const Observations& data, const InterpolatorOpti
   }
   FitInfo info = solver.info();
   if (info.residual <= options.rtol) info.warning = missed;
-  return make_fit(data, trend, std::move(solution), std::move(info), options.rtol);
+  Fit found = make_fit(data, trend, std::move(solution), std::move(info), options.rtol);
+  found.expansion.scale = spread_about(kept, data.values);  // the weights carry the surplus too
+  return found;
 }
 
 }  // namespace samplets::detail

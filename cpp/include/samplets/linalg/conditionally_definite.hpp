@@ -29,7 +29,9 @@ inline Matrix make_definite(Block matrix, const Matrix& q, Index n_known) {
     divide_by_factored(z.topRows(rows), gram);
     break;
   }
-  const double variance = std::max(matrix.col(0).cwiseAbs().maxCoeff(), 1e-300);
+  // One column may vanish: a thin plate does at the distance 1.
+  const double variance = std::max(
+      {matrix.col(0).cwiseAbs().maxCoeff(), matrix.bottomRows(1).cwiseAbs().maxCoeff(), 1e-300});
   constexpr Index width = 16;
   const Index n = q.rows();
   Matrix kz = Matrix::Zero(n, q.cols());
