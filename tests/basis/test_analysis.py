@@ -174,3 +174,44 @@ def test_bad_input(call, cause):
 def test_an_rtol_of_one_or_more_is_explained():
     with pytest.warns(UserWarning, match="as large as the values"):
         assert BASIS.compress(JUMP, 5).nnz == 0
+
+
+def test_copied_rows_count_once():
+    rng = np.random.default_rng(0)
+    rows = rng.permutation(np.repeat(np.arange(len(X)), rng.integers(1, 7, len(X))))
+    copied, noisy = samplets.SampletBasis(X[rows]), field(X) + 0.1 * rng.standard_normal(len(X))
+    assert copied.estimate_noise(noisy[rows]) == pytest.approx(0.01, rel=0.1)
+    assert np.std(copied.denoise(noisy[rows]) - field(X)[rows]) < 0.02
+    assert_allclose(
+        copied.detect_features(JUMP[rows]), BASIS.detect_features(JUMP)[rows], atol=1e-3
+    )
+
+
+def test_repeated_readings_all_count():
+    x = np.repeat(X[:200], 100, axis=0)
+    noisy = field(x) + 0.1 * np.random.default_rng(0).standard_normal(len(x))
+    basis = samplets.SampletBasis(x)
+    assert basis.estimate_noise(noisy) == pytest.approx(0.01, rel=0.1)
+    assert np.std(basis.denoise(noisy) - field(x)) < 0.02
+
+
+def test_counts_that_agree_by_chance_all_count():
+    counts = np.random.default_rng(0).poisson(0.3, 10_000)
+    clean = samplets.SampletBasis(np.repeat(X[:5000], 2, axis=0)).denoise(counts)
+    assert clean.mean() == pytest.approx(counts.mean())
+
+
+@pytest.mark.parametrize("fill", [1e30, -3.4e38])
+def test_a_fill_value_does_not_move_the_estimate_of_the_noise(fill):
+    noisy = np.r_[fill, 0.1 * np.random.default_rng(0).standard_normal(len(X) - 1)]
+    assert BASIS.estimate_noise(noisy) == pytest.approx(0.01, rel=0.1)
+
+
+def test_noise_is_estimated_on_the_whole_domain():
+    x = np.linspace(0, 1, 4000)
+    noisy = np.where(x < 0.5, 1, 0.1) * np.random.default_rng(0).standard_normal(4000)
+    for side in 1, -1:  # the median of that mixture of normals gives 0.0525
+        assert samplets.SampletBasis(side * x).estimate_noise(noisy) == pytest.approx(0.0525, 0.2)
+    for width in 0.035, 0.02:
+        peak = np.exp(-((x / width) ** 2))
+        assert_allclose(samplets.SampletBasis(x).denoise(peak), peak, atol=1e-12)

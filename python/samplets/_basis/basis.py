@@ -156,7 +156,11 @@ class SampletBasis(Immutable, tag="SampletBasis"):
         return AdaptiveTree._of(native=native, basis=self, flat=flat)
 
     def estimate_noise(self, values: ArrayLike) -> float | Array:
-        """The variance of white noise in each column, from its finest coefficients."""
+        """The variance of white noise in each column, from its finest coefficients.
+
+        If the rows at each repeated site agree, they count once; so too in `denoise` and
+        `smoothness`.
+        """
         columns, flat = as_columns(values, "values")
         variances = self._native.estimate_noise(columns)
         return float(variances[0]) if flat else variances

@@ -91,7 +91,8 @@ class AdaptiveTree {
   std::shared_ptr<const detail::AdaptiveState> state_;
 };
 
-/// The variance of white noise in each column, from its finest samplet coefficients.
+/// The variance of white noise in each column, from its finest samplet coefficients. Here and
+/// below, if the rows at each repeated site agree, they are copies, and count once.
 Vector estimate_noise(const SampletBasis& basis, const MatrixRef& values);
 
 /// Removes white noise by shrinking the samplet coefficients, level by level. `noise` is its

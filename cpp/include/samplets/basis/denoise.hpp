@@ -1,21 +1,28 @@
 #pragma once
 
 #include "samplets/api/analysis.hpp"
-#include "samplets/basis/samplet_basis.hpp"
+#include "samplets/basis/copied_rows.hpp"
 #include "samplets/core/one_or_each.hpp"
 
 // T is orthogonal, so white noise stays white, while the signal gathers in few coefficients.
 namespace samplets {
 namespace detail {
 
-/// The median magnitude of the finest quarter of the samplets, which outliers do not move.
-inline double noise_deviation(const Eigen::Ref<const Vector>& coefficients, Index n_scaling) {
-  const Index samplets = coefficients.size() - n_scaling;
+/// The median magnitude, which outliers do not move, on the finest levels that hold a quarter of
+/// the samplets. Part of a level would be one side of the domain.
+inline double noise_deviation(const Basis& basis, const Eigen::Ref<const Vector>& coefficients) {
+  const Index samplets = basis.size() - basis.n_scaling(0);
   if (samplets == 0) return 0;
+  const Index least = std::max(samplets / 4, std::min<Index>(samplets, 32));
+  const int level = Tree::level(basis.cluster_of(basis.size() - least));
   Vector sizes =
-      coefficients.tail(std::max(samplets / 4, std::min<Index>(samplets, 32))).cwiseAbs();
+      coefficients.tail(std::min(basis.size() - basis.first(Tree::first_on_level(level)), samplets))
+          .cwiseAbs();
   std::nth_element(sizes.data(), sizes.data() + sizes.size() / 2, sizes.data() + sizes.size());
-  return sizes[sizes.size() / 2] / 0.6744897501960817;
+  const double median = sizes[sizes.size() / 2];
+  std::nth_element(sizes.data(), sizes.data() + 3 * sizes.size() / 4, sizes.data() + sizes.size());
+  // The tails of a narrow peak are no noise.
+  return median > square(epsilon) * sizes[3 * sizes.size() / 4] ? median / 0.6744897501960817 : 0;
 }
 
 /// Replaces coefficients with unit noise by their posterior means, under a mixture of centred
@@ -55,10 +62,12 @@ inline void shrink(Eigen::Ref<Vector> z) {
 }  // namespace detail
 
 SAMPLETS_API Vector estimate_noise(const SampletBasis& basis, const MatrixRef& values) {
+  if (const auto once = detail::without_copies(basis, values))
+    return estimate_noise(once->basis, once->values);
   const Matrix c = basis.transform(values);
   Vector variance(c.cols());
   for (Index j = 0; j < c.cols(); ++j) {
-    const double deviation = detail::noise_deviation(c.col(j), basis.n_scaling());
+    const double deviation = detail::noise_deviation(detail::Access::state(basis), c.col(j));
     detail::require(deviation == 0 || deviation > 1e-150,
                     "values is too small: the variance underflows; rescale it");
     variance[j] = detail::square(deviation);
@@ -70,6 +79,8 @@ SAMPLETS_API Vector estimate_noise(const SampletBasis& basis, const MatrixRef& v
 
 SAMPLETS_API Matrix denoise(const SampletBasis& basis, const MatrixRef& values,
                             const OneOrEach& noise) {
+  if (const auto once = detail::without_copies(basis, values))
+    return detail::select_rows(denoise(once->basis, once->values, noise), once->row_of);
   const detail::Basis& elements = detail::Access::state(basis);
   Matrix c = basis.transform(values);
   const Vector deviations = noise.expand(values.cols(), "noise", "column").cwiseSqrt();
@@ -90,6 +101,8 @@ SAMPLETS_API Matrix denoise(const SampletBasis& basis, const MatrixRef& values,
 }
 
 SAMPLETS_API Matrix denoise(const SampletBasis& basis, const MatrixRef& values) {
+  if (const auto once = detail::without_copies(basis, values))
+    return detail::select_rows(denoise(once->basis, once->values), once->row_of);
   return denoise(basis, values, estimate_noise(basis, values));
 }
 

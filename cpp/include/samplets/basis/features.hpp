@@ -2,6 +2,7 @@
 
 #include "samplets/api/analysis.hpp"
 #include "samplets/basis/adaptive_tree.hpp"
+#include "samplets/basis/copied_rows.hpp"
 
 namespace samplets {
 namespace detail {
@@ -37,6 +38,8 @@ inline double local_exponent(const Basis& basis, Index leaf, const Vector& energ
 }  // namespace detail
 
 SAMPLETS_API Matrix smoothness(const SampletBasis& basis, const MatrixRef& values) {
+  if (const auto once = detail::without_copies(basis, values))
+    return detail::select_rows(smoothness(once->basis, once->values), once->row_of);
   const detail::Basis& elements = detail::Access::state(basis);
   const detail::Tree& tree = elements.tree();
   detail::UnitCoefficients unit(basis, values);
