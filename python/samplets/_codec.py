@@ -67,7 +67,7 @@ class Codec(Immutable, tag="Codec"):
             Bounds a column's Euclidean error, relative to its norm without the gaps. If both bounds
             are given, both hold.
         fill_value : one or more numbers
-            They mark gaps. One that lies far from all other values is found without being named.
+            They mark gaps. One that recurs, far from all other values, is found unnamed too.
         """
         array, mask, tag = _as_values(values)
         bound = None if atol is None else as_one_or_each(atol, "atol")
@@ -127,7 +127,7 @@ def _as_values(given: Any) -> tuple[NDArray[Any], NDArray[np.bool_] | None, int]
     """The array in its own type, its mask, and its tag."""
     masked = np.ma.isMaskedArray(given)
     try:
-        array = np.asarray(np.ma.getdata(given))
+        array = np.asarray(given)
     except ValueError as error:
         raise ValueError(f"values must be an array of real numbers: {error}") from None
     if array.dtype == object or (isinstance(given, list | tuple) and array.ndim > 1):

@@ -3,6 +3,7 @@
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -133,6 +134,25 @@ def test_a_named_fill_value_may_lie_among_the_values():
     assert_array_equal(back == np.float32(0.123), NOISE > 1)
 
 
+@pytest.mark.parametrize("dtype", ["f4", "f8", "i2"])
+@pytest.mark.parametrize("bound", [{"atol": 20}, {"rtol": 0.05}])
+@pytest.mark.parametrize("smooth", [False, True])
+def test_no_value_becomes_a_named_fill_value(dtype, bound, smooth):
+    values = np.where(NOISE > 1.5, 0, 300 * (Y - Y.mean() if smooth else NOISE)).astype(dtype)
+    data = CODEC.encode(values, **bound, fill_value=0)
+    back = CODEC.decode(data)
+    assert_array_equal(back == 0, values == 0)
+    assert np.abs(back - values).max() <= bound.get("atol", np.inf)
+    assert helpers.relative(1.0 * back, 1.0 * values) <= bound.get("rtol", np.inf)
+    assert len(data) < 2 * len(X)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_fill_value_is_found_though_the_values_are_larger(sign):
+    values = sign * np.where(NOISE > 1, -999, 1010 + 5 * Y)
+    assert_array_equal(CODEC.decode(check(CODEC, values, 0.07)) == -999 * sign, NOISE > 1)
+
+
 @pytest.mark.parametrize("dtype", ["f2", "f4", "f8", "i2"])
 def test_masks_come_back(dtype):
     values = np.ma.MaskedArray(np.c_[100 * Y, 30 * Y].astype(dtype), np.c_[NOISE > 1, Y > 0.5])
@@ -179,3 +199,11 @@ def test_any_layout_gives_the_same_bytes():
     padded = np.repeat(values[::-1], 2, axis=1)[::-1, ::2]
     forms = values, np.asfortranarray(values), padded, values.tolist(), values.astype(">f8")
     assert len({CODEC.encode(form, 0.01) for form in forms}) == 1
+
+
+@pytest.mark.parametrize("dtype", ["Int64", "Float64"])
+def test_missing_values_of_pandas_stay_missing(dtype):
+    values = pd.array([10, 20, 30, 40], dtype)
+    values[2] = pd.NA
+    codec = Codec(X[:4])
+    assert_array_equal(codec.decode(codec.encode(values, atol=0)), [10, 20, np.nan, 40])

@@ -23,7 +23,7 @@ struct StreamInfo {
 struct CodecOptions {
   std::optional<OneOrEach> atol;    ///< on each value's error; 0 is lossless
   std::optional<OneOrEach> rtol;    ///< on a column's Euclidean error, relative to its norm
-  std::vector<double> fill_values;  ///< come back exactly; those far from the rest do anyway
+  std::vector<double> fill_values;  ///< come back exactly; so do far ones that recur
   std::uint8_t tag = 0;             ///< comes back in `StreamInfo`
 };
 

@@ -69,8 +69,7 @@ struct State {
     for_columns(k, [&](Index j) {
       const Eigen::Ref<const Vector> column = values.col(j).template cast<double>();
       columns[j] =
-          ColumnEncoder(patches, trials, column.data(), n, {atol[j], rtol[j]}, single, fills)
-              .encode();
+          encode_column(patches, trials, column.data(), n, {atol[j], rtol[j]}, single, fills);
     });
     Bytes out = header({n, k, fingerprint, single, options.tag});
     for (const Bytes& column : columns) out.insert(out.end(), column.begin(), column.end());

@@ -17,7 +17,7 @@ struct Bounds {
 class ColumnEncoder {
  public:
   ColumnEncoder(const Patches& patches, const Patches& samples, const double* column, Index n,
-                Bounds bounds, bool single, const std::vector<double>& fills)
+                Bounds bounds, bool single, const NamedFills& fills)
       : extent_(column, n, fills),
         parts_(gather_all(patches, column)),
         samples_(gather_all(samples, column)),
@@ -29,6 +29,22 @@ class ColumnEncoder {
     const double norm = sum_over(parts_, [&](double x) { return square(x * scale_); });
     budget_ = square(bounds.rtol) * norm * (1 - 1e-9);
     if (budget_ < 1e-200) atol_ = 0;
+  }
+
+  /// The bound on each value at which plain rounding keeps both bounds.
+  double bound_for_rounding() const {
+    // One that takes in all values gains nothing by growing.
+    const double most = std::min(atol_, std::min(2 * extent_.largest(), DBL_MAX));
+    if (budget_ == infinity || most == 0) return most;
+    const double safe = std::min(most, std::sqrt(budget_ / count(parts_)) / scale_);
+    if (!widest_quantum(safe, extent_, single_)) return safe;
+    return bisect(safe, most, 1.72 * safe, [&](double bound) {
+      const auto q = widest_quantum(bound, extent_, single_);
+      const auto error = [&](double x) {
+        return square((q->to_value(q->to_integer(x)) - x) * scale_);
+      };
+      return q && sum_over(parts_, error) <= budget_;
+    });
   }
 
   Bytes encode() const {
@@ -96,22 +112,6 @@ class ColumnEncoder {
       }
     }
     return lower;
-  }
-
-  /// The bound on each value at which plain rounding keeps both bounds.
-  double bound_for_rounding() const {
-    // One that takes in all values gains nothing by growing.
-    const double most = std::min(atol_, std::min(2 * extent_.largest(), DBL_MAX));
-    if (budget_ == infinity || most == 0) return most;
-    const double safe = std::min(most, std::sqrt(budget_ / count(parts_)) / scale_);
-    if (!widest_quantum(safe, extent_, single_)) return safe;
-    return bisect(safe, most, 1.72 * safe, [&](double bound) {
-      const auto q = widest_quantum(bound, extent_, single_);
-      const auto error = [&](double x) {
-        return square((q->to_value(q->to_integer(x)) - x) * scale_);
-      };
-      return q && sum_over(parts_, error) <= budget_;
-    });
   }
 
   Recipe centred(const Quantiser& quantiser) const {
@@ -287,5 +287,21 @@ class ColumnEncoder {
   double scale_;              ///< keeps squares in range
   double budget_ = infinity;  ///< for the sum of the squared errors, on that scale
 };
+
+/// A value that came back as a named fill value would pass for a gap. So if any lies that close,
+/// the errors get a bound, and the values within it are kept exactly.
+inline Bytes encode_column(const Patches& patches, const Patches& samples, const double* column,
+                           Index n, Bounds bounds, bool single, const std::vector<double>& fills) {
+  const NamedFills exact{fills};
+  const ColumnEncoder plain(patches, samples, column, n, bounds, single, exact);
+  if (fills.empty()) return plain.encode();
+  const double usual = plain.bound_for_rounding();
+  const NamedFills wide{fills, bounds.atol < infinity ? bounds.atol : 64 * usual};
+  if (std::none_of(column, column + n,
+                   [&](double x) { return wide.covers(x) && !exact.covers(x); }))
+    return plain.encode();
+  bounds.atol = std::min(bounds.atol, 2 * usual);
+  return ColumnEncoder(patches, samples, column, n, bounds, single, {fills, bounds.atol}).encode();
+}
 
 }  // namespace samplets::detail::codec

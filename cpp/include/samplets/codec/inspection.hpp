@@ -9,11 +9,23 @@
 
 namespace samplets::detail::codec {
 
+/// The fill values that the caller named. Values within the margin of one are kept as exactly.
+struct NamedFills {
+  std::vector<double> values;
+  double margin = 0;
+
+  bool covers(double x) const {
+    bool covered = false;
+    for (const double fill : values) covered |= std::abs(x - fill) <= margin;
+    return covered;
+  }
+};
+
 /// The values that are no gaps.
 class Extent {
  public:
-  /// A fill value is one of those given, or lies farther from all others than they spread.
-  Extent(const double* column, Index n, std::vector<double> fills) : fills_(std::move(fills)) {
+  /// A fill value is one of those named, or lies farther from all others than they spread.
+  Extent(const double* column, Index n, NamedFills named) : named_(std::move(named)) {
     for (int round = 0;; ++round) {
       const Ends ends = find_ends(column, n);
       any_gaps = ends.any_gaps;
@@ -23,12 +35,14 @@ class Extent {
       if (round == 4 || lowest == highest) return;
       const double inner = ends.high.second + ends.low.second;  // negative for two values
       const std::size_t known = fills_.size();
+      const bool high = ends.high.stands_off(ends.high.second - lowest);
+      const bool low = ends.low.stands_off(highest + ends.low.second);
       if (inner > 0 && ends.high.stands_off(inner) && ends.low.stands_off(inner) &&
           std::min(ends.high.lead(), ends.low.lead()) > 1e3 * inner) {
         fills_.insert(fills_.end(), {lowest, highest});
-      } else if (highest >= -lowest && ends.high.stands_off(ends.high.second - lowest)) {
+      } else if (high && (highest >= -lowest || !low)) {
         fills_.push_back(highest);
-      } else if (highest < -lowest && ends.low.stands_off(highest + ends.low.second)) {
+      } else if (low) {
         fills_.push_back(lowest);
       }
       if (fills_.size() == known) return;
@@ -36,7 +50,7 @@ class Extent {
   }
 
   bool is_gap(double value) const {
-    bool gap = !(std::abs(value) < infinity);
+    bool gap = !(std::abs(value) < infinity) || named_.covers(value);
     for (const double fill : fills_) gap |= value == fill;
     return gap;
   }
@@ -97,7 +111,8 @@ class Extent {
     return all;
   }
 
-  std::vector<double> fills_;
+  NamedFills named_;
+  std::vector<double> fills_;  ///< those that were found
 };
 
 template <class Test>
