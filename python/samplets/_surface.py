@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from samplets import _core
+from samplets._coordinates import numeric
 from samplets._errors import warn
 from samplets._inputs import (
     Array,
@@ -15,8 +16,8 @@ from samplets._inputs import (
     as_array,
     as_integer,
     as_number,
-    as_one_or_each,
     as_sites,
+    as_spans,
     optional_number,
     require_choice,
 )
@@ -90,13 +91,13 @@ class Isosurfaces:
         require_choice(inside, ("below", "above"), "inside")
         if column is None and count > 1:
             raise ValueError(f"the model has {count} columns of values; choose one with column=")
-        box = None if bounds is None else as_array(bounds, "bounds")
+        box = None if bounds is None else as_array(numeric(bounds, "bounds"), "bounds")
         if box is not None and box.shape != (2, 3):
             raise ValueError(
                 f"bounds must be (lower, upper), each with 3 coordinates, got shape {box.shape}"
             )
         options = _core.IsosurfaceOptions(
-            None if spacing is None else as_one_or_each(spacing, "spacing"),
+            None if spacing is None else as_spans(spacing, "spacing"),
             box,
             bool(cap),
             inside == "above",

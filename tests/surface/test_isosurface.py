@@ -201,3 +201,12 @@ def test_unsuitable_models():
     ):
         with pytest.raises(ValueError, match=message):
             f.isosurface()
+
+
+def test_bounds_and_spacing_may_be_times():
+    day, start = np.timedelta64(1, "D"), np.datetime64("1970-01-02")
+    f = samplets.Interpolator(X * [1, 1, 86400] + [0, 0, 86400], BALL, Linear([1, 1, 86400]))
+    mesh = f.isosurface(
+        0, [0.05, 0.05, np.timedelta64(1, "h")], [[0, 0, start], [1, 1, start + day]]
+    )
+    assert volume(mesh) / 86400 == pytest.approx(4 / 3 * np.pi * 0.3**3, rel=0.03)

@@ -221,3 +221,21 @@ def test_the_plot_draws_from_back_to_front():
     # The nearest face is drawn last, in the middle.
     assert np.abs(ax.collections[0].get_paths()[-1].vertices).max() < 0.2
     plt.close(ax.figure)
+
+
+def test_far_outliers_do_not_vouch_for_each_other():
+    rng = np.random.default_rng(0)
+    points, normals = np.r_[X, rng.uniform(-20, 20, (400, 3))], np.r_[X, rng.normal(size=(400, 3))]
+    with pytest.warns(UserWarning, match="400 points lie apart"):
+        mesh = reconstruct_surface(points, normals)
+    assert_unit_sphere(mesh)
+    assert len(mesh.vertices) == pytest.approx(len(reconstruct_surface(X, X).vertices), rel=0.1)
+
+
+def test_a_slender_ring_faces_outwards_though_most_normals_do_not():
+    u, v = np.random.default_rng(0).uniform(0, 2 * np.pi, (2, 8000))
+    normals = np.c_[np.cos(u) * np.cos(v), np.sin(u) * np.cos(v), np.sin(v)]
+    points = np.c_[np.cos(u), np.sin(u), 0 * u] + 0.2 * normals
+    with pytest.warns(UserWarning, match="were flipped"):
+        mesh = reconstruct_surface(points, np.where(points[:, :1] > -0.1, -normals, normals))
+    assert volume(mesh) == pytest.approx(2 * np.pi**2 * 0.2**2, rel=0.01)

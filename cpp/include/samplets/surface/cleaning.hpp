@@ -57,7 +57,7 @@ inline Scan distinct_points(const Matrix& points, const MatrixRef& normals, Faul
 
 /// Outliers would grow bubbles of any size. A point is one if it is far from all that are not; or
 /// if it is sparse or apart, and hardly any point counts it as a neighbour on its own sheet.
-inline Scan without_strays(Scan scan, double deviation, Faults& faults) {
+inline std::vector<bool> belonging(const Scan& scan, double deviation) {
   const Vector& spacings = scan.spacings();
   const auto gap = [&](Index i, Index j) { return (scan.point(i) - scan.point(j)).norm(); };
   const auto on_one_sheet = [&](Index i, Index j, double cosine, double slope) {
@@ -87,19 +87,30 @@ inline Scan without_strays(Scan scan, double deviation, Faults& faults) {
         std::count_if(own.begin(), own.end(), continues) < tuning::least_on_sheet)
       belongs[i] = false;
   }
-  std::vector<Index> kept;
+  return belongs;
+}
+
+/// Outliers may vouch for each other, so those that stay are judged again without the others.
+inline Scan without_strays(Scan scan, double deviation, Faults& faults) {
   std::vector<Index> strays;
-  for (Index i = 0; i < scan.size(); ++i) {
-    if (belongs[i]) {
-      kept.push_back(i);
-    } else {
-      strays.push_back(scan.row(i));
+  for (int round = 0; round < 3; ++round) {
+    const std::vector<bool> belongs = belonging(scan, deviation);
+    std::vector<Index> kept;
+    for (Index i = 0; i < scan.size(); ++i) {
+      if (belongs[i]) {
+        kept.push_back(i);
+      } else {
+        strays.push_back(scan.row(i));
+      }
     }
+    const Index removed = scan.size() - length(kept);
+    if (removed == 0) break;
+    require_enough_points(length(kept));
+    scan = scan.part(kept, Vector::Zero(scan.size()));
+    if (removed < tuning::least_vouchers) break;
   }
-  if (strays.empty()) return scan;
-  require_enough_points(length(kept));
   faults.add(strays, "points lie apart from the surface, and were left out");
-  return scan.part(kept, Vector::Zero(scan.size()));
+  return scan;
 }
 
 /// Moves each point towards its neighbours' sheet, until they have moved by as much as their noise.

@@ -111,7 +111,9 @@ inline void orient(Scan& scan, double deviation, Faults& faults) {
     const Point centre = (own.points + other.points) / count;
     const double outwards =
         (own.flux - other.flux - (own.normals - other.normals).dot(centre)) / count;
+    // Around a slender body the flux is small, but the normals cancel.
     const bool encloses =
+        (own.normals - other.normals).norm() < 0.1 * count ||
         square(outwards) > 0.1 * ((own.squares + other.squares) / count - centre.squaredNorm());
     const bool narrow = 3 * std::min(own.count, other.count) >= count;
     const bool more = std::pair(own.count, found->first) >
