@@ -1,4 +1,4 @@
-// The limits of the machine.
+// The limits of the machine, and interrupts.
 
 #include <filesystem>
 
@@ -26,9 +26,26 @@ void check_groups(const std::string& own, Files files, double bytes, double proc
   check(threads >= 1 && threads <= std::ceil(processors), "the threads of " + own);
 }
 
+/// The caller claims a task, and is interrupted before it begins, while a helper waits for it.
+void check_interrupted_factor() {
+  set_num_threads(2);
+  detail::SupernodalFactor factor(detail::dense_structure(1000));
+  for (Index s = 0; s < factor.n_supernodes(); ++s) factor.block(s).diagonal().setOnes();
+  detail::interrupt_hook = [] {
+    std::this_thread::sleep_for(std::chrono::milliseconds(200));
+    throw std::runtime_error("interrupted");
+  };
+  const auto until_heard = [&] {  // a helper may take all tasks of one round
+    while (factor.factor()) std::this_thread::yield();
+  };
+  check_throws<std::runtime_error>(until_heard, "interrupted");
+  detail::interrupt_hook = nullptr;
+}
+
 }  // namespace
 
 void test_host() {
+  check_interrupted_factor();
   check(detail::memory_limit() > 1e8 && detail::memory_limit() < 1e15, "the memory is known");
   detail::requested_threads() = 0;
   check_groups("0::/", {{"memory.max", "max"}, {"cpu.max", "max 100000"}}, detail::infinity,

@@ -263,3 +263,19 @@ def test_thousands_of_non_zeros_meet_the_dense_conditions():
     assert 1960 <= s.nnz <= 2000
     assert np.abs(gradient).max() <= weight * (1 + 1e-4)
     assert_allclose(gradient[beta != 0], weight * np.sign(beta[beta != 0]), rtol=1e-4)
+
+
+@pytest.mark.parametrize("steps", range(1, 8))
+@pytest.mark.parametrize("wish", [{"nnz": 150}, {"relative_error": 1e-3}])
+def test_a_search_that_runs_out_of_steps_says_so(steps, wish):
+    x = uniform(400, 2)
+    with pytest.warns(samplets.AccuracyWarning, match="raise max_steps"):
+        found = samplets.basis_pursuit(x, field(x), Exponential(0.1), max_steps=steps, **wish)
+    assert not found.info.converged
+
+
+@pytest.mark.parametrize("matrix", ["samplet", "multipole"])
+def test_zeros_on_fast_products(matrix):
+    x = uniform(3000, 2)
+    found = samplets.basis_pursuit(x, np.zeros(3000), Exponential(0.1), matrix=matrix)
+    assert (found.nnz, found.info.converged) == (0, True)

@@ -154,3 +154,13 @@ def test_a_selected_inverse_has_the_exact_diagonal_at_the_points(d, rtol, shift)
     t = basis.transform(np.eye(3000))
     exact = np.sum(t * np.linalg.solve(dense(a) + shift * np.eye(3000), t), axis=0)
     assert_allclose(a.cholesky(shift).selected_inverse().point_diagonal(), exact, rtol=1e-9)
+
+
+@pytest.mark.parametrize("size", [1e-8, 1e-5, 1e-3])
+def test_the_logarithm_near_the_identity(size):
+    a = size * samplets.compress_kernel(Exponential(0.1), samplets.SampletBasis(uniform(600, 2)))
+    values, vectors = np.linalg.eigh(a.toarray())
+    result = a.log(shift=1.0)
+    error = relative(result.toarray(), vectors * np.log1p(values) @ vectors.T)
+    assert error < 2 * result.error_estimate
+    assert error < max(1e-4, 1e-9 / size)

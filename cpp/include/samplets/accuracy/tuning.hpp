@@ -206,6 +206,12 @@ inline constexpr double fused_leaf_ratio = 1.6;
 inline constexpr double cut_axis_share = 0.7;
 inline constexpr double separator_side_share = 0.44;
 
+/// The samplets of a cluster form about so many vertices. A matrix that is fuller than this share
+/// gains little from small ones, and has at least so many samplets in each. [cholesky; speed]
+inline constexpr Index graph_groups = 10;
+inline constexpr double dense_graph_share = 1.0 / 16;
+inline constexpr Index dense_graph_group = 4;
+
 /// Parts with no more vertices are left in their order. [cholesky; speed]
 inline constexpr Index smallest_part = 8;
 
@@ -312,6 +318,10 @@ inline constexpr double variance_floor = 1e-13;
 inline constexpr Index gp_probes = 16;
 inline constexpr double whitened_accuracy = 1e-4;
 
+/// Leave-one-out takes the trend's part off a precision if that leaves this share, so that errors
+/// grow by little. [tests/gp; accuracy]
+inline constexpr double kept_precision = 0.8;
+
 /// A local variance is accepted if the probes put its excess below this share, which is then taken
 /// off. For that to leave 4 %, they must understate the excess nearly fourfold, which 16 do twice
 /// in a thousand. Their own sums err by the second share of the deviation. [tests/gp; accuracy]
@@ -374,6 +384,11 @@ inline constexpr double cell_variance_change = 0.06;
 inline constexpr Index exact_likelihood = 2000;
 inline constexpr Index exact_likelihood_at_need = 6000;
 inline constexpr Index exact_information = 500;
+
+/// A term has faded if its lengths are this many times the usual ones, or its variance this share.
+/// [tests/estimation; accuracy]
+inline constexpr double faded_lengths = 10;
+inline constexpr double faded_variance = 1e-6;
 
 /// Neighbours in the final likelihood, which on MODIS is 1e-4 a site from the truth, and in the
 /// search before. [modis; speed]

@@ -7,6 +7,14 @@ namespace samplets::detail {
 /// For each cluster, ascending, the clusters up to itself with which it has a block.
 using ClusterPattern = std::vector<std::vector<Index>>;
 
+/// Each cluster with those above it: the entries that a diagonal at the points needs.
+inline ClusterPattern ancestor_pattern(const Tree& tree) {
+  ClusterPattern pattern(tree.n_clusters(), {0});
+  for (Index c = 1; c < tree.n_clusters(); ++c)
+    (pattern[c] = pattern[Tree::parent(c)]).push_back(c);
+  return pattern;
+}
+
 /// The pairs of clusters that are not admissible for eta, and those in which the operands have
 /// entries.
 inline ClusterPattern admissible_pattern(const Basis& basis, double eta, const Vector& metric,

@@ -36,7 +36,7 @@ class NewtonLasso {
   double approach(const Matrix& weights, double ahead) {
     ahead_ = ahead;
     prune(weights);
-    prepare(weights);
+    if (top_ > 0) prepare(weights);  // data that are all zero would ask for exact products
     if (point_tolerance_ > dictionary_.tolerance()) {
       point_tolerance_ = dictionary_.tolerance();
       point_.residual = data_ - dictionary_.apply(point_.beta);

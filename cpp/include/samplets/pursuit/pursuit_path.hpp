@@ -34,7 +34,8 @@ class PursuitPath {
     for (Index l = 0; l < dictionary_.n_kernels(); ++l)
       entry = std::min(entry, typical_entry(*dictionary_.kernel(l), points, points));
     const bool newton = options_.solver == PursuitSolver::newton;
-    // A compressed matrix is built once, so it starts at the accuracy that it is likely to need.
+    // A compressed matrix is dear to build again, so it starts at the accuracy that it will likely
+    // need.
     const bool once = !newton || dictionary_.kind() == PursuitMatrix::samplet;
     dictionary_.require(entry * (once ? 0.03 * std::sqrt(options_.rtol) : 1e-3));
     LassoPoint start{Matrix::Zero(weights_.rows(), weights_.cols()), data_,
@@ -108,7 +109,11 @@ class PursuitPath {
     const Matrix none = 0 * weights_;
     finish(newton.point(), none, Certificate(newton.point(), factor * weights_, none).gap, factor,
            newton.steps(), remedy);
-    warn(schedule.missed(reached()), false);
+    if (schedule.searches()) {
+      warn(message("the search stopped at ", reached().nnz, " non-zeros and the error ",
+                   reached().error, ": ", remedy),
+           false);
+    }
   }
 
   void warn(const std::string& text, bool urgent) {

@@ -16,7 +16,7 @@ class WeightSchedule {
     double error;
   };
 
-  /// From the multiple `top` on, no penalised coefficient would move from zero.
+  /// From the multiple `top` on, no coefficient would move from zero, unless a weight is zero.
   WeightSchedule(double top, std::optional<Index> nnz, std::optional<double> error)
       : top_(top), nnz_(nnz), error_(error), above_{top, excess({0, 1})} {
     if (searches()) {

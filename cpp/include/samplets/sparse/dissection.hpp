@@ -35,26 +35,26 @@ class Dissection {
   };
 
   struct Cut {
-    Index range;
-    Index direction;
+    Index range = 0;
+    Index direction = 0;
     std::vector<CutSide> sides;
     double cost = infinity;
   };
 
   std::vector<Range> bisect(const std::vector<Range>& ranges) {
     for (Index i = 0; i < graph_.size(); ++i) position_[order_[i]] = static_cast<int>(i);
-    std::vector<Cut> cuts;
+    std::vector<Cut> trials;
     for (Index r = 0; r < length(ranges); ++r) {
-      for (const Index direction : directions(ranges[r])) cuts.push_back({r, direction, {}});
+      for (const Index direction : directions(ranges[r])) trials.push_back({r, direction, {}});
     }
-    for (const Cut& cut : cuts) find_reach(cut.direction);
-    parallel_for(length(cuts), [&](Index i) { separate(ranges[cuts[i].range], 0.5, cuts[i]); });
-    std::stable_sort(cuts.begin(), cuts.end(), [](const Cut& a, const Cut& b) {
-      return std::tie(a.range, a.cost) < std::tie(b.range, b.cost);
-    });
-    cuts.erase(std::unique(cuts.begin(), cuts.end(),
-                           [](const Cut& a, const Cut& b) { return a.range == b.range; }),
-               cuts.end());
+    for (const Cut& cut : trials) find_reach(cut.direction);
+    parallel_for(length(trials),
+                 [&](Index i) { separate(ranges[trials[i].range], 0.5, trials[i]); });
+    std::vector<Cut> cuts(ranges.size());
+    for (Cut& cut : trials) {
+      Cut& best = cuts[cut.range];
+      if (cut.cost < best.cost) best = std::move(cut);
+    }
     // A wide band to choose from is dear, so only the best direction gets one.
     parallel_for(length(cuts), [&](Index i) {
       Cut wide{i, cuts[i].direction, {}};

@@ -35,9 +35,12 @@ inline MatrixPointer resolvent_sum(const MatrixState& a, double shift,
   // After twenty steps, power iteration is within these factors for any size in reach.
   const double smallest = smallest_eigenvalue(*resolvents.factor(shift), tuning::power_steps);
   const double largest = spectral_norm(a.entries, tuning::power_steps) + shift;
+  // Near the identity, a logarithm is far below its unit.
+  const double size =
+      std::max(std::abs(f(smallest)) / unit(smallest), std::abs(f(largest)) / unit(largest));
   const PartialFractions rational =
       approximate(f, unit, tuning::spectrum_below * smallest, tuning::spectrum_above * largest,
-                  std::clamp(a.error, 1e-9, 1e-5));
+                  std::max(std::min(a.error, 1e-5) * std::min(size, 1.0), 1e-9));
 
   PanelMatrix sum = linear_combination(
       1, zero_matrix(a.entries.basis, resolvents.pattern), 1,
@@ -51,7 +54,9 @@ inline MatrixPointer resolvent_sum(const MatrixState& a, double shift,
     exact += rational.weights[j] * factor->solve(probes);
     stage.advance();
   }
-  const double error = (sum.apply(probes) - exact).norm() + rational.error * sum.norm() +
+  const double units = std::sqrt(real(sum.size())) * std::min(unit(smallest), unit(largest));
+  const double error = (sum.apply(probes) - exact).norm() +
+                       rational.error * std::max(sum.norm(), units) +
                        a.absolute_error() * std::max(slope(smallest), slope(largest));
   return make_result(std::move(sum), error, a);
 }

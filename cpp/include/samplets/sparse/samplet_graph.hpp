@@ -85,21 +85,19 @@ struct SampletGraph {
     for (int v = 0; v < size(); ++v) std::fill_n(&vertex_of[first[v]], weight(v), v);
 
     place(tree, clusters);
+    const ClusterPattern ancestors = pattern != nullptr ? ClusterPattern() : ancestor_pattern(tree);
     parallel_for(tree.n_clusters(), [&](Index c) {
       SAMPLETS_PER_THREAD(found, std::vector<int>);
       const Panel& panel = a.panels[c];
-      std::vector<int> above;
-      for (Index up = c; up >= 0; up = up == 0 ? -1 : Tree::parent(up)) {
-        for (Index u = cluster_start[up + 1] - 1; u >= cluster_start[up]; --u)
-          above.push_back(static_cast<int>(u));
+      std::vector<int> certain;
+      for (const Index other : (pattern != nullptr ? *pattern : ancestors)[c]) {
+        for (Index u = cluster_start[other]; u < cluster_start[other + 1]; ++u)
+          certain.push_back(static_cast<int>(u));
       }
-      std::reverse(above.begin(), above.end());
       for (Index v = cluster_start[c]; v < cluster_start[c + 1]; ++v) {
+        const auto end = std::lower_bound(certain.begin(), certain.end(), v);
         if (pattern != nullptr) {
-          for (const Index other : (*pattern)[c]) {
-            for (Index u = cluster_start[other]; u < std::min(cluster_start[other + 1], v); ++u)
-              earlier[v].push_back(static_cast<int>(u));
-          }
+          earlier[v].assign(certain.begin(), end);
           continue;
         }
         found.resize(std::max(found.size(), panel.rows.size()));
@@ -115,9 +113,8 @@ struct SampletGraph {
           count += fresh;
           last += fresh * (u - last);
         }
-        const auto end = std::lower_bound(above.begin(), above.end(), v);
-        earlier[v].reserve(count + (end - above.begin()));
-        std::set_union(found.begin(), found.begin() + count, above.begin(), end,
+        earlier[v].reserve(count + (end - certain.begin()));
+        std::set_union(found.begin(), found.begin() + count, certain.begin(), end,
                        std::back_inserter(earlier[v]));
       }
     });
@@ -130,8 +127,11 @@ struct SampletGraph {
   static Index samplets_in_group(const PanelMatrix& a) {
     double entries = 0;
     for (const Panel& panel : a.panels) entries += real(panel.values.size());
-    const Index least = entries > square(real(a.size())) / 16 ? 4 : 1;
-    const Index size = std::clamp<Index>(ceil_div(a.basis->n_scaling(0), 10), least, 128);
+    const Index least = entries > tuning::dense_graph_share * square(real(a.size()))
+                            ? tuning::dense_graph_group
+                            : 1;
+    const Index size =
+        std::clamp<Index>(ceil_div(a.basis->n_scaling(0), tuning::graph_groups), least, 128);
     require_memory(8 * entries / square(real(size)), "the graph of the matrix", "loosen rtol");
     return size;
   }

@@ -13,7 +13,7 @@ class SelectedInverse {
  public:
   explicit SelectedInverse(const SupernodalFactor& factor)
       : factor_(factor),
-        inverse_(factor.structure()),
+        inverse_(with_room_for_two(factor.structure())),
         new_index_(factor.structure().inverse_permutation()) {
     std::vector<Index> depth(factor.n_supernodes(), 0);
     std::vector<std::vector<Index>> levels;
@@ -61,6 +61,12 @@ class SelectedInverse {
   }
 
  private:
+  static FactorStructure with_room_for_two(const FactorStructure& structure) {
+    require_memory(16 * real(structure.nnz()), "the Cholesky factor and its inverse",
+                   "use fewer points or a sparser matrix");
+    return structure;
+  }
+
   void invert(Index s, Index parts) {
     const Supernode& node = factor_.node(s);
     const Index width = node.width;

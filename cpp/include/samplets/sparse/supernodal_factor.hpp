@@ -170,7 +170,10 @@ class SupernodalFactor {
   /// Turns a range into its part of the factor. Returns false if this or another task failed.
   bool complete(const Range& range, Schedule& plan, const std::atomic<bool>& failed) {
     const auto await = [&](Index s, Index rows) {
-      while (plan.rows_done[s] < rows && !failed) std::this_thread::yield();
+      while (plan.rows_done[s] < rows && !failed) {
+        poll_interrupt();  // which may have ended the awaited task before it began
+        std::this_thread::yield();
+      }
       return !failed;
     };
     for (const Update& update : plan.updates[range.node]) {
