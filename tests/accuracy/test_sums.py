@@ -78,6 +78,13 @@ def test_an_isolated_target_is_always_checked(m):
     assert f(targets)[m // 3] == pytest.approx(bump(targets[[m // 3]], x) @ f.coefficients, 1e-5)
 
 
+def test_a_copy_does_not_hide_an_isolated_target():
+    x, targets = uniform(20_000, 2), uniform(5000, 2, 1)
+    targets[100:103] = [0.5, 30.37], [0.5, 30.37], [0.5, 60]  # the last is the extreme one
+    f = samplets.embedded_samplets(bump, samplets.SampletBasis(x), 0)
+    assert f(targets)[100] == pytest.approx(bump(targets[[100]], x) @ f.coefficients, 1e-5)
+
+
 def test_an_operator_that_cannot_meet_rtol_warns():
     x, targets = uniform(5000, 2), np.r_[uniform(5000, 2, 1), [[0.5, 30.37]]]
     with pytest.warns(samplets.AccuracyWarning, match="not smooth away from x = y"):

@@ -134,3 +134,11 @@ def test_parts_show_their_parameters():
 def test_bad_input(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def test_a_lone_target_at_a_site_is_on_it():
+    x = uniform(300, 2)
+    f = samplets.Interpolator(x, uniform(300, 1, 1)[:, 0], Exponential([0.5, 0.1], rotation=30))
+    alone = np.vstack([f.gradient(point[None]) for point in x[:48]])
+    assert_allclose(alone, f.gradient(x[:48]), atol=1e-8)
+    assert_allclose(f.gradient(x[:25]), alone[:25], atol=1e-8)

@@ -132,3 +132,14 @@ def test_batches_as_scipy_passes_them_from_1_18_on():
     batch = uniform(2 * 3 * 70, 4).reshape(2, 3, 70, 4)
     assert relative(operator._matmat(batch), k @ batch) < 1e-6
     assert relative(operator._rmatvec(batch[..., :40, 0])[..., 0], batch[..., :40, 0] @ k) < 1e-6
+
+
+def test_few_targets_lie_within_reach_of_the_sources():
+    sources, targets = 50 + uniform(2000, 2), 100 * uniform(100_000, 2, 1)
+    operator = samplets.KernelOperator(samplets.kernels.Spherical(0.5), sources, targets)
+    near = np.abs(targets - 50.5).max(axis=1) < 1
+    r = np.minimum(cdist(targets[near], sources) / 0.5, 1)
+    exact = np.zeros(len(targets))
+    exact[near] = (1 - 1.5 * r + 0.5 * r**3).sum(axis=1)
+    assert relative(operator @ np.ones(2000), exact) < 1e-6
+    assert operator.error_estimate < 1e-6

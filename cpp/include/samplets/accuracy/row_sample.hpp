@@ -49,15 +49,19 @@ class RowSample {
   }
 
  private:
-  /// The distance to the nearer neighbour in the order.
+  /// The distance to the nearer neighbour in the order, passing over copies.
   static Vector isolation(const Points& x, const Vector& metric) {
     const Index gaps = x.rows() - 1;
     Vector squares = Vector::Zero(gaps);
     for (Index a = 0; a < x.cols(); ++a)
       squares += (metric[a] * (x.col(a).tail(gaps) - x.col(a).head(gaps))).cwiseAbs2();
     Vector nearer = Vector::Constant(x.rows(), 1e300);
-    nearer.head(gaps) = nearer.head(gaps).cwiseMin(squares);
-    nearer.tail(gaps) = nearer.tail(gaps).cwiseMin(squares);
+    for (Index i = 0; i < gaps; ++i) nearer[i + 1] = squares[i] > 0 ? squares[i] : nearer[i];
+    double after = 1e300;
+    for (Index i = gaps - 1; i >= 0; --i) {
+      after = squares[i] > 0 ? squares[i] : after;
+      nearer[i] = std::min(nearer[i], after);
+    }
     return nearer.cwiseSqrt();
   }
 

@@ -25,7 +25,10 @@ inline Vector turning_origin(const Points& x) {
 }
 
 inline Matrix turned(const Points& x, const Vector& origin, const Matrix& rotation) {
-  return product(Matrix(x.rowwise() - origin.transpose()), rotation);
+  const Matrix moved = x.rowwise() - origin.transpose();
+  // Equal points must stay equal, and the product of a lone row rounds in another way.
+  if (x.rows() == 1) return product(Matrix(moved.replicate(2, 1)), rotation).topRows(1);
+  return product(moved, rotation);
 }
 
 inline std::vector<Index> all_axes(Index dimension) {

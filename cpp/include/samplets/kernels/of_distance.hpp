@@ -33,6 +33,17 @@ class OfDistance final : public KernelFunction {
   }
   bool symmetric() const override { return profile_->symmetric(); }
 
+  bool has_ridges() const override { return symmetric() && profile_->has_ridges(); }
+  double hidden_peak(const Box& own, const Box& partner, double gap) const override {
+    if (!has_ridges()) return 0;
+    const Vector ones = Vector::Ones(own.dimension);
+    Eigen::Vector2d ends = Eigen::Vector2d::Constant(distance(own, partner, ones));
+    ends[1] += diameter(own, ones) + diameter(partner, ones);
+    if (on_sphere_) ends = ends.unaryExpr(&arc_degrees);
+    const double zero = 0;
+    return profile_->hidden_peak({&ends[0], &ends[1], 1}, {&zero, &zero, 1}, gap);
+  }
+
  private:
   KernelPointer profile_;
   bool on_sphere_;

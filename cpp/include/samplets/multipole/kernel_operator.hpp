@@ -57,17 +57,23 @@ SAMPLETS_API std::shared_ptr<const KernelOperator::State> KernelOperator::build(
   const auto x = targets != nullptr ? detail::multipole_tree(*targets, metric) : y;
   state->targets = x;
   const detail::FastSums sums(function, x, y, 1);
-  const double entry = detail::typical_entry(*function, x->points(), y->points());
-  const double norm = entry * std::sqrt(detail::real(x->n_points() * y->n_points()));
+  const double root = std::sqrt(detail::real(x->n_points() * y->n_points()));
+  double entry = detail::typical_entry(*function, x->points(), y->points());
+  // That misses the norm if few targets lie near the sources; a probe's product sees them all.
+  const auto probed = [&](const Matrix& weights) {
+    Matrix image = state->product(weights, false);
+    entry =
+        std::max(entry, 0.5 * image.stableNorm() / std::sqrt(detail::real(weights.rows())) / root);
+    return image;
+  };
 
   detail::tighten(
       [&](const detail::Attempt& attempt) {
         const double tolerance = attempt.factor * detail::tuning::operator_aim * rtol * entry;
         state->product = sums.product(tolerance, detail::simd::Digits::all);
-        const double error = detail::frobenius_error(
-            *function, x->points(), y->points(),
-            [&](const Matrix& weights) { return state->product(weights, false); }, attempt.number);
-        state->error = error == 0 ? 0 : error / norm;
+        const double error =
+            detail::frobenius_error(*function, x->points(), y->points(), probed, attempt.number);
+        state->error = error == 0 ? 0 : error / (entry * root);
         return state->error / (detail::tuning::operator_margin * rtol);
       },
       detail::tuning::attempts);

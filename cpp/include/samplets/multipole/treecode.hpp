@@ -28,7 +28,7 @@ class Treecode {
 
   /// K(targets, sources) times the weights, checked against exact sums at a sample of the targets.
   /// For fewer targets than such a sample, that would forfeit the treecode; they are all checked
-  /// against a stricter walk, through other clusters.
+  /// against a stricter walk, which opens the near and the doubtful clusters.
   CheckedSum checked_sum(const KernelFunction& kernel, const Matrix& targets,
                          const SumGoal& goal) const {
     const Tree groups(targets, 64, metric_);  // neighbouring targets visit the same clusters
