@@ -220,6 +220,11 @@ class Matern(_Stationary, tag="Matern"):
     def nu(self) -> float:
         return self._nu
 
+    def _estimated(self, found: _Estimate) -> Kernel:
+        if "nu" in self._arguments or found.shape == self._nu:
+            return super()._estimated(found)
+        return Matern(found.shape, **self._arguments)._estimated(found)
+
 
 class Exponential(Matern, tag="Exponential"):
     """variance · exp(-‖(x - y) / length_scale‖): Matérn with ν = 1/2."""
@@ -233,11 +238,6 @@ class Exponential(Matern, tag="Exponential"):
     ) -> None:
         self._nu = 0.5
         self._build_stationary(length_scale, variance, rotation)
-
-    def _estimated(self, found: _Estimate) -> Kernel:
-        if found.shape == self._nu:
-            return super()._estimated(found)
-        return Matern(self._nu, **self._arguments)._estimated(found)
 
 
 class Gaussian(Matern, tag="Gaussian"):

@@ -82,6 +82,33 @@ def test_the_long_scale_of_a_large_survey_comes_from_points_that_lie_apart(limit
     assert {"0.length_scale", "1.length_scale"} < set(gp.estimation.standard_errors)
 
 
+def test_repeated_stations_settle_the_long_scale_too(limits):
+    limits.thinned = 600
+    x = np.repeat(uniform(1000, 1) * 8, 3, axis=0)
+    y = draw(two_scales, x, 0.01)
+    gp = GaussianProcess.fit(x, y)
+    lengths = max(part.length_scale for part in gp.kernel.parts)
+    free = GaussianProcess.fit(x, y, gp.kernel, degree=0)
+    # Its estimate comes from a sample, so it is not the maximum on all sites.
+    assert abs(np.log(lengths / max(part.length_scale for part in free.kernel.parts))) > 1e-3
+    assert lengths == pytest.approx(0.5, rel=0.7)
+
+
+def test_a_column_that_the_trend_explains_does_not_sway_the_choice():
+    x, height = uniform(800, 2), uniform(800, 1, 1)[:, 0]
+    y = draw(radial("Matern", [0.4, 0.05], 30), x, 0.01)
+    with pytest.warns(UserWarning, match="column 1 does not vary"):
+        gp = GaussianProcess.fit(x, np.c_[y, height], covariates=height, column_scales="auto")
+    assert gp.kernel.rotation == pytest.approx(30, abs=5)
+
+
+def test_a_column_with_two_values_keeps_the_trend_constant():
+    x = uniform(200, 2)
+    y = np.c_[draw(radial("Matern", 0.3), x, 0.01), np.r_[0.1, 0.5, np.full(198, np.nan)]]
+    gp = GaussianProcess.fit(x, y, nan_policy="omit_cells")
+    assert {candidate.degree for candidate in gp.estimation.candidates} == {0}
+
+
 def test_an_offset_along_parallel_tracks_makes_no_needle():
     line, along = np.divmod(np.arange(480), 40)
     x = np.c_[line / 12, along / 40] @ directions(30, 2)

@@ -230,3 +230,17 @@ def test_bounds_hold_in_silence():
 def test_bad_options(options, cause):
     with pytest.raises(ValueError, match=cause):
         GaussianProcess.fit(*diagonal_field(200), **{"kernel": Matern(), **options})
+
+
+def test_a_general_bound_and_that_of_a_part_both_hold():
+    x = uniform(300, 2)
+    y = draw(radial("Matern", 0.3), x, 0.01)
+    bounds = {"length_scale": (0.001, 10), "0.length_scale": (0.001, 0.05)}
+    assert GaussianProcess.fit(x, y, Matern(), bounds=bounds).kernel.length_scale == pytest.approx(
+        0.05
+    )
+    open_ended = {"0.length_scale": (0.01, None), "length_scale": (200, 1000)}
+    gp = GaussianProcess.fit(x, y, Exponential(), bounds=open_ended)
+    assert gp.kernel.length_scale == pytest.approx(200)
+    with pytest.raises(ValueError, match="contradict"):
+        GaussianProcess.fit(x, y, Matern(), bounds={**bounds, "length_scale": (1, 10)})

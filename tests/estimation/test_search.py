@@ -12,7 +12,7 @@ import samplets
 from helpers import field, repeated, tracks, uniform
 from samplets import GaussianProcess
 from samplets.kernels import Exponential, Gaussian, Matern, Periodic, Power
-from textbook import log_likelihood
+from textbook import draw, log_likelihood, radial
 
 
 def dense_likelihood(x, y, kernel, noise):
@@ -211,3 +211,19 @@ def test_a_term_that_faded_at_the_wrong_angle_comes_back():
     )
     along_the_crests = np.degrees(np.arctan2(0.01, 0.006))
     assert gp.kernel.parts[0].rotation == pytest.approx(along_the_crests, abs=1)
+
+
+def test_a_gaussian_is_corrected_like_any_other_kernel():
+    x = tracks(8000)
+    y = field(3 * x) + noise(8000)
+    gaussian, matern = (GaussianProcess.fit(x, y, k, degree=0) for k in (Gaussian(), Matern(1e17)))
+    assert gaussian.kernel.length_scale == pytest.approx(matern.kernel.length_scale, rel=0.01)
+
+
+def test_the_smoothness_of_a_gaussian_can_be_freed():
+    x = uniform(300, 2)
+    y = draw(radial("Exponential", 0.2), x, 0.01)
+    gp = GaussianProcess.fit(x, y, Gaussian(), degree=0, free="nu")
+    assert gp.kernel.nu < 2
+    exact = dense_likelihood(x, y, gp.kernel, gp.noise)
+    assert gp.estimation.log_likelihood == pytest.approx(exact, abs=1e-4)

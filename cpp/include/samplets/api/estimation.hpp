@@ -44,8 +44,8 @@ struct EstimatedTerm {
 struct Candidate {
   std::string model;
   Index degree;
-  Index n_parameters;  ///< with the trend's
-  double log_likelihood;
+  Index n_parameters;     ///< with the trend's
+  double log_likelihood;  ///< less the penalty on needle-like kernels
   double bic;
 };
 
@@ -64,7 +64,7 @@ struct EstimationInfo {
   /// infinite for those of which the data tell nothing.
   std::vector<std::pair<std::string, double>> standard_errors;
   std::vector<Candidate> candidates;
-  std::string warning;       ///< not empty unless it converged
+  std::string warning;       ///< not empty unless it converged, or nothing varies
   std::string data_warning;  ///< not empty if values do not vary, or columns differ in their units
 };
 

@@ -69,7 +69,7 @@ struct VariogramModel {
 };
 
 /// Fits a kernel with one length scale, or a sum of those, and a noise. Of the options, `noise`,
-/// `fixed`, `free` and `bounds` count.
+/// `nugget`, `fixed`, `free` and `bounds` count.
 VariogramModel fit_variogram(const Variogram& variogram, const Kernel& kernel,
                              const EstimationOptions& options = {});
 

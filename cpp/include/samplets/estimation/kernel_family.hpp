@@ -18,7 +18,8 @@ class KernelFamily {
     Index leaf;
     double given;  ///< in its own units, but an angle in radians
 
-    double coded() const { return kind == Kind::angle ? given : std::log(given); }
+    /// Finite for a Gaussian's ν too, so that places can be subtracted.
+    double coded() const { return kind == Kind::angle ? given : std::log(std::min(given, 1e300)); }
   };
 
   /// Its parameters follow each other: the size, the lengths, the angles, the shape.

@@ -94,9 +94,12 @@ class ModelChoice {
     const Kernel kernel = kernel_of(model);
     const KernelFamily family(kernel, dimension_);
     const Index terms = BoxPolynomials(survey_.points.topRows(1), model.degree).size();
-    // The criterion holds for many more values than parameters.
+    // The criterion holds for many more values than parameters, and each column needs its trend.
+    const Index wanted =
+        tuning::sites_per_parameter * (family.size() - length(model.terms) + terms);
+    const auto too_few = [&](const Observations& part) { return part.system.size() < terms; };
     if (!candidates_.empty() &&
-        tuning::sites_per_parameter * (family.size() - length(model.terms) + terms) > n_sites_)
+        (wanted > n_sites_ || std::any_of(survey_.parts.begin(), survey_.parts.end(), too_few)))
       return true;
 
     Problem problem(survey_, kernel, options);
@@ -190,7 +193,11 @@ class ModelChoice {
   /// the shorter between neighbours, and so fill gaps badly. So its lengths and directions come
   /// from points that lie apart, and are then fixed. Returns their standard errors.
   std::vector<std::pair<std::string, double>> settle_long_scale(EstimationOptions& options) {
-    if (best_.terms.size() < 2 || n_sites_ <= limits_.thinned) return {};
+    const auto is_dense = [&](const Observations& part) {
+      return MergedSites(part.system).system().size() > limits_.thinned;
+    };
+    if (best_.terms.size() < 2 || std::none_of(whole_.parts.begin(), whole_.parts.end(), is_dense))
+      return {};
     const auto reach = [&](Index i) { return best_.terms[i].length_scale.array().log().mean(); };
     const Index longer = reach(1) > reach(0) ? 1 : 0;
     const auto shape_of = [&](Index i) {

@@ -35,8 +35,7 @@ class ParameterSpace {
     require(has_nugget_ || !free.back(),
             "the noise is known, so it has no bounds; ask for a nugget on top of it");
     if (has_nugget_) set(noise, level_ + std::log(1e-9), level_ + std::log(1e4));
-    for (const auto& [name, range] : options.bounds)
-      bound_by_caller(name, range.first, range.second);
+    for (Index i = 0; i < family.size(); ++i) bound_by_caller(i, options);
     for (Index i = 0; i < noise; ++i) {
       if (!fixed[i]) continue;
       set(i, given_[i], given_[i]);
@@ -208,25 +207,31 @@ class ParameterSpace {
     }
   }
 
-  void bound_by_caller(const std::string& name, double lower, double upper) {
-    for (Index i = 0; i < family_.size(); ++i) {
+  /// Several names may answer to the parameter, and all their bounds hold.
+  void bound_by_caller(Index i, const EstimationOptions& options) {
+    const bool angle = family_[i].kind == Kind::angle;
+    double least = -infinity;
+    double most = infinity;
+    for (const auto& [name, range] : options.bounds) {
       if (!family_.answers_to(i, name)) continue;
-      const bool angle = family_[i].kind == Kind::angle;
+      const auto [lower, upper] = range;
       require(lower <= upper && lower < infinity &&
                   (angle ? upper > -infinity : lower >= 0 && upper > 0),
               "the bounds of ", name, " must be ascending", angle ? "" : " and positive", ", got (",
               lower, ", ", upper, ")");
       require(!angle || family_.leaves()[family_[i].leaf].rotation.value_or(0).degrees(),
               "only a rotation that is given as an angle can have bounds");
-      double least = angle ? lower * degree_angle : std::log(lower);
-      double most = angle ? upper * degree_angle : std::log(upper);
-      // An open end keeps the usual bound, and a shape stays where it has a meaning.
-      const bool shape = family_[i].kind == Kind::shape && family_[i].name != "length_scale";
-      if (least == -infinity || shape) least = std::max(least, std::min(box_.lower[i], most));
-      if (most == infinity || shape) most = std::min(most, std::max(box_.upper[i], least));
-      set(i, least, most);
+      least = std::max(least, angle ? lower * degree_angle : std::log(lower));
+      most = std::min(most, angle ? upper * degree_angle : std::log(upper));
+      require(least <= most, "the bounds of ", name, " contradict the others that were given");
       by_caller_[i] = true;
     }
+    if (!by_caller_[i]) return;
+    // An open end keeps the usual bound, and a shape stays where it has a meaning.
+    const bool shape = family_[i].kind == Kind::shape && family_[i].name != "length_scale";
+    if (least == -infinity || shape) least = std::max(least, std::min(box_.lower[i], most));
+    if (most == infinity || shape) most = std::min(most, std::max(box_.upper[i], least));
+    set(i, least, most);
   }
 
   const KernelFamily& family_;

@@ -26,10 +26,12 @@ class Search {
     theta_ = families[0][trusted ? 0 : families[0].size() / 2];
     plan_cheaply();
     const Likelihood::Score& probe = cheap_->score(theta_);
+    const auto varied = problem.varies;
     // Values that the trend explains to rounding do not vary either.
     for (Index c = 0; c < probe.own_variances.size(); ++c)
       problem.varies[c] = problem.varies[c] && probe.own_variances[c] > 1e-26;
     if (!problem.any_varies()) return;
+    if (problem.varies != varied) plan_cheaply();  // the probe's score is kept, and counted them
 
     for (const Starts::Family& family : families) try_best(family);
     if ((*cheap_)(theta_) == infinity) throw_indefinite_kernel();
@@ -83,6 +85,7 @@ class Search {
       Corrected end = exact ? Corrected{found.place, accurate.score(found.place), true}
                             : corrected_maximum(problem_, accurate, found.place);
       theta_ = std::move(end.theta);
+      put_long_axes_first();
       valid = end.sure;
       result = {std::move(end.score), (informant ? *informant : accurate).information(theta_), {}};
       result.info.converged = found.converged;

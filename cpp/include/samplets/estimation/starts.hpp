@@ -63,8 +63,9 @@ class Starts {
     if (leaf.planes.empty() || family_.leaves().back().term == 0) return found;
     const Vector bulk = in_proportion(0);
     const Vector excess = theta - bulk;
-    const bool flat = excess.segment(leaf.length(0), leaf.n_lengths).minCoeff() > std::log(10.0);
-    if (!flat && excess[leaf.size] > std::log(1e-6)) return found;
+    const bool flat =
+        excess.segment(leaf.length(0), leaf.n_lengths).minCoeff() > std::log(tuning::faded_lengths);
+    if (!flat && excess[leaf.size] > std::log(tuning::faded_variance)) return found;
     for (const double shorter : {1.0, 2.5}) {
       Vector own = theta;
       own[leaf.size] = bulk[leaf.size];
