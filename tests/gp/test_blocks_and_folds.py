@@ -9,7 +9,7 @@ from scipy.stats import norm
 from helpers import drill_holes, field, tracks, uniform
 from samplets import GaussianProcess
 from samplets.kernels import Exponential, Linear, Matern
-from textbook import Kriging, radial
+from textbook import Kriging, draw, radial
 
 MODELS = {
     "rough": (Exponential(0.1), radial("Exponential", 0.1)),
@@ -131,3 +131,30 @@ def test_bad_input():
     ]:
         with pytest.raises(ValueError, match=cause):
             call()
+
+
+def test_no_cell_of_a_rough_field_settles_by_chance():
+    """On a line, the mean of the exponential kernel over a cell has a closed form."""
+    x, centres = uniform(1500, 1), 0.1 + 0.8 * uniform(3000, 1, 1)
+    y = draw(radial("Exponential", 0.2), x, 0)
+    gp = GaussianProcess(x, y, Exponential(0.2), degree=None)
+
+    def integral(ends):
+        return 0.2 * np.sign(ends - x.T) * -np.expm1(-np.abs(ends - x.T) / 0.2)
+
+    means = (integral(centres + 0.01) - integral(centres - 0.01)) / 0.02
+    errors = gp.predict(centres, block=0.02) - means @ gp.mean.coefficients
+    assert np.mean(np.abs(errors) > 5e-3 * np.sqrt(np.mean(y**2))) < 0.005
+
+
+def test_an_observation_that_is_switched_off_does_not_change_a_block():
+    x, y = uniform(2000, 2), np.r_[-9999, np.random.default_rng(0).standard_normal(1999)]
+    noise = np.r_[1e14, np.full(1999, 0.01)]
+    (mean, std), (own_mean, own_std) = (
+        GaussianProcess(x[i:], y[i:], Exponential(0.2), noise[i:]).predict(
+            [[0.5, 0.5]], True, block=0.2
+        )
+        for i in (0, 1)
+    )
+    assert mean == pytest.approx(own_mean, abs=1e-3)
+    assert std == pytest.approx(own_std, rel=0.02)

@@ -165,3 +165,43 @@ def test_the_regressor_scales_each_target_on_request():
     )
     expected = theirs.fit(X, y).predict(T, return_cov=True)[1]
     assert_allclose(ours.fit(X, y).predict(T, return_cov=True)[1], expected, rtol=1e-5, atol=1e-9)
+
+
+def test_copies_are_found_where_half_the_values_are_zero():
+    rain = np.maximum(Y[:, 0] - np.median(Y[:, 0]), 0)
+    with pytest.warns(UserWarning, match="80 rows repeat"):
+        gp = GaussianProcess.fit(np.r_[X, X[:80]], np.r_[rain, rain[:80]], Matern())
+    assert gp.noise == pytest.approx(GaussianProcess.fit(X, rain, Matern()).noise)
+
+
+@pytest.mark.parametrize("decimals", [3, 4])
+def test_coarsely_rounded_copies_do_not_pass_in_silence(decimals):
+    x, y = np.r_[X, X[:200]], np.r_[Y[:, 0], Y[:200, 0].round(decimals)]
+    with pytest.warns(UserWarning, match="such as 0 and 300, agree too well"):
+        GaussianProcess.fit(x, y, Matern())
+    assert GaussianProcess.fit(x, y, Matern(), copies="keep").noise < 1e-5
+
+
+def test_precise_repeats_are_no_copies():
+    x = np.r_[X, X[:80]]
+    y = field(x) + 1e-3 * np.random.default_rng(0).standard_normal(380)
+    assert GaussianProcess.fit(x, y, Matern(2.5)).noise == pytest.approx(1e-6, rel=0.4)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_more_precise_of_two_copies_stays(order):
+    noise = np.repeat([100, 0.01][::order], 300)
+    x, y = np.r_[X, X], np.r_[Y[:, 0], Y[:, 0]]
+    gp = GaussianProcess.fit(x, y, Matern(), noise=noise, nugget=True, copies="drop")
+    alone = GaussianProcess.fit(X, Y[:, 0], Matern(), noise=0.01, nugget=True)
+    assert_allclose(gp.predict(T), alone.predict(T), atol=1e-4)
+
+
+def test_a_column_in_one_fold_does_not_cost_the_others_their_scores():
+    folds = np.arange(300) // 100
+    values = np.c_[Y[:, 0], np.where(folds == 0, Y[:, 1], np.nan)]
+    gp = GaussianProcess(X, values, Matern(1.5, 0.3), 0.04, nan_policy="omit_cells")
+    with pytest.warns(UserWarning, match="column 1 has values in one fold only"):
+        found = gp.cross_validate(folds)
+    alone = GaussianProcess(X, Y[:, 0], Matern(1.5, 0.3), 0.04).cross_validate(folds)
+    assert_allclose(found.rmse, [alone.rmse, np.nan])

@@ -135,3 +135,15 @@ def test_bad_covariates():
     ]:
         with pytest.raises(ValueError, match=cause):
             call()
+
+
+@pytest.mark.parametrize("solver", ["cg", "dense"])
+def test_leaving_out_the_site_on_which_a_covariate_leans(solver):
+    x, rng = uniform(1500, 2), np.random.default_rng(0)
+    y, alone, rest = rng.standard_normal(1500), np.arange(1500) == 7, np.arange(1500) != 7
+    z = np.where(alone, 1, 1e-4 * rng.standard_normal(1500))
+    mean, std = Kriging(x[rest], y[rest], FORMULA, 0.1, 0, z[rest]).deviations(x[alone], z[alone])
+    found = GaussianProcess(x, y, KERNEL, 0.1, 0, solver, covariates=z).loo_residuals(True)
+    assert_allclose(np.array(found)[:, alone], [y[7] - mean, np.sqrt(std**2 + 0.1)], rtol=0.02)
+    with pytest.raises(ValueError, match="undetermined"):
+        GaussianProcess(x, y, KERNEL, 0.1, 0, solver, covariates=1.0 * alone).loo_residuals()

@@ -303,3 +303,15 @@ def test_dense_deviations_are_exact_at_many_targets():
     assert_allclose(gp.predict(targets, return_std=True)[1][:200] ** 2, exact, rtol=1e-9)
     with pytest.warns(UserWarning, match="pass True"):
         gp.predict(targets[:2], return_std=True, include_noise=1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_pivot_that_is_rounding_error_gives_no_likelihood(seed):
+    x = uniform(300, 2, seed)
+    x = np.r_[x, x[:1] + 1e-12]
+    gp = samplets.GaussianProcess(x, field(x), Matern(1.5, 0.1))
+    with pytest.raises(samplets.NotPositiveDefiniteError, match="raise noise"):
+        gp.log_likelihood()
+    folds = x[:, 1] // 0.1
+    alone = samplets.GaussianProcess(x[:-1], field(x[:-1]), Matern(1.5, 0.1))
+    assert_allclose(gp.cross_validate(folds).std[:-1], alone.cross_validate(folds[:-1]).std, 0.02)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from samplets import _core
-from samplets._errors import heeded
+from samplets._errors import heeded, warn
 from samplets._inputs import Array, Indices, Seed, as_one_or_each, as_seed
 from samplets._interpolation.data import Part, joined
 from samplets._object import State
@@ -99,6 +99,12 @@ class Columns:
         for part, native in self._each():
             if labels is None:
                 found = heeded(native.leave_one_out())
+            elif np.ptp(labels[part.rows]) == 0 < np.ptp(labels):
+                warn(
+                    f"column {part.columns[0]} has values in one fold only, so its results are NaN",
+                    UserWarning,
+                )
+                continue
             else:
                 found = heeded(run(progress, native.cross_validate, labels[part.rows]))
             cells = np.ix_(part.rows, part.columns)

@@ -5,6 +5,8 @@ readings of one site agree too if they are rounded, so ties count as copies only
 explain them.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -42,13 +44,19 @@ def _pairs(counts: Indices) -> float:
     return float(counts @ (counts - 1.0) / 2)
 
 
-def copied_rows(data: Data, tell: bool) -> Indices | None:
-    """The caller's rows that are copies, above those that they repeat; None if there are none."""
+def copied_rows(data: Data, tell: bool, noise: Array | None = None) -> Indices | None:
+    """The caller's rows that are copies, above those that they repeat; None if there are none.
+
+    Of rows with different `noise`, the most precise one is the original.
+    """
     first = _originals(data.points, data.values)
     if data.covariates.size > 0:
         near = _tolerances(data.covariates, 1e-3)[1]
         differs = (np.abs(data.covariates - data.covariates[first]) > near).any(axis=1)
         first[differs] = np.flatnonzero(differs)
+    if noise is not None and len(noise) > 1:
+        order = np.lexsort((noise, first))
+        first = order[np.searchsorted(first[order], first)]
     copies = np.flatnonzero(first != np.arange(len(first)))
     if len(copies) == 0:
         return None
@@ -62,6 +70,31 @@ def copied_rows(data: Data, tell: bool) -> Indices | None:
             UserWarning,
         )
     return repeats
+
+
+def warn_of_near_copies(
+    data: Data, nugget: float, scales: Array, nugget_of: Callable[[Data], float]
+) -> None:
+    """Copies that were rounded or otherwise changed are not found, and bring the estimated noise
+    down. That shows in how much more noise the same sites have with one row each."""
+    variance = np.nanvar(data.values / scales, axis=0).min()
+    if nugget >= 1e-4 * variance:
+        return
+    first = _core.first_nearby(data.points / _tolerances(data.points, 1e-9)[1])
+    once = first == np.arange(len(first))
+    if once.all() or np.isnan(data.values[once]).all(axis=0).any():
+        return
+    covariates = data.covariates[once] if data.covariates.size > 0 else data.covariates
+    alone = nugget_of(Data(data.points[once], data.values[once], data.flat, None, covariates))
+    if alone > max(100 * nugget, 1e-2 * variance):
+        callers = np.arange(len(first)) if data.kept is None else np.flatnonzero(data.kept)
+        row = np.argmin(once)
+        warn(
+            f"the estimated noise is {nugget:.2g}, but {alone:.2g} with one row for each site: "
+            f"rows at one site, such as {callers[first[row]]} and {callers[row]}, agree too well; "
+            'remove them if they are copies, as of rounded values, and else pass copies="keep"',
+            UserWarning,
+        )
 
 
 def _originals(points: Array, values: Array) -> Indices:
@@ -96,7 +129,16 @@ def _originals(points: Array, values: Array) -> Indices:
 
     distinct, counts = np.unique(rows[shared], return_counts=True)
     chance = max(close, _rounded_ties(sites, values / cut[dimension:], distinct, counts))
-    return rows if _pairs(counts) > _BEYOND_CHANCE * chance else np.arange(n)
+    if _pairs(counts) > _BEYOND_CHANCE * chance:
+        return rows
+    # A very common value, such as no rain, explains any number of ties; the others still tell.
+    kinds, sizes = np.unique(values, axis=0, return_inverse=True, return_counts=True)[1:]
+    rare = sizes[kinds.ravel()] <= n / 4
+    if n / 20 < rare.sum() < n:
+        own = _originals(points[rare], np.where(gaps, np.nan, values)[rare])
+        if (own != np.arange(len(own))).any():
+            return rows
+    return np.arange(n)
 
 
 def _rounded_ties(sites: Indices, steps: Array, distinct: Indices, counts: Indices) -> float:

@@ -62,4 +62,7 @@ def scores(residuals: Array, std: Array) -> Array:
     """The rows are the RMSE, the CRPS and the coverage of each column, without its gaps."""
     known = ~np.isnan(residuals)
     columns = zip(residuals.T, std.T, known.T, strict=True)
-    return np.array([_core.scores(own[rows], s[rows]) for own, s, rows in columns]).T
+    none = (np.nan,) * 3
+    return np.array(
+        [_core.scores(r[rows], s[rows]) if rows.any() else none for r, s, rows in columns]
+    ).T

@@ -186,6 +186,7 @@ def estimate(
     options: Any,
     scales: Array | None,
     progress: bool,
+    quiet: bool = False,
 ) -> Estimates:
     """Without a kernel, it chooses one; and without `scales`, each column gets its own."""
     if kernel is not None:
@@ -195,8 +196,10 @@ def estimate(
     native = None if kernel is None else kernel._native
     arguments = data.points, data.values, native, options, data.covariates, scales, gaps, _LIMITS
     found, nugget, degree, scales, info = run(progress, _core.estimate, *arguments)
-    warn(info.pop("data_warning"), UserWarning)
-    warn(info.pop("warning"))
+    of_data, of_search = info.pop("data_warning"), info.pop("warning")
+    if not quiet:
+        warn(of_data, UserWarning)
+        warn(of_search)
     info["standard_errors"] = dict(info["standard_errors"])
     info["candidates"] = tuple(Candidate(*c) for c in info["candidates"])
     kernel = _chosen(found) if kernel is None else with_estimates(kernel, found)

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
 from samplets._coordinates import crs_of
-from samplets._errors import warn
+from samplets._errors import NotPositiveDefiniteError, warn
 from samplets._gp.columns import Columns, Where, as_scales
-from samplets._gp.copies import copied_rows
+from samplets._gp.copies import copied_rows, warn_of_near_copies
 from samplets._gp.cross_validation import CrossValidation, as_labels, scores
 from samplets._gp.estimation import Bounds, Estimation, Names, estimate, native_options
 from samplets._info import FitInfo, warn_of_fit
@@ -30,7 +30,15 @@ from samplets._inputs import (
     optional_integer,
     require_choice,
 )
-from samplets._interpolation.data import Part, as_covariates, as_data, by_gaps, by_row, checked_kept
+from samplets._interpolation.data import (
+    Data,
+    Part,
+    as_covariates,
+    as_data,
+    by_gaps,
+    by_row,
+    checked_kept,
+)
 from samplets._interpolation.interpolator import Interpolator, native_choice
 from samplets._object import Immutable, State
 from samplets._outputs import frozen
@@ -209,7 +217,8 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
 
         repeats = None
         if copies == "drop" or (copies == "auto" and (noise is None or nugget)):
-            repeats = copied_rows(data, tell=copies == "auto")
+            each = None if noise is None else data.per_point(noise, "noise")
+            repeats = copied_rows(data, copies == "auto", each)
         if repeats is not None:
             values = as_array(values, "values", masked_as_nan=True).copy()
             values[repeats[0]] = np.nan
@@ -219,6 +228,19 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
         known = None if noise is None else data.per_point(noise, "noise")
         options = native_options(known, nugget, degree, method, fixed, free, bounds)
         found = estimate(data, by_gaps(data, nan_policy), start, options, scales, progress)
+        if noise is None and copies != "keep":
+
+            def nugget_of(some: Data) -> float:
+                parts = by_gaps(some, nan_policy)
+                own = native_options(None, nugget, found.degree, method, fixed, free, bounds)
+                try:
+                    return estimate(
+                        some, parts, found.kernel, own, found.scales, False, True
+                    ).nugget
+                except (ValueError, NotPositiveDefiniteError):  # too few sites to tell
+                    return 0.0
+
+            warn_of_near_copies(data, found.nugget, found.scales, nugget_of)
         more: dict[str, Any] = {} if column_scales is None else {"column_scales": found.scales}
         noise = found.nugget + (
             0 if noise is None else as_array(noise, "noise", masked_as_nan=True)
@@ -277,7 +299,7 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
         """Those of 1, x, y, x², x y, y² and so on, then of the covariates: shape (p,) or (p, k).
 
         They are the generalised least-squares estimates. A term that the points cannot tell from
-        earlier ones has 0.
+        others has 0; on a line, the longest axis stays.
         """
         return self.mean.trend_coefficients
 
@@ -432,8 +454,9 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
         value, error, solver = self._columns.log_likelihood()
         if return_error:
             return value, error
-        if error > 0.1 + 1e-5 * self.mean.coefficients.size:
-            remedy = "dense" if solver == "cholesky" else "cholesky"
+        if error > _core.promised_likelihood_error(self.mean.coefficients.size):
+            compresses = solver != "cholesky" and self.kernel.min_degree < 0
+            remedy = "cholesky" if compresses else "dense"
             warn(f"the log-likelihood is uncertain by about {error:.2g}; use solver={remedy!r}")
         return value
 

@@ -15,7 +15,7 @@ class AccurateFactor {
   AccurateFactor(const KernelSystem& system, Solver solver)
       : system_(system), solver_(choose(system, solver)) {
     if (solver_ == Solver::dense) {
-      dense_ = dense_factor(system, 0);
+      dense_ = sound_dense_factor(system);
       if (!dense_) throw_singular();
     } else if (solver_ == Solver::cholesky) {
       compress();
@@ -43,7 +43,8 @@ class AccurateFactor {
   /// In the order of the system.
   Checked<Vector> inverse_diagonal() const {
     if (solver_ == Solver::cg) return probed_inverse_diagonal(system_, neighbour_count(system_, 1));
-    return {selected_diagonal(), {}};
+    return {selected_diagonal(),
+            samplet_error_ <= 0.1 ? "" : "the sparse factor is not accurate enough"};
   }
 
  private:
@@ -55,10 +56,7 @@ class AccurateFactor {
       return diagonal;
     }
     const Tree& tree = samplet_.basis->tree();
-    ClusterPattern ancestors(tree.n_clusters(), {0});
-    for (Index c = 1; c < tree.n_clusters(); ++c)
-      (ancestors[c] = ancestors[Tree::parent(c)]).push_back(c);
-    PanelMatrix entries = zero_matrix(samplet_.basis, ancestors);
+    PanelMatrix entries = zero_matrix(samplet_.basis, ancestor_pattern(tree));
     inverse.add_to(entries, 1);
     return from_columns(point_diagonal(entries).transpose(), tree.order());
   }

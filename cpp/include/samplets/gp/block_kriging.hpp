@@ -10,9 +10,11 @@ inline Vector checked_block(const OneOrEach& block, Index dimension) {
 }
 
 /// `result(rows, rule)` has a row for each of those cells; `agree(coarse, fine)` compares two rows.
+/// Where a cell holds many kinks, two rules may agree by chance; `confirmed` asks a third.
 template <class Result, class Agree>
 Checked<Matrix> settled_cells(const KernelFunction& kernel, const Vector& size, Index m,
-                              Index columns, const Result& result, const Agree& agree) {
+                              Index columns, const Result& result, const Agree& agree,
+                              bool confirmed) {
   std::vector<Index> orders(size.size());
   const auto nodes = [&](double factor) {
     double count = 1;
@@ -37,27 +39,46 @@ Checked<Matrix> settled_cells(const KernelFunction& kernel, const Vector& size, 
   std::vector<Index> open = all_axes(m);
   for (bool first = true; !open.empty() && nodes(1) <= tuning::cell_nodes; first = false) {
     const Matrix fine = pass_on(result(open, CellRule(size, orders)), all.warning);
+    std::vector<Index> settled;
     std::vector<Index> unsettled;
     for (Index i = 0; i < length(open); ++i) {
-      if (first || !agree(all.values.row(open[i]), fine.row(i))) unsettled.push_back(open[i]);
+      (!first && agree(all.values.row(open[i]), fine.row(i)) ? settled : unsettled)
+          .push_back(open[i]);
       all.values.row(open[i]) = fine.row(i);
+    }
+    if (confirmed && !settled.empty()) {
+      std::vector<Index> fewer = orders;
+      for (Index& order : fewer) order = std::max<Index>(order - 1, 1);
+      const Matrix third = pass_on(result(settled, CellRule(size, fewer)), all.warning);
+      for (Index i = 0; i < length(settled); ++i) {
+        if (!agree(third.row(i), all.values.row(settled[i]))) unsettled.push_back(settled[i]);
+      }
     }
     open = std::move(unsettled);
     for (Index& order : orders) order *= order > 1 ? 2 : 1;
   }
   if (!open.empty() && all.warning.empty()) {
-    all.warning = message(
-        "the block results at ", open.size(), " cells, such as row ", open.front(),
-        ", may be inaccurate: they hold too much detail for their quadrature; use a smaller block");
+    all.warning = message("the block results at ", open.size(),
+                          " cells may be inaccurate: they hold too much detail for their "
+                          "quadrature; use a smaller block");
   }
   return all;
 }
 
 /// The covariates are their means over each cell.
-inline Checked<Matrix> block_means(const KernelExpansion& f, const MatrixRef& x, const Vector& size,
-                                   const MatrixRef& covariates) {
+inline Checked<Matrix> block_means(const Posterior& posterior, const MatrixRef& x,
+                                   const Vector& size, const MatrixRef& covariates) {
+  const KernelExpansion& f = posterior.mean().expansion;
   if (size.isZero(0)) return f.evaluate(x, covariates);
   f.drift.require_covariates(covariates, x.rows());
+  const KernelSystem& system = posterior.system();
+  Vector scale = f.scale;
+  // Outliers that large noise switches off must not set the tolerance.
+  if (system.smoothing.minCoeff() < system.smoothing.maxCoeff()) {
+    const ScaledValues trusted(system, checked_trend(system, posterior.options().degree),
+                               posterior.data().values, posterior.options().rtol);
+    scale = scale.cwiseMin(trusted.unit() / std::sqrt(real(system.size())));
+  }
   Checked<Matrix> means = settled_cells(
       *f.kernel, size, x.rows(), f.weights.rows(),
       [&](const std::vector<Index>& rows, const CellRule& rule) {
@@ -67,9 +88,10 @@ inline Checked<Matrix> block_means(const KernelExpansion& f, const MatrixRef& x,
       },
       [&](const auto& coarse, const auto& fine) {
         return ((coarse - fine).array().abs() <=
-                tuning::cell_mean_change * f.scale.transpose().array() + 1e-12 * fine.array().abs())
+                tuning::cell_mean_change * scale.transpose().array() + 1e-12 * fine.array().abs())
             .all();
-      });
+      },
+      true);
   if (f.drift.size() > 0) means.values += f.drift.at(covariates);
   return means;
 }
@@ -80,7 +102,8 @@ inline Checked<Vector> block_variance(const Posterior& posterior, const Posterio
   require(noise >= 0 && noise < infinity, "noise must be a finite variance, got ", noise);
   if (size.isZero(0)) return variance(x, covariates, CellRule(noise));
   posterior.mean().expansion.drift.require_covariates(covariates, x.rows());
-  const double floor = tuning::variance_floor * posterior.spectral_bound();
+  const Matrix& sites = posterior.system().points();
+  const double floor = tuning::variance_floor * typical_entry(posterior.kernel(), sites, sites);
   Checked<Matrix> found = settled_cells(
       *posterior.system().kernel, size, x.rows(), 1,
       [&](const std::vector<Index>& rows, const CellRule& rule) {
@@ -90,7 +113,8 @@ inline Checked<Vector> block_variance(const Posterior& posterior, const Posterio
       [&](const auto& coarse, const auto& fine) {
         return std::abs(coarse[0] - fine[0]) <=
                tuning::cell_variance_change * fine[0] + 100 * floor;
-      });
+      },
+      false);
   return {found.values, std::move(found.warning)};
 }
 

@@ -66,7 +66,7 @@ class CrossValidation {
                         posterior_.options().solver == Solver::automatic) &&
                        dense_flops(system.size(), system.size()) * tuning::flop_seconds <
                            real(length(groups_)) * refit_seconds();
-    const auto factor = dense ? dense_factor(posterior_.definite_system(), 0) : nullptr;
+    const auto factor = dense ? sound_dense_factor(posterior_.definite_system()) : nullptr;
     const Trend trend = checked_trend(system, posterior_.options().degree);
     const Matrix images = factor ? whitened_images(*factor, trend) : Matrix();
 

@@ -37,8 +37,7 @@ SAMPLETS_API Interpolator GaussianProcess::mean() const {
 SAMPLETS_API Checked<Matrix> GaussianProcess::block_mean(const MatrixRef& x, const OneOrEach& block,
                                                          const MatrixRef& covariates) const {
   state_->mean().expansion.require_targets(x);
-  return detail::block_means(state_->mean().expansion, x, detail::checked_block(block, x.cols()),
-                             covariates);
+  return detail::block_means(*state_, x, detail::checked_block(block, x.cols()), covariates);
 }
 
 SAMPLETS_API Checked<Vector> GaussianProcess::block_variance(const MatrixRef& x,
@@ -139,7 +138,8 @@ SAMPLETS_API Index GaussianProcess::checked_count(const MatrixRef& x, Index size
   state_->mean().expansion.require_targets(x);
   detail::require(size >= 1, "size must be at least 1, got ", size);
   const Index columns = state_->data().values.rows();
-  const Index sites = x.rows() + (x.rows() > size ? state_->data().system.size() : 0);
+  const Index n = state_->data().system.size();
+  const Index sites = x.rows() + (detail::samples_by_covariance(n, x.rows(), size) ? 0 : n);
   detail::require_memory(32 * detail::real(size) * detail::real(columns * sites), "the sample",
                          "lower size");
   return size * columns;

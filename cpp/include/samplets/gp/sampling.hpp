@@ -5,14 +5,14 @@
 
 namespace samplets::detail {
 
-/// Draws from the centred prior, one a row: exact for a few thousand points, and else by a wide
+/// Draws from the centred prior, one a row: exact up to 2,000 points, and else by a wide
 /// neighbour factor.
 inline Matrix sample_prior(const Posterior& posterior, const Matrix& x, Index count,
                            Random& random) {
   const Vector metric = posterior.system().kernel->metric(x.cols());
   const auto tree = multipole_tree(x, metric);
   const KernelSystem exact{posterior.system().kernel, tree, Vector::Zero(x.rows())};
-  const Index neighbours = x.rows() <= 2000 ? 4000 : neighbour_count(exact, 1);
+  const Index neighbours = x.rows() <= 2000 ? 5000 : neighbour_count(exact, 1);
   const VecchiaFactor factor(exact, neighbours, SiteHierarchy::Means::never);
   return from_columns(factor.colour(random.normals(count, x.rows())), tree->order()).transpose();
 }
@@ -26,13 +26,20 @@ inline Checked<Matrix> sample_by_covariance(const Posterior& posterior, const Ma
   return result;
 }
 
+/// For n observations and m targets. The covariance takes a solve for each target, and Matheron's
+/// rule one for each draw.
+inline bool samples_by_covariance(Index n, Index m, Index count) {
+  const double bytes = 8 * real(m) * real(17 * n + 4 * m);
+  return m <= 4000 && (m <= count || (m <= 64 && fits_in_memory(bytes)));
+}
+
 /// Draws from the posterior less its mean, one a row.
 inline Checked<Matrix> sample_deviations(const Posterior& posterior, const Matrix& x,
                                          const MatrixRef& covariates, Index count, Random& random) {
-  if (x.rows() <= std::max<Index>(count, 64) && x.rows() <= 4000)
+  const Index n = posterior.system().size();
+  if (samples_by_covariance(n, x.rows(), count))
     return sample_by_covariance(posterior, x, covariates, count, random);
   // Matheron's rule: a draw from the prior, less what kriging makes of its noisy observations.
-  const Index n = posterior.system().size();
   Matrix both(n + x.rows(), x.cols());
   both << posterior.system().points(), x;
   const Matrix prior = sample_prior(posterior, both, count, random);

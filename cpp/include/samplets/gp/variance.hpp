@@ -74,10 +74,11 @@ class PosteriorVariance {
     if (exact_seconds(length(open.rows)) > tuning::exact_seconds) {
       return {
           std::move(variance),
-          message("the deviation at ", open.rows.size(), " points, such as row ", open.rows.front(),
-                  ", may be more than 2 % too large: thousands of observations bear on each, or "
-                  "the kernel is too flat to tell; "
-                  "ask for fewer points at a time, which then get exact solves, or raise noise")};
+          message(
+              "the deviation at ", open.rows.size(),
+              " points may be more than 2 % too large: thousands of observations bear on each, or "
+              "the kernel is too flat to tell; "
+              "ask for fewer points at a time, which then get exact solves, or raise noise")};
     }
     std::string warning;
     const Vector exact = pass_on(exact_variance(select_rows(x, open.rows), cell), warning);

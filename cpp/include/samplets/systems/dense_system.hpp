@@ -54,6 +54,22 @@ inline std::shared_ptr<const SupernodalFactor> dense_factor(const KernelSystem& 
   return factor;
 }
 
+/// Null also if a pivot is rounding error that happens to be positive. Such a factor may still
+/// precondition, but its determinant and its inverse are wrong.
+inline std::shared_ptr<const SupernodalFactor> sound_dense_factor(const KernelSystem& system) {
+  auto factor = dense_factor(system, 0);
+  Vector diagonal = Vector::Zero(system.size());  // of L Lᵀ
+  for (Index s = 0; factor && s < factor->n_supernodes(); ++s) {
+    const ConstMatrixMap block = factor->block(s);
+    for (Index j = 0; j < block.cols(); ++j) {
+      auto rest = diagonal.tail(block.rows() - j);
+      rest += block.col(j).tail(rest.size()).cwiseAbs2();
+      if (square(block(j, j)) < 32 * epsilon * rest[0]) return nullptr;
+    }
+  }
+  return factor;
+}
+
 inline Preconditioner as_preconditioner(const std::shared_ptr<const SupernodalFactor>& factor) {
   if (!factor) return {};
   return {[factor](const Matrix& b) { return factor->solve(b); }, factor->structure().nnz()};
