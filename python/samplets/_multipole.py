@@ -24,6 +24,13 @@ class CheckedOperator(LinearOperator):  # type: ignore[misc]
         super().__init__(np.float64, shape)
         self._forward, self._back, self._name = forward, back, name
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without SciPy's own fields, which differ between its versions."""
+        return {name: getattr(self, name) for name in ("shape", "_forward", "_back", "_name")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        CheckedOperator.__init__(self, *(state[n] for n in ("shape", "_forward", "_back", "_name")))
+
     def dot(self, x: Any) -> Any:
         return super().dot(self._unmasked(x))
 

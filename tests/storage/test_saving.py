@@ -58,6 +58,12 @@ def test_pickles_that_name_released_modules_open():
         assert sklearn.base.clone(regressor).fit(X, Y).predict(T).shape == (5,)
 
 
+def test_a_pickled_operator_holds_nothing_that_depends_on_scipys_version():
+    transposed = samplets.load(SAVED)["operator"].T
+    assert b"_xp" not in pickle.dumps(transposed)
+    assert_allclose(pickle.loads(pickle.dumps(transposed)) @ np.ones(5), transposed @ np.ones(5))
+
+
 def test_the_current_version_has_a_fixture():
     assert (FIXTURES / f"version{samplets._object.FORMAT_VERSION}.samplets").exists()
 
