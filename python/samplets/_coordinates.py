@@ -23,6 +23,8 @@ def numeric(given: Any, name: str) -> Any:
         # Beside a time span, NumPy would read a number as so many of its units.
         return [numeric(entry, name) for entry in given] if _holds_times(given) else given
     kind = getattr(getattr(given, "dtype", None), "kind", "f")
+    if kind in "mM" and hasattr(given.dtype, "pyarrow_dtype"):
+        return np.array([numeric(t, name) for t in given.to_numpy(object, na_value=np.nan)], float)
     if kind in "mM":
         unit = given.to_numpy("M8[us]") if getattr(given.dtype, "tz", None) else given
         return _in_seconds(unit if np.ma.isMaskedArray(unit) else np.asarray(unit))
@@ -37,6 +39,8 @@ def _holds_times(given: Any) -> bool:
     except (TypeError, ValueError):
         return False
     if array.dtype.kind == "O":
+        if isinstance(given, list | tuple):  # NumPy has made integers of any arrays of times in it
+            return any(map(_holds_times, given))
         return any(isinstance(entry, _TIMES) for entry in array.flat)
     return array.dtype.kind in "mM"
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from samplets import _core
+from samplets._coordinates import numeric
 from samplets._gp.estimation import Bounds, Names
 from samplets._gp.process import GaussianProcess
 from samplets._inputs import Array, Seed, as_array, as_one_or_each
@@ -94,7 +95,8 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: igno
 
 
 def _unmasked(given: Any, name: str) -> Any:
-    """scikit-learn would read the numbers under a mask."""
+    """scikit-learn would read the numbers under a mask, and times in the unit of their storage."""
+    given = numeric(given, name)
     return as_array(given, name) if np.ma.isMaskedArray(given) else given
 
 
@@ -263,7 +265,7 @@ class KernelRidge(_Regressor):
     ----------
     kernel : Kernel or callable, default Gaussian with the length scale sqrt(n_features / 2)
         That default is scikit-learn's "rbf".
-    alpha : float, or one per target
+    alpha : float, or one per target, or else one per sample
     degree : int, optional
         That of a polynomial trend, which is not penalised.
     solver, rtol
@@ -324,8 +326,8 @@ class KernelRidge(_Regressor):
             self.model_ = Interpolator._of(
                 native=native, kernel=fits[0].kernel, flat=False, kept=None
             )
-        elif len(alpha) in (1, used.sum()):
-            self.model_ = fit(y[used], alpha)
+        elif len(alpha) in (1, len(X)):
+            self.model_ = fit(y[used], np.broadcast_to(alpha, len(X))[used])
         else:
             raise ValueError(f"alpha must be one number or one per target, got {len(alpha)}")
         self.dual_coef_ = np.zeros(y.shape)

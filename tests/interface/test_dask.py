@@ -58,6 +58,17 @@ def test_model_travels_once_to_each_worker_and_survives_their_loss():
         assert_allclose(tiled.values, before, atol=1e-12)
 
 
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+def test_an_adaptive_cluster_starts_without_workers():
+    f = samplets.Interpolator(X, Y, Exponential(0.3))
+    with LocalCluster(n_workers=0, **LOCAL) as cluster, Client(cluster) as client:
+        cluster.adapt(minimum=0, maximum=2, interval="100ms")
+        lazy = samplets.dask.evaluate(f, da.from_array(T, chunks=30), client=client)
+        assert_allclose(client.compute(lazy).result(timeout=120), f(T), atol=1e-12)
+
+
 def test_lazy_grids_and_deviations():
     gp = samplets.GaussianProcess(X, np.c_[Y, -Y], Matern(1.5, 0.3), 0.01)
     xs, ys = np.linspace(0, 1, 11), np.linspace(0, 1, 7)

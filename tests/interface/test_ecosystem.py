@@ -2,6 +2,7 @@ import pickle
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
 import sklearn.gaussian_process
 import sklearn.kernel_ridge
@@ -42,6 +43,30 @@ def test_estimators_match_scikit_learns():
     ours = GaussianProcessRegressor(Matern(1.5, 0.3), noise=0.01, degree=None, optimize=False)
     assert_allclose(ours.fit(X, Y).predict(T, True), theirs.fit(X, Y).predict(T, True), atol=1e-8)
     assert ours.log_marginal_likelihood() == pytest.approx(theirs.log_marginal_likelihood())
+
+
+def test_draws_have_the_mean_and_deviation_of_the_prediction():
+    model = GaussianProcessRegressor(Matern(1.5, 0.3), noise=0.01, optimize=False).fit(X, Y)
+    (mean, std), draws = model.predict(T[:5], True), model.sample_y(T[:5], 4000)
+    assert draws.shape == (5, 4000)
+    assert np.abs((draws.mean(axis=1) - mean) / std).max() < 0.07
+    assert_allclose(draws.std(axis=1), std, rtol=0.05)
+
+
+def test_times_are_seconds_whatever_their_storage():
+    frame = pd.DataFrame({"x": X[:50, 0], "t": pd.date_range("2020-01-01", periods=50, unit="ns")})
+    kernel = Matern(1.5, [1, np.timedelta64(5, "D")])
+    model = KernelRidge(kernel, alpha=1e-4).fit(frame, Y[:50])
+    exact = samplets.Interpolator(frame, Y[:50], kernel, 1e-4)(frame)
+    assert_allclose(model.predict(frame.astype({"t": "M8[s]"})), exact, atol=1e-8)
+
+
+def test_an_alpha_per_sample_beside_weights_of_zero():
+    alpha, weights = np.linspace(0.1, 1, 600), np.r_[0, np.ones(599)]
+    assert_allclose(
+        KernelRidge(alpha=alpha).fit(X, Y, weights).predict(T),
+        KernelRidge(alpha=alpha[1:]).fit(X[1:], Y[1:]).predict(T),
+    )
 
 
 def test_what_does_not_carry_over_from_scikit_learn_is_named():

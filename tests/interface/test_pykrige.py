@@ -4,11 +4,13 @@ import inspect
 import pickle
 
 import gstools
+import matplotlib.pyplot as plt
 import numpy as np
 import pykrige
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+import samplets.dask
 import samplets.pykrige
 from helpers import field, tracks, uniform
 from samplets.pykrige import _bordered, _kriging
@@ -197,6 +199,51 @@ def test_changes_take_effect_and_it_pickles(capsys):
     assert_same([pickle.loads(pickle.dumps(pair[0])), pair[1]])
     pair[0].print_statistics()
     assert "Q2 = " in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("direction", [(1, 0), (0.8, 0.6), (1e-3, 1)])
+def test_dependent_drift_terms_are_left_out_of_the_dense_solve(direction):
+    x, y = (np.outer(X, direction) * 100 + [5e5, 5e6]).T
+    built_in, custom = (
+        samplets.pykrige.UniversalKriging(x, y, V, *model, drift_terms=["regional_linear"]).execute(
+            "points", x[:5] + 5, y[:5] + 5
+        )[0]
+        for model in (
+            ("exponential", {"psill": 1, "range": 300, "nugget": 0.1}),
+            ("custom", [0.1], lambda p, d: p[0] - np.expm1(-d / 100)),
+        )
+    )
+    assert_allclose(custom, built_in, atol=1e-5)
+
+
+def test_repeated_points_are_averaged_in_the_dense_solve():
+    lon, lat, values = np.r_[36 * X, 36 * X[:5]], 16 * np.r_[Y, Y[:5]] - 80, np.r_[V, V[:5] + 0.1]
+    options = {"data": (lon, lat, values), "coordinates_type": "geographic", "pseudo_inv": True}
+    pair = both("OrdinaryKriging", "power", [1, 1.5, 0], **options)
+    assert_allclose(*(k.execute("points", XS, XS)[0] for k in pair), atol=1e-4)
+
+
+def test_a_lazy_result_keeps_the_variogram_that_it_was_made_with():
+    kriging = samplets.pykrige.OrdinaryKriging(X, Y, V, "linear", [1.0, 0.1])
+    lazy, exact = samplets.dask.evaluate(kriging, np.c_[XS, XS]), kriging.execute("points", XS, XS)
+    kriging.update_variogram_model("spherical", [1, 1, 0.5])
+    assert_allclose(lazy.compute(), exact[0])
+
+
+def test_switches_and_plots(capsys, monkeypatch):
+    plt.switch_backend("agg")
+    shown = []
+    monkeypatch.setattr(plt, "show", lambda: shown.append(plt.gca().lines[0].get_ydata()))
+    ours, theirs = both("OrdinaryKriging", "linear", [1.0, 0.1], enable_statistics=True)
+    assert_allclose(ours.get_epsilon_residuals(), theirs.get_epsilon_residuals(), atol=1e-7)
+    ours.plot_epsilon_residuals()
+    assert_allclose(shown.pop(), theirs.epsilon, atol=1e-7)
+    ours.switch_verbose()
+    ours.switch_plotting()
+    ours.update_variogram_model("linear", [2.0, 0.1])
+    assert "slope: 2.0" in capsys.readouterr().out
+    assert_allclose(shown.pop(), theirs.semivariance)
+    plt.close("all")
 
 
 @pytest.mark.parametrize(

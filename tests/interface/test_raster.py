@@ -191,3 +191,43 @@ def test_levels_that_are_python_objects_keep_their_kind(at, name, label):
     assert ds[name].dtype.kind == label.dtype.kind
     assert ds[name].values == label
     assert_array_equal(ds["mean"].squeeze(), raster(f, 0.5, at=86400)["mean"])
+
+
+def test_a_covariate_keeps_its_crs_wherever_that_is_stored(tmp_path):
+    gp = GaussianProcess(X, Y + height(X), Matern(1.5, 300.0), 1e-3, 0, covariates=height(X))
+    dem = raster(Interpolator(X, height(X), ThinPlate()), 20, bounds=BOUNDS, crs=UTM)["mean"]
+    other = dem.rio.reproject("EPSG:32633", resampling=1)
+    bare = xarray.DataArray(
+        other.values, {"y": other["y"].values, "x": other["x"].values}, name="z"
+    )
+    bare.rio.write_crs(32633).to_netcdf(tmp_path / "dem.nc")
+    named = bare.rio.write_crs(32633, grid_mapping_name="crs")
+    options = {"spacing": 50, "bounds": BOUNDS, "crs": UTM}
+    expected = raster(gp, covariates=other, **options)["mean"]
+    for given in named, xarray.load_dataset(tmp_path / "dem.nc"):
+        assert_allclose(raster(gp, covariates=given, **options)["mean"], expected, atol=1e-6)
+
+
+def test_a_covariate_with_longitudes_up_to_360():
+    lonlat = 20 * uniform(200, 2) - 10
+    slope = np.sin(np.radians(lonlat[:, 0]))
+    f = Interpolator(lonlat, slope, Exponential(5.0), degree=0, covariates=slope)
+    lon, lat = np.arange(360.0), np.arange(-20.0, 21)
+    layer = xarray.DataArray(np.tile(np.sin(np.radians(lon)), (41, 1)), {"lat": lat, "lon": lon})
+    found = raster(f, 2.5, crs="EPSG:4326", covariates=layer)["mean"]
+    assert_allclose(found[0], np.sin(np.radians(found["x"])), atol=1e-4)
+
+
+def test_times_in_lists_and_in_arrow_columns():
+    times = pd.date_range("2020-01-01", periods=4, unit="ns")
+    f = Interpolator(pd.DataFrame({"x": 0.0, "t": times}), [1, 2, 3, 4], Exponential([1, 86400]))
+    assert f([[0.0, xarray.DataArray(times.values)[2]]]) == pytest.approx(3)
+    for dtype in "timestamp[us, tz=UTC][pyarrow]", "date32[pyarrow]":
+        column = pd.Series(times.tz_localize("UTC") if "tz" in dtype else times.date).astype(dtype)
+        assert_allclose(f(pd.DataFrame({"x": 0.0, "t": column})), [1, 2, 3, 4])
+
+
+def test_a_lazy_evaluation_checks_the_crs():
+    points = geopandas.GeoSeries.from_xy(*X.T, crs=UTM)
+    with pytest.raises(ValueError, match="another coordinate reference system"):
+        samplets.dask.evaluate(Interpolator(points, Y, ThinPlate()), points.to_crs(4326))

@@ -1,5 +1,6 @@
 """Fitted models over Dask arrays and xarray grids."""
 
+import copy
 import math
 import pickle
 import uuid
@@ -16,8 +17,10 @@ import xarray
 from dask.system import CPU_COUNT
 
 from samplets._cluster.inputs import as_lazy, as_lazy_points, named_axes
+from samplets._coordinates import require_crs
 from samplets._inputs import Array
 from samplets._maps.field import Field, Model, output_names
+from samplets.pykrige._kriging import Kriging
 
 
 def evaluate(
@@ -28,7 +31,8 @@ def evaluate(
     For a Gaussian process that is the mean, or with `std` the standard deviation. The model is one
     node of the graph; with a distributed `client`, it is sent at once and stays out of it.
     """
-    field = Field(model, std)
+    field = _frozen(model, std)
+    require_crs(x, getattr(model, "crs", None))
     points = as_lazy_points(x, "x", field.dimension)
     drift = _covariates(field, covariates, points.chunks[:1])
     arguments = [_shared(field, client), None, *drift, points, (0, -1)]
@@ -58,7 +62,7 @@ def on_grid(
     covariates : array or DataArray
         In the shape of the grid, with one more axis if there are several.
     """
-    field = Field(model, std)
+    field = _frozen(model, std)
     dimension, empty = field.dimension, field.empty()
     labels, axes = named_axes(grid, dims)
     dims = list(labels)
@@ -91,6 +95,11 @@ def lazy_grid(
     for i, (axis, size) in enumerate(zip(axes, sizes, strict=True)):
         arguments += [da.from_array(axis, (size,)), (i,)]
     return _blockwise(_on_brick, len(axes), arguments, empty)
+
+
+def _frozen(model: Model, std: bool) -> Field:
+    """PyKrige's objects can be changed before the result is computed."""
+    return Field(copy.deepcopy(model) if isinstance(model, Kriging) else model, std)
 
 
 def _covariates(field: Field, given: Any, chunks: tuple[tuple[int, ...], ...]) -> list[Any]:

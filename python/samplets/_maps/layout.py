@@ -108,6 +108,8 @@ def like_raster(given: Any, crs: Any) -> Layout:
 
 def layers(given: Any) -> list[Any]:
     """A raster of two dimensions for each covariate."""
+    if isinstance(given, xarray.Dataset):  # a file's CRS opens as a variable without dimensions
+        given = given.set_coords([name for name in given.data_vars if given[name].ndim == 0])
     if isinstance(given, Mapping):  # a Dataset too
         given = [layer for layer in given.values() if np.ndim(layer) > 0]
     if isinstance(given, list | tuple):
@@ -116,11 +118,11 @@ def layers(given: Any) -> list[Any]:
     others = [dim for dim in raster.dims if dim not in ("x", "y")]
     if others:
         return layers([raster.isel({others[0]: i}) for i in range(raster.sizes[others[0]])])
-    missing = raster.rio.nodata
+    missing, crs = raster.rio.nodata, raster.rio.crs  # `astype` forgets where the CRS is
     raster = raster.astype(float).transpose("y", "x")
-    return [
-        (raster if missing is None else raster.where(raster != missing)).rio.write_nodata(np.nan)
-    ]
+    raster = raster if missing is None else raster.where(raster != missing)
+    raster = raster.rio.write_nodata(np.nan)
+    return [raster if crs is None else raster.rio.write_crs(crs)]
 
 
 def resampled(layer: Any, layout: Layout) -> Array:
@@ -132,6 +134,9 @@ def resampled(layer: Any, layout: Layout) -> Array:
             layout.referenced(blank), resampling=Resampling.bilinear
         ).values.T
     layer = layer.sortby(["y", "x"])
+    if layout.crs is not None and layout.crs.is_geographic:  # its longitudes may run from 0 to 360
+        west = float(layer["x"][0] + layer["x"][-1]) / 2 - 180
+        xs = xs - 360 * np.floor((xs - west) / 360)
     rows = _interpolated(layer.values, layer["y"].values.astype(float), ys)
     return _interpolated(rows.T, layer["x"].values.astype(float), xs)
 

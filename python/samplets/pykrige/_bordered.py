@@ -45,10 +45,14 @@ class Bordered:
 
     def whole(self, terms: Array, targets: Array, at_targets: Array, exact: bool) -> Array:
         """The values and the variances, from one factor of the dense system."""
+        own = np.abs(np.diag(np.linalg.qr(terms, "r")))  # what earlier terms leave of each
+        kept = np.flatnonzero(own > 1e-12 * np.linalg.norm(terms, axis=0)[: len(own)])
+        terms, at_targets = terms[:, kept], at_targets[:, kept]
         n, p = terms.shape
         remedy = "this variogram model is not valid here, which only a dense solve allows"
         _core.require_memory(40.0 * n * n, "the kriging matrix", f"{remedy}; take another")
         matrix = np.block([[self._among(self.points), terms], [terms.T, np.zeros((p, p))]])
+        matrix[range(n), range(n)] = _averaging_nugget(matrix[:n, :n])
         factor = scipy.linalg.lu_factor(matrix, overwrite_a=True)
         found = np.empty((2, len(targets)))
         for rows in _batches(len(targets), n):
@@ -66,10 +70,7 @@ class Bordered:
             matrix, right = np.ones((len(x), k + 1, k + 1)), np.ones((len(x), k + 1, 1))
             matrix[:, :k, :k], matrix[:, k, k] = self._among(x), 0
             right[:, :k, 0] = self._towards(targets[rows, None], x, exact)[:, 0]
-            top = matrix[:, :k, :k].max(axis=(1, 2), keepdims=True) + 1e-300
-            # A trace of nugget averages repeated points, which would be singular.
-            twins = (matrix[:, :k, :k] <= 1e-14 * top).sum(axis=2) > 1
-            matrix[:, range(k), range(k)] = -1e-9 * twins * top[:, 0]
+            matrix[:, range(k), range(k)] = _averaging_nugget(matrix[:, :k, :k])
             weights = np.linalg.solve(matrix, right)[..., 0]
             found[0, rows] = (weights[:, :k] * self.values[neighbours[rows]]).sum(axis=1)
             found[1, rows] = (weights * right[..., 0]).sum(axis=1)
@@ -113,6 +114,13 @@ class Bordered:
                 done[some] = (~later).sum(axis=1) >= k
             left, count = left[~done], 4 * count
         return found
+
+
+def _averaging_nugget(gamma: Array) -> Array:
+    """The diagonal of each matrix: a trace that averages repeated points, which are singular."""
+    top = gamma.max(axis=(-2, -1), keepdims=True) + 1e-300
+    twins = (np.abs(gamma) <= 1e-14 * top).sum(axis=-1) > 1
+    return -1e-9 * twins * top[..., 0]
 
 
 def _batches(count: int, entries: int) -> list[slice]:

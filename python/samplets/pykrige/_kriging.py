@@ -194,8 +194,10 @@ class Kriging(Reporting):
             except NotPositiveDefiniteError:
                 pass
         first = 0 if getattr(self, "UNBIAS", True) else 1
+        # On a line, the longest axis keeps the slope.
+        axes = np.argsort(-np.ptp(system.points, axis=0))[: degree * targets.shape[1]]
         terms, at_targets = (
-            np.c_[np.ones(len(at)), at[:, : degree * at.shape[1]], own][:, first:]
+            np.c_[np.ones(len(at)), at[:, axes], own][:, first:]
             for at, own in ((system.points, covariates), (targets, drift))
         )
         mean, variance = system.whole(terms, targets, at_targets, self.exact_values)
