@@ -23,7 +23,7 @@ def fmca_transform(tree: Any, values: Array) -> Array:
 
 def our_basis(n: int, d: int) -> Row:
     points, values = uniform(n, d), uniform(n, 1, 1)[:, 0]
-    basis, seconds = timed(lambda: samplets.SampletBasis(points, 4), 3)
+    basis, seconds = timed(lambda: samplets.SampletBasis(points, 4))
     c, transform = timed(lambda: basis.transform(values), 15)
     error = np.linalg.norm(basis.inverse_transform(c) - values) / np.linalg.norm(values)
     return {"s": seconds, "transform s": transform, "round trip": error}

@@ -20,6 +20,7 @@ KERNEL = KERNELS["Exponential"]
 
 
 def tiled(points: Any, values: Any, lose_after: float | None = None) -> tuple[Array, Row]:
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")  # the workers inherit these
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
         LocalCluster(n_workers=2, memory_limit="3GB", **options) as cluster,

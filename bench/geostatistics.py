@@ -6,7 +6,7 @@ import numpy as np
 
 import samplets
 from fits import KERNELS, relief
-from harness import Bench, Row, forget_peak, timed
+from harness import Bench, Row, forget_peak, peak_gb, timed
 
 
 def kriged(package: str, model: str, n: int, side: int) -> Row:
@@ -18,7 +18,11 @@ def kriged(package: str, model: str, n: int, side: int) -> Row:
     # Its default backend would need over 20 GB for all the rows at once.
     parts = np.array_split(axes[1], 2 if package == "pykrige" else 1)
     found, mapping = timed(lambda: np.hstack([kriging.execute("grid", axes[0], p) for p in parts]))
-    return {"s": fitting + mapping, "variogram s": fitting, "sample": found[:, ::19, ::23].tolist()}
+    row = {"GB": peak_gb()}
+    if len(parts) > 1:  # each call inverts the matrix again, which should count once
+        mapping -= timed(lambda: kriging.execute("points", [0.5], [0.0]))[1]
+    sample = found[:, :200, :200].tolist()
+    return {**row, "s": fitting + mapping, "variogram s": fitting, "sample": sample}
 
 
 def beside_pykrige(bench: Bench) -> None:
@@ -47,7 +51,7 @@ def exact_variogram(ours: bool) -> Row:
     edges = np.linspace(0, 0.4, 16)
     gstools.config.NUM_THREADS = samplets.get_num_threads()
     if ours:
-        counts, seconds = timed(lambda: samplets.variogram(x, y, edges).counts, 3)
+        counts, seconds = timed(lambda: samplets.variogram(x, y, edges).counts)
     else:
         counts, seconds = timed(
             lambda: gstools.vario_estimate(x.T, y, edges, return_counts=True)[2]

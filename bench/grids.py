@@ -16,8 +16,8 @@ def scores(image: Array, seconds: float) -> Row:
 def our_grid(n: int) -> Row:
     f = samplets.Interpolator(*relief(n), KERNELS["Exponential"])
     forget_peak()
-    row = scores(*timed(lambda: f.on_grid(XS, YS), 3))
-    return {**row, "with gradient s": timed(lambda: f.on_grid(XS, YS, return_gradient=True), 3)[1]}
+    row = scores(*timed(lambda: f.on_grid(XS, YS)))
+    return {**row, "with gradient s": timed(lambda: f.on_grid(XS, YS, return_gradient=True))[1]}
 
 
 def ferreus_grid(n: int) -> Row:
