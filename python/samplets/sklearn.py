@@ -96,7 +96,7 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: igno
 
 def _unmasked(given: Any, name: str) -> Any:
     """scikit-learn would read the numbers under a mask, and times in the unit of their storage."""
-    given = numeric(given, name)
+    given = numeric(given, name) if name == "X" else given
     return as_array(given, name) if np.ma.isMaskedArray(given) else given
 
 

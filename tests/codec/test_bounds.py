@@ -147,6 +147,14 @@ def test_no_value_becomes_a_named_fill_value(dtype, bound, smooth):
     assert len(data) < 2 * len(X)
 
 
+@pytest.mark.parametrize("dtype", ["f2", "f4", "f8", "u1"])
+def test_many_values_beside_a_named_fill_value_stay_cheap(dtype):
+    rain = (200 * np.maximum(np.sin(5 * X[:, 0]) * np.cos(4 * X[:, 1]), 0) ** 3).astype(dtype)
+    data = check(CODEC, rain, 3, fill_value=0)
+    assert_array_equal(CODEC.decode(data) == 0, rain == 0)
+    assert len(data) < len(X) / 3
+
+
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_fill_value_is_found_though_the_values_are_larger(sign):
     values = sign * np.where(NOISE > 1, -999, 1010 + 5 * Y)

@@ -174,6 +174,14 @@ def test_copies_are_found_where_half_the_values_are_zero():
     assert gp.noise == pytest.approx(GaussianProcess.fit(X, rain, Matern()).noise)
 
 
+def test_rain_that_ties_by_chance_is_no_copy():
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        x = np.repeat(rng.random((100, 2)), 2, axis=0)
+        rain = np.where(rng.random(200) < 0.3, rng.gamma(0.8, 8, 200), 0).round(1)
+        assert copied_rows(as_data(x, rain, "raise"), tell=False) is None
+
+
 @pytest.mark.parametrize("decimals", [3, 4])
 def test_coarsely_rounded_copies_do_not_pass_in_silence(decimals):
     x, y = np.r_[X, X[:200]], np.r_[Y[:, 0], Y[:200, 0].round(decimals)]

@@ -92,7 +92,8 @@ def warn_of_near_copies(
         warn(
             f"the estimated noise is {nugget:.2g}, but {alone:.2g} with one row for each site: "
             f"rows at one site, such as {callers[first[row]]} and {callers[row]}, agree too well; "
-            'remove them if they are copies, as of rounded values, and else pass copies="keep"',
+            "remove them if they are copies, as of rounded values; else add a kernel of short "
+            'range for the differences between sites, and pass copies="keep"',
             UserWarning,
         )
 
@@ -136,7 +137,7 @@ def _originals(points: Array, values: Array) -> Indices:
     rare = sizes[kinds.ravel()] <= n / 4
     if n / 20 < rare.sum() < n:
         own = _originals(points[rare], np.where(gaps, np.nan, values)[rare])
-        if (own != np.arange(len(own))).any():
+        if (own != np.arange(len(own))).sum() > max(8, len(own) / 20):  # a few may tie by chance
             return rows
     return np.arange(n)
 

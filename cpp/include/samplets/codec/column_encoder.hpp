@@ -289,7 +289,7 @@ class ColumnEncoder {
 };
 
 /// A value that came back as a named fill value would pass for a gap. So if any lies that close,
-/// the errors get a bound, and the values within it are kept exactly.
+/// the errors get a bound, and the values within it go as gaps.
 inline Bytes encode_column(const Patches& patches, const Patches& samples, const double* column,
                            Index n, Bounds bounds, bool single, const std::vector<double>& fills) {
   const NamedFills exact{fills};
@@ -301,7 +301,21 @@ inline Bytes encode_column(const Patches& patches, const Patches& samples, const
                    [&](double x) { return wide.covers(x) && !exact.covers(x); }))
     return plain.encode();
   bounds.atol = std::min(bounds.atol, 2 * usual);
-  return ColumnEncoder(patches, samples, column, n, bounds, single, {fills, bounds.atol}).encode();
+  Vector moved = Eigen::Map<const Vector>(column, n);
+  // Gaps that are equal cost next to nothing, so those values move to one on each side of the fill
+  // value. A budget of squared errors has no share for that.
+  for (Index i = 0; i < n && bounds.rtol == infinity; ++i) {
+    for (const double fill : fills) {
+      if (!(std::abs(column[i] - fill) <= bounds.atol) || exact.covers(column[i])) continue;
+      double beside = fill + std::copysign(0.75 * bounds.atol, column[i] - fill);
+      if (single && std::abs(beside) <= FLT_MAX) beside = static_cast<float>(beside);
+      const bool fits = std::abs(beside) <= (single ? FLT_MAX : DBL_MAX);
+      if (fits && !exact.covers(beside) && within(beside, column[i], bounds.atol))
+        moved[i] = beside;
+    }
+  }
+  return ColumnEncoder(patches, samples, moved.data(), n, bounds, single, {fills, bounds.atol})
+      .encode();
 }
 
 }  // namespace samplets::detail::codec

@@ -9,7 +9,7 @@
 
 namespace samplets::detail::codec {
 
-/// The fill values that the caller named. Values within the margin of one are kept as exactly.
+/// The fill values that the caller named. Values within the margin of one are gaps too.
 struct NamedFills {
   std::vector<double> values;
   double margin = 0;
