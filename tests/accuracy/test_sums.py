@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.spatial.distance import cdist
 
 import samplets
-from helpers import relative, uniform
+from helpers import drill_holes, relative, uniform
 from samplets.kernels import Custom, Exponential, Gaussian
 
 WIDTH = 2e-4
@@ -83,6 +83,16 @@ def test_a_copy_does_not_hide_an_isolated_target():
     targets[100:103] = [0.5, 30.37], [0.5, 30.37], [0.5, 60]  # the last is the extreme one
     f = samplets.embedded_samplets(bump, samplets.SampletBasis(x), 0)
     assert f(targets)[100] == pytest.approx(bump(targets[[100]], x) @ f.coefficients, 1e-5)
+
+
+def test_no_pair_of_leaves_across_drill_holes_hides_its_entries():
+    x = drill_holes(8000, 2)
+    matrix = samplets.compress_kernel(Gaussian(0.02), samplets.SampletBasis(x, 3), 1e-5)
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (8000, 16))
+    exact = np.vstack([np.exp(-1250 * cdist(a, x, "sqeuclidean")) @ signs for a in np.split(x, 8)])
+    errors = np.linalg.norm(matrix.as_point_operator() @ signs - exact, axis=1)
+    assert errors.max() < 1e-6 * np.linalg.norm(exact)
+    assert np.linalg.norm(errors) < 1.2 * matrix.error_estimate * np.linalg.norm(exact)
 
 
 def test_an_operator_that_cannot_meet_rtol_warns():

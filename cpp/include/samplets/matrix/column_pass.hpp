@@ -146,7 +146,8 @@ class ColumnPass {
     };
     const bool apart = wanted > 0 && is_apart(other);
     transform(0, apart ? passed : passed + wanted);
-    if (!apart || !is_smooth(other, samplets.columns(0, passed))) {
+    if (!apart || !is_smooth(other, samplets.columns(0, passed)) ||
+        !passes_probes(other, inputs, q.columns(passed, wanted))) {
       if (apart) transform(passed, wanted);
       panels_.add(other, own_level_, samplets.columns(passed, wanted));
     }
@@ -168,6 +169,26 @@ class ColumnPass {
   bool is_smooth(Index other, const Part<Real>& scaling) const {
     const Index last = ceil_div(scaling.cols, 2);
     return scaling.columns(scaling.cols - last, last).matrix().squaredNorm() <=
+           negligible(tuning::smooth_leaf_share, other, length(open_->near));
+  }
+
+  /// That holds on average only. On a leaf that is wide and degenerate, as across a few drill
+  /// holes, those distributions may miss the nearest points, which random sums of its samplets do
+  /// not.
+  bool passes_probes(Index other, const Part<Real>& inputs, const Part<Real>& samplets) {
+    constexpr Index count = 2;
+    const Index rows = q_transposed_.rows;
+    const Part<Real> mix = part_in<Real>(half_, samplets.cols, count);
+    Random random(static_cast<std::uint64_t>(open_->cluster * basis_.tree().n_clusters() + other));
+    for (Index i = 0; i < mix.size(); ++i)
+      mix.data[i] = static_cast<Real>(2 * random.uniform() - 1);
+    const Part<Real> sums = part_in<Real>(probes_, samplets.rows, count);
+    multiply_parts(sums, samplets, mix);
+    const Part<Real> half = part_in<Real>(half_, rows, count);
+    multiply_parts(half, inputs, sums);
+    const Part<Real> seen = part_in<Real>(probes_, width_, count);
+    multiply_parts(seen, q_transposed_.block(rows - width_, 0, width_, rows), half);
+    return seen.matrix().squaredNorm() <=
            negligible(tuning::smooth_leaf_share, other, length(open_->near));
   }
 
@@ -202,6 +223,7 @@ class ColumnPass {
   Part<Real> q_transposed_{};
   Buffer transposed_;
   Buffer half_;
+  Buffer probes_;
   Buffer block_;
   Buffer root_rows_;
 };
