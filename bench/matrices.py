@@ -16,8 +16,8 @@ N = 10**5
 SHIFT = 0.1
 FMCA_ERRORS = {2: 2.9e-5, 3: 1.7e-4}  # aimed at when the peer is not run
 
-# FMCA's vanishing moments, eta and threshold. The first of each dimension is the fastest within a
-# quarter of those errors; job fmca-settings measures them all.
+# FMCA's vanishing moments, eta and threshold. Within a quarter of those errors, none is clearly
+# faster than the first of each dimension; job fmca-settings measures them all.
 FMCA_SETTINGS = {
     2: [
         (4, 0.5, 1e-4),
