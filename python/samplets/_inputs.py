@@ -10,7 +10,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from samplets._coordinates import numeric, require_crs
+from samplets._coordinates import numeric
+from samplets._crs import require_crs
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]

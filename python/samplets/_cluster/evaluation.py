@@ -17,7 +17,7 @@ import xarray
 from dask.system import CPU_COUNT
 
 from samplets._cluster.inputs import as_lazy, as_lazy_points, named_axes
-from samplets._coordinates import require_crs
+from samplets._crs import require_crs
 from samplets._inputs import Array
 from samplets._maps.field import Field, Model, output_names
 from samplets.pykrige._kriging import Kriging

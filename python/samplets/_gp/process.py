@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
-from samplets._coordinates import crs_of
+from samplets._crs import crs_of
 from samplets._errors import NotPositiveDefiniteError, warn
 from samplets._gp.columns import Columns, Where, as_scales
 from samplets._gp.copies import copied_rows, warn_of_near_copies

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
-from samplets._coordinates import crs_of
+from samplets._crs import crs_of
 from samplets._errors import heeded
 from samplets._info import FitInfo, fit_info, warn_of_fit
 from samplets._inputs import (
