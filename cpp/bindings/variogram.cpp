@@ -8,6 +8,10 @@ void bind_variogram(py::module_& module) {
   py::enum_<VariogramEstimator>(module, "VariogramEstimator")
       .value("classical", VariogramEstimator::classical)
       .value("robust", VariogramEstimator::robust);
+  py::enum_<detail::Lags>(module, "Lags")
+      .value("usual", detail::Lags::usual)
+      .value("as_computed", detail::Lags::as_computed)
+      .value("on_sphere", detail::Lags::on_sphere);
   py::class_<VariogramOptions>(module, "VariogramOptions")
       .def(py::init<Vector, Index, std::optional<double>, VariogramEstimator, Vector, double,
                     double, Index, std::optional<double>, std::uint64_t>());
@@ -15,8 +19,8 @@ void bind_variogram(py::module_& module) {
   module.def(
       "variogram",
       [](const MatrixRef& points, const MatrixRef& values, const VariogramOptions& options,
-         const MatrixRef& covariates, bool on_sphere) {
-        const Variogram v = detail::variogram(points, values, options, covariates, on_sphere);
+         const MatrixRef& covariates, detail::Lags lags) {
+        const Variogram v = detail::variogram(points, values, options, covariates, lags);
         return std::tuple{v.edges, v.lags, v.semivariance, v.counts, v.shares};
       },
       long_call);

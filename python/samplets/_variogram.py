@@ -160,7 +160,13 @@ def variogram(
     line = np.empty(0) if unit is None else unit, as_number(tolerance, "tolerance"), width
     options = _options(bins, max_lag, estimator, line, degree, max_pairs, rng)
     found = run(
-        progress, _core.variogram, data.points, data.values, options, data.covariates, False
+        progress,
+        _core.variogram,
+        data.points,
+        data.values,
+        options,
+        data.covariates,
+        _core.Lags.usual,
     )
     return Variogram(*found, direction=None if unit is None else unit / np.linalg.norm(unit))  # type: ignore[misc]
 

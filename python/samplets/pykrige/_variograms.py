@@ -70,8 +70,9 @@ def experimental(points: Array, values: Array, nlags: int, on_sphere: bool) -> t
     edges[0], edges[-1] = least * (1 - 1e-14), most * (1 + 1e-14) + 1e-3
     classical, none = _core.VariogramEstimator.classical, np.empty(0)
     options = _core.VariogramOptions(np.unique(edges), 1, None, classical, none, 90, 1, 0, None, 0)
+    kind = _core.Lags.on_sphere if on_sphere else _core.Lags.as_computed
     _, lags, semivariance, counts, _ = _core.variogram(
-        points, values[:, None], options, np.empty((0, 0)), on_sphere
+        points, values[:, None], options, np.empty((0, 0)), kind
     )
     return lags[counts > 0], semivariance[counts > 0]
 

@@ -65,7 +65,7 @@ struct VariogramModel {
   Kernel kernel;
   double noise;
   std::vector<EstimatedTerm> terms;
-  std::string warning;  ///< not empty if the fit did not settle
+  std::string warning;  ///< not empty if the fit did not settle, or found no sill
 };
 
 /// Fits a kernel with one length scale, or a sum of those, and a noise. Of the options, `noise`,

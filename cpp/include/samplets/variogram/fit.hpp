@@ -14,7 +14,7 @@ namespace detail {
 class VariogramFit {
  public:
   VariogramFit(const Variogram& v, const Kernel& kernel, const EstimationOptions& options)
-      : used_(filled(v)),
+      : used_(filled(v, !options.noise || options.nugget)),
         lags_(with_origin(select_rows(v.lags, used_))),
         observed_(select_rows(v.semivariance, used_)),
         weights_(select_rows(Vector(v.counts.cast<double>().cwiseQuotient(v.shares)), used_)),
@@ -44,22 +44,28 @@ class VariogramFit {
         Access::wrap<Kernel>(KernelPointer(KernelSlopes(family_, best.place, 1).kernel())),
         noise(best.place),
         {},
-        best.converged ? "" : "the fit of the variogram did not settle; fix or bound a parameter"};
+        without_sill(best.place)};
+    if (found.warning.empty() && !best.converged)
+      found.warning = "the fit of the variogram did not settle; fix or bound a parameter";
     for (const KernelFamily::Leaf& leaf : family_.leaves())
       found.terms.push_back(family_.term(leaf, best.place, 1));
     return found;
   }
 
  private:
-  static std::vector<Index> filled(const Variogram& v) {
+  /// A bin of repeats measures the noise, unless they are mere copies.
+  static std::vector<Index> filled(const Variogram& v, bool seeks_noise) {
     require(v.lags.size() == v.counts.size() && v.lags.size() == v.semivariance.size() &&
                 v.lags.size() == v.shares.size(),
             "the variogram must have a lag, a semivariance, a count and a share for each bin");
     std::vector<Index> bins;
     for (Index b = 0; b < v.lags.size(); ++b) {
-      if (v.counts[b] > 0 && v.lags[b] > 0 && v.semivariance[b] >= 0) bins.push_back(b);
+      const bool tells = v.lags[b] > 0 ? v.semivariance[b] >= 0
+                                       : seeks_noise && v.lags[b] == 0 && v.semivariance[b] > 0;
+      if (v.counts[b] > 0 && tells) bins.push_back(b);
     }
-    require(!bins.empty(), "no bin of the variogram has a pair of different sites; widen the bins");
+    require(!bins.empty() && select_rows(v.lags, bins).maxCoeff() > 0,
+            "no bin of the variogram has a pair of different sites; widen the bins");
     require(select_rows(v.semivariance, bins).maxCoeff() > 0,
             "the values do not vary at these lags, so no variogram can be fitted");
     return bins;
@@ -104,6 +110,27 @@ class VariogramFit {
     };
     return minimise({[&](const Vector& theta) { return loss(theta); }, gradient, curvature}, box,
                     start, 1e-11);
+  }
+
+  /// A term that still rises at the last lag shows only its slope, which any long range and a sill
+  /// to match would give.
+  std::string without_sill(const Vector& theta) const {
+    constexpr double longest_seen = 3;   // in last lags; a spherical term is at half its sill there
+    constexpr double least_sill = 0.01;  // of the largest semivariance; the length of less is idle
+    for (const KernelFamily::Leaf& leaf : family_.leaves()) {
+      if (leaf.n_lengths == 0 || leaf.function->min_degree() >= 0 || leaf.function->is_periodic())
+        continue;
+      const Index i = leaf.length(0);
+      const bool held = !space_.box().is_free(i) || space_.capped_by_caller(i);
+      if (held || std::exp(theta[i]) <= longest_seen * lags_.maxCoeff() ||
+          (leaf.carries && std::exp(theta[leaf.size]) < least_sill * observed_.maxCoeff()))
+        continue;
+      return message("the variogram reaches no sill by its last lag, ", lags_.maxCoeff(), ", so ",
+                     family_.name(i), " = ", std::exp(theta[i]),
+                     " and its variance are not determined; remove a trend with degree=1, raise "
+                     "max_lag, or fit Power or Linear, which need no sill");
+    }
+    return {};
   }
 
   double noise(const Vector& theta) const {

@@ -10,16 +10,45 @@
 //   sort(steps, lengths, bins)   sets the bin of each step between two points, or size() for none.
 namespace samplets::detail {
 
+/// By how much rounding of the coordinates may change a step between two points. On a grid of
+/// decimals, many steps lie on the boundary of a bin, and all of those must go the same way.
+inline double step_rounding(const MatrixRef& points) {
+  constexpr double double_roundings = 64;  // coordinates may be sums of many steps
+  constexpr double single_roundings = 2;
+  // Whole numbers and short binary fractions fit a float without having been rounded to one.
+  bool are_floats = true;
+  bool are_rounded = false;
+  double largest = 0;
+  for (Index a = 0; a < points.cols(); ++a) {
+    for (Index i = 0; i < points.rows(); ++i) {
+      const double x = points(i, a);
+      largest = std::max(largest, std::abs(x));
+      are_floats = are_floats && largest < 1e38 && static_cast<double>(static_cast<float>(x)) == x;
+      are_rounded = are_rounded || (are_floats && 256 * x != std::round(256 * x));
+    }
+  }
+  return largest *
+         (are_floats && are_rounded ? single_roundings * 0x1p-23 : double_roundings * epsilon);
+}
+
+/// What of that rounding a boundary at this distance allows for. One site at a fill value must not
+/// move it noticeably.
+inline double boundary_slack(double rounding, double distance) {
+  constexpr double largest_share = 1e-3;
+  return std::min(rounding, largest_share * distance);
+}
+
 /// By their length, from each edge up to the next; and perhaps only those near one direction.
 class LengthBins {
  public:
   /// On the sphere, lengths are arcs.
-  explicit LengthBins(Vector edges, bool on_sphere = false)
-      : edges_(std::move(edges)), on_sphere_(on_sphere) {
+  LengthBins(Vector edges, bool on_sphere, double rounding)
+      : edges_(std::move(edges)), on_sphere_(on_sphere), rounding_(rounding) {
     require(edges_.size() >= 2, "bins must have at least two edges");
     require_finite(edges_, "bins");
     require(edges_[0] >= 0 && (edges_.tail(size()) - edges_.head(size())).minCoeff() > 0,
             "the edges of bins must ascend from 0 or more");
+    for (double& edge : edges_) edge -= boundary_slack(rounding, edge);
   }
 
   /// Keeps the steps within `tolerance` degrees of a line, and within `bandwidth` of it.
@@ -31,7 +60,8 @@ class LengthBins {
     require(bandwidth > 0, "bandwidth must be positive, got ", bandwidth);
     direction_ = direction / direction.stableNorm();
     cosine_ = tolerance < 90 ? std::cos(tolerance * degree_angle) : -1;
-    bandwidth_ = bandwidth;
+    sine_ = tolerance < 90 ? std::sin(tolerance * degree_angle) : 0;
+    bandwidth_ = bandwidth - boundary_slack(rounding_, bandwidth);
   }
 
   Index size() const { return edges_.size() - 1; }
@@ -52,7 +82,8 @@ class LengthBins {
     if (first == 0) std::replace(bins, bins + m, Index{-1}, size());
     for (Index i = 0; i < m && direction_.size() > 0; ++i) {
       const double along = std::abs(steps.row(i).dot(direction_));
-      const bool kept = along >= cosine_ * lengths[i] * (1 + 4 * epsilon) &&
+      const double slack = sine_ * boundary_slack(rounding_, sine_ * lengths[i]);
+      const bool kept = along >= cosine_ * lengths[i] * (1 + 4 * epsilon) + slack &&
                         square(lengths[i]) - square(along) < square(bandwidth_);
       bins[i] = kept ? bins[i] : size();
     }
@@ -65,8 +96,10 @@ class LengthBins {
 
   Vector edges_;
   bool on_sphere_;
+  double rounding_;
   Vector direction_;
   double cosine_ = 0;
+  double sine_ = 0;
   double bandwidth_ = infinity;
 };
 
@@ -75,7 +108,8 @@ class LengthBins {
 class CellBins {
  public:
   /// There are `rings` cells on each side of the central one.
-  CellBins(Index rings, double width) : rings_(rings), width_(width) {}
+  CellBins(Index rings, double width, double rounding)
+      : rings_(rings), width_(width), slack_(boundary_slack(rounding, width)) {}
 
   Index side() const { return 2 * rings_ + 1; }
   Index size() const { return side() * side() / 2 + 1; }
@@ -84,7 +118,8 @@ class CellBins {
 
   void sort(const ConstBlock& steps, const double* /*lengths*/, Index* bins) const {
     const auto cell = [&](double step) {
-      const auto count = (static_cast<Index>(std::min(2 * std::abs(step) / width_, 2e9)) + 1) / 2;
+      const auto count =
+          (static_cast<Index>(std::min(2 * (std::abs(step) + slack_) / width_, 2e9)) + 1) / 2;
       return step < 0 ? -count : count;
     };
     for (Index s = 0; s < steps.rows(); ++s) {
@@ -99,6 +134,7 @@ class CellBins {
  private:
   Index rings_;
   double width_;
+  double slack_;
 };
 
 /// The least and the largest distance between two of the points.

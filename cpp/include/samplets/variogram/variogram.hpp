@@ -44,9 +44,12 @@ Matrix binned(const MatrixRef& points, const MatrixRef& values, const MatrixRef&
   return sums;
 }
 
+/// How a variogram measures its lags. The last two are PyKrige's, which allows for no rounding.
+enum class Lags : std::uint8_t { usual, as_computed, on_sphere };
+
 inline Variogram variogram(const MatrixRef& points, const MatrixRef& values,
                            const VariogramOptions& options, const MatrixRef& covariates,
-                           bool on_sphere) {
+                           Lags lags) {
   constexpr Index most = 100'000;
   require_points(points, "points");
   Vector edges = options.edges;
@@ -56,7 +59,7 @@ inline Variogram variogram(const MatrixRef& points, const MatrixRef& values,
     const double reach = checked_max_lag(points, options, most);
     edges = Vector::LinSpaced(options.bins + 1, 0, reach);
   }
-  LengthBins bins(edges, on_sphere);
+  LengthBins bins(edges, lags == Lags::on_sphere, lags == Lags::usual ? step_rounding(points) : 0);
   if (options.direction.size() > 0) {
     require(options.direction.size() == points.cols(), "direction must have ", points.cols(),
             " entries, got ", options.direction.size());
@@ -73,7 +76,7 @@ inline Variogram variogram(const MatrixRef& points, const MatrixRef& values,
 
 SAMPLETS_API Variogram variogram(const MatrixRef& points, const MatrixRef& values,
                                  const VariogramOptions& options, const MatrixRef& covariates) {
-  return detail::variogram(points, values, options, covariates, false);
+  return detail::variogram(points, values, options, covariates, detail::Lags::usual);
 }
 
 SAMPLETS_API VariogramMap variogram_map(const MatrixRef& points, const MatrixRef& values,
@@ -85,7 +88,7 @@ SAMPLETS_API VariogramMap variogram_map(const MatrixRef& points, const MatrixRef
                   "a variogram map takes a count of bins, and no direction");
   const double reach = detail::checked_max_lag(points, options, 200);
   const Index rings = options.bins;
-  const detail::CellBins bins(rings, reach / detail::real(rings));
+  const detail::CellBins bins(rings, reach / detail::real(rings), detail::step_rounding(points));
   const Matrix sums = detail::binned(points, values, covariates, bins, options);
   VariogramMap map{Vector::LinSpaced(bins.side(), -reach, reach),
                    Matrix(bins.side(), bins.side()),
