@@ -75,6 +75,8 @@ if(NOT SKBUILD)
                                 PATH_VARS include_destination)
   install(TARGETS samplets EXPORT sampletsTargets)
   install(EXPORT sampletsTargets NAMESPACE samplets:: DESTINATION ${config_destination})
+  # So that a project which adds this folder can export its own targets from its build tree.
+  export(EXPORT sampletsTargets NAMESPACE samplets:: FILE sampletsTargets.cmake)
   install(FILES cmake/sampletsCompiled.cmake ${PROJECT_BINARY_DIR}/sampletsConfig.cmake
                 ${PROJECT_BINARY_DIR}/sampletsConfigVersion.cmake
           DESTINATION ${config_destination})

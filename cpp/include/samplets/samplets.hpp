@@ -26,7 +26,7 @@
 
 // With SAMPLETS_COMPILED, the definitions come from compiled.cpp.
 #ifdef SAMPLETS_COMPILED
-#include "samplets/api/alignment.hpp"
+#include "samplets/api/same_eigen.hpp"
 #else
 #include "samplets/basis/adaptive_tree.hpp"
 #include "samplets/basis/compressed_data.hpp"
