@@ -17,6 +17,9 @@ PYBIND11_MODULE(_core, module) {
   module.def("get_num_threads", get_num_threads);
   module.def("set_num_threads", set_num_threads);
   module.def("request_threads", [](long count) { samplets::detail::requested_threads() = count; });
+  module.def("request_processors", [](std::vector<int> processors) {
+    samplets::detail::bound_processors() = std::move(processors);
+  });
   module.def("instruction_set", instruction_set);
 
   module.def("with_progress", [](const py::function& work, const py::function& listener) {

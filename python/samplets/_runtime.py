@@ -1,5 +1,6 @@
 """Threads, vector instructions and the headers' place."""
 
+import ctypes
 import os
 import re
 import sys
@@ -7,6 +8,8 @@ from pathlib import Path
 
 from samplets import _core
 from samplets._inputs import as_integer
+
+_BINDING_VARIABLES = ("OMP_PROC_BIND", "OMP_PLACES", "GOMP_CPU_AFFINITY", "KMP_AFFINITY")
 
 
 def read_thread_request() -> None:
@@ -20,6 +23,26 @@ def read_thread_request() -> None:
         text = next((e.partition("=")[2] for e in entries if e.startswith("OMP_NUM_THREADS=")), "")
     count = re.match(r"\s*\d{1,9}", text)
     _core.request_threads(int(count[0]) if count else 0)
+    if sys.platform == "linux" and any(name in os.environ for name in _BINDING_VARIABLES):
+        _core.request_processors(sorted(os.sched_getaffinity(0) | _openmp_processors()))
+
+
+def _openmp_processors() -> set[int]:
+    """Those in the places of each OpenMP runtime that is loaded. Such a runtime may have bound
+    this thread to one of them, and its symbols are private to the package that loaded it."""
+    maps = Path("/proc/self/maps")
+    text = maps.read_text(errors="replace") if maps.exists() else ""
+    found: set[int] = set()
+    for path in set(re.findall(r" (/.*/lib[gi]?omp[^/\n]*\.so[.\d]*)$", text, re.MULTILINE)):
+        try:
+            runtime = ctypes.CDLL(path, os.RTLD_NOLOAD)
+            for place in range(runtime.omp_get_num_places()):
+                own = (ctypes.c_int * runtime.omp_get_place_num_procs(place))()
+                runtime.omp_get_place_proc_ids(place, own)
+                found.update(own)
+        except (OSError, AttributeError):  # another library, or one from before OpenMP 4.5
+            continue
+    return found
 
 
 def get_num_threads() -> int:

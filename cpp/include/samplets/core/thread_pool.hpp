@@ -8,6 +8,8 @@
 #include <system_error>
 #include <thread>
 
+#include "samplets/core/processors.hpp"
+
 #if defined(__unix__) || defined(__APPLE__)
 #include <pthread.h>
 #endif
@@ -54,6 +56,7 @@ class ThreadPool {
 
  private:
   void grow(int helpers) {
+    bound_processors();  // not first on a new thread, which OpenMP might then take for its own
     try {
       for (; threads_ < helpers; ++threads_) std::thread([this] { serve(); }).detach();
     } catch (const std::system_error&) {
@@ -72,6 +75,7 @@ class ThreadPool {
   }
 
   [[noreturn]] void serve() {
+    unbind_this_thread();
     for (;;) {
       auto lock = await(wake_, [this] { return vacancies_ > 0; });
       --vacancies_;

@@ -9,10 +9,6 @@
 #include "samplets/core/errors.hpp"
 #include "samplets/core/thread_pool.hpp"
 
-#ifdef __linux__
-#include <sched.h>
-#endif
-
 namespace samplets {
 namespace detail {
 
@@ -30,11 +26,8 @@ inline long& requested_threads() {
 inline int default_thread_count(const ControlGroups& groups = ControlGroups()) {
   if (requested_threads() > 0)
     return static_cast<int>(std::min<long>(requested_threads(), max_threads));
-  double count = std::thread::hardware_concurrency();
-#ifdef __linux__
-  cpu_set_t cpus;
-  if (sched_getaffinity(0, sizeof(cpus), &cpus) == 0) count = CPU_COUNT(&cpus);
-#endif
+  const int allowed = allowed_processor_count();
+  const double count = allowed > 0 ? real(allowed) : std::thread::hardware_concurrency();
   return static_cast<int>(std::fmax(std::fmin(count, std::ceil(groups.processors())), 1));
 }
 
