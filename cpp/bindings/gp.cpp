@@ -51,8 +51,8 @@ void bind_gp(py::module_& module) {
       .def("covariance", &GaussianProcess::checked_covariance, long_call)
       .def(
           "log_likelihood",
-          [](const GaussianProcess& gp, const Vector& scales) {
-            return gp.checked_log_likelihood(scales);
+          [](const GaussianProcess& gp, const Vector& scales, double tolerance) {
+            return gp.checked_log_likelihood(scales, tolerance);
           },
           long_call)
       .def("leave_one_out", &GaussianProcess::checked_leave_one_out, long_call)
@@ -60,11 +60,12 @@ void bind_gp(py::module_& module) {
       .def("sample_prior", &GaussianProcess::sample_prior, long_call);
 
   module.def("check_observations", [](const MatrixRef& points, const MatrixRef& values,
-                                      const MatrixRef& covariates, double rtol) {
+                                      const MatrixRef& covariates, double rtol, Solver solver) {
     detail::require_points(points, "points");
     detail::require_values(values, points.rows(), "values");
     detail::require_finite(covariates, "covariates");
     detail::require_tolerance(rtol);
+    detail::require_fit_memory(solver, points.rows(), points.cols(), values.cols());
   });
   module.def("random_folds", random_folds);
   module.def("scores", [](const Vector& residuals, const Vector& deviations) {

@@ -87,10 +87,14 @@ class Columns:
             whole[..., part.columns] = own[..., None] * self.scales[part.columns] ** 2
         return whole
 
-    def log_likelihood(self) -> tuple[float, float, str]:
-        """Also its error, and the solver of the determinant."""
-        found = [heeded(n.log_likelihood(self.scales[part.columns])) for part, n in self._each()]
-        return sum(f.value for f in found), sum(f.error for f in found), found[0].solver.name
+    def log_likelihood(self, tolerance: float) -> tuple[float, float]:
+        """Also its error. The parts share the tolerance by their columns."""
+        each = tolerance / len(self.scales)
+        found = [
+            heeded(native.log_likelihood(self.scales[part.columns], each * len(part.columns)))
+            for part, native in self._each()
+        ]
+        return sum(f.value for f in found), sum(f.error for f in found)
 
     def held_out(self, labels: Indices | None, progress: bool = False) -> tuple[Array, ...]:
         """Residuals, predictions and deviations, of each row from those with other labels; or

@@ -202,11 +202,11 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
         if getattr(kernel, "n_dims", 0):  # scikit-learn's count of free parameters
             warn("a scikit-learn kernel keeps its parameters; use samplets.kernels", UserWarning)
         degree = optional_integer(degree, "degree")
-        native_choice(_core.Solver, solver, "solver")
+        chosen = native_choice(_core.Solver, solver, "solver")
         require_choice(copies, ("auto", "drop", "keep"), "copies")
         for part in by_gaps(data, nan_policy):
             own = *part.of(data), part.each(data.covariates)
-            _core.check_observations(*own, as_number(rtol, "rtol"))
+            _core.check_observations(*own, as_number(rtol, "rtol"), chosen)
         scales = None
         if isinstance(column_scales, str):
             require_choice(column_scales, ("auto",), "column_scales")
@@ -449,15 +449,18 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
         """With the trend at its best estimate, summed over the columns.
 
         That of an intrinsic kernel is the restricted one.
-        `return_error` also gives its estimated error, which warns beyond 0.1 + 1e-5 n otherwise.
+        It is within 0.1 + 1e-5 n for n values, or it warns. `return_error` gives a bound on its
+        error in place of that warning.
         """
-        value, error, solver = self._columns.log_likelihood()
+        promised = _core.promised_likelihood_error(self.mean.coefficients.size)
+        value, error = self._columns.log_likelihood(promised)
         if return_error:
             return value, error
-        if error > _core.promised_likelihood_error(self.mean.coefficients.size):
-            compresses = solver != "cholesky" and self.kernel.min_degree < 0
-            remedy = "cholesky" if compresses else "dense"
-            warn(f"the log-likelihood is uncertain by about {error:.2g}; use solver={remedy!r}")
+        if error > promised:
+            warn(
+                f"the log-likelihood is uncertain by about {error:.2g}: the covariance of the "
+                "observations is too near singular; raise noise, or take a rougher kernel"
+            )
         return value
 
     def loo_residuals(self, return_std: bool = False) -> Any:

@@ -363,18 +363,9 @@ inline constexpr double exact_seconds = 120;
 /// misfit. [tests/gp; accuracy]
 inline constexpr int mean_splits = 3;
 
-/// The share of the least deviation by which the trend's part may err, and how many times a
-/// residual is taken to show in predictions. [tests/gp, modis; accuracy]
-inline constexpr double trend_share = 3e-3;
+/// How many times the root mean square of a residual is taken to show in any one prediction.
+/// [tests/gp, modis; accuracy]
 inline constexpr double residual_gain = 10;
-
-/// A cell starts with so many nodes an axis, and doubles them up to so many in all. It stops when
-/// its mean changes by the first share of the values' scatter, and its variance by the second share
-/// of itself; what is left is about a seventh of that change. [tests/gp; accuracy]
-inline constexpr Index cell_order = 3;
-inline constexpr double cell_nodes = 14000;
-inline constexpr double cell_mean_change = 1e-3;
-inline constexpr double cell_variance_change = 0.06;
 
 // ---- Estimation
 

@@ -83,14 +83,17 @@ class GaussianProcess {
 
   struct LogLikelihood {
     double value;   ///< with the trend at its best estimate, summed over the columns
-    double error;   ///< estimated
+    double error;   ///< a bound that chance rarely exceeds
     Solver solver;  ///< that gave the determinant
   };
 
-  /// Column j may have the covariance of the process times the square of `scales[j]`. It warns
-  /// where the estimate of the error cannot be trusted. For an intrinsic kernel, it is the
-  /// restricted likelihood.
+  /// Column j may have the covariance of the process times the square of `scales[j]`. It aims
+  /// at an error of 0.1 + 1e-5 n for n values, and warns where the estimate of the error cannot be
+  /// trusted. For an intrinsic kernel, it is the restricted likelihood.
   Checked<LogLikelihood> checked_log_likelihood(const OneOrEach& scales = 1.0) const;
+
+  /// The same for a smaller error, as where several likelihoods are added.
+  Checked<LogLikelihood> checked_log_likelihood(const OneOrEach& scales, double tolerance) const;
 
   LogLikelihood log_likelihood() const { return checked_log_likelihood().values; }
 

@@ -17,6 +17,7 @@ inline Estimates estimate(const MatrixRef& points, const MatrixRef& values,
   Stage stage("likelihood", 1);
   stage.report(0);
   const Kernel any = kernel.value_or(kernels::Exponential());
+  if (gaps.size() <= 1) require_estimation_memory(points, Access::state(any));
   const bool has_constant = options.degree.value_or(kernel ? kernel->min_degree() : 0) >= 0;
   const Survey survey(points, values, covariates, any, options, has_constant, std::move(scales),
                       std::move(gaps));

@@ -17,7 +17,8 @@ class ParameterSpace {
         given_(family.size()),
         extents_(Matrix::Zero(family.size(), 2)),
         box_{given_, given_, Vector::Zero(family.size())},
-        by_caller_(family.size(), false) {
+        by_caller_(family.size(), false),
+        capped_(by_caller_) {
     for (Index i = 0; i < family.size(); ++i) given_[i] = family[i].coded();
     box_.lower = box_.upper = given_;
     const std::vector<bool> fixed = named(options.fixed, "fixed");
@@ -62,6 +63,7 @@ class ParameterSpace {
   /// Whether a factor on the whole covariance has a closed form. The first size then stays.
   bool is_profiled() const { return profiled_; }
   bool by_caller(Index i) const { return by_caller_[i]; }
+  bool capped_by_caller(Index i) const { return capped_[i]; }
 
   /// The given kernel with the size of the values' unit, and that noise; and the same with terms of
   /// equal size.
@@ -227,6 +229,7 @@ class ParameterSpace {
       by_caller_[i] = true;
     }
     if (!by_caller_[i]) return;
+    capped_[i] = most < infinity;
     // An open end keeps the usual bound, and a shape stays where it has a meaning.
     const bool shape = family_[i].kind == Kind::shape && family_[i].name != "length_scale";
     if (least == -infinity || shape) least = std::max(least, std::min(box_.lower[i], most));
@@ -241,6 +244,7 @@ class ParameterSpace {
   Matrix extents_;
   SearchBox box_;
   std::vector<bool> by_caller_;
+  std::vector<bool> capped_;
   double level_ = 0;  ///< the logarithm of the squared unit
   double given_level_ = 0;
   bool has_nugget_ = false;

@@ -5,6 +5,23 @@
 
 namespace samplets::detail {
 
+/// Refuses at once what would fail only after the search: the fit, or the check of the likelihood,
+/// which keeps Vecchia's factor of the different sites in doubles.
+inline void require_estimation_memory(const MatrixRef& points, const KernelFunction& kernel) {
+  require_points(points, "points");
+  require_fit_memory(Solver::automatic, points.rows(), points.cols(), 1);
+  const Vector metric = kernel.metric(points.cols());
+  const Index dimension = (metric.array() > 0).count();
+  const double each = dimension > 1 ? 8 * real(tuning::likelihood_neighbours(dimension)) : 0;
+  if (fits_in_memory(each * real(points.rows()))) return;
+  const std::vector<Index> first = first_equal(points, metric, [](Index) { return true; });
+  Index sites = 0;
+  for (Index i = 0; i < length(first); ++i) sites += first[i] == i ? 1 : 0;
+  require_memory(each * real(sites), "estimation",
+                 "estimate the kernel and the noise from a sample of the points, and give them to "
+                 "GaussianProcess with all");
+}
+
 /// Some columns of the values, and the rows in which they are known.
 struct ColumnPart {
   std::vector<Index> rows;

@@ -111,17 +111,19 @@ class VecchiaLikelihood {
           std::clamp(0.01 * signal / std::max(data.noise.minCoeff(), 1e-300), 1e-6, accuracy);
     }
     const auto found = WhitenedSystem(truth, w, accuracy)
-                           .correction(tuning::validation_probes,
+                           .correction(Random(7).signs(tuning::validation_probes, truth.size()),
                                        variances.cwiseSqrt().cwiseInverse().asDiagonal() *
                                            rows.bottomLeftCorner(variances.size(), truth.size()),
                                        tolerance);
-    if (found.capped || !std::isfinite(found.error)) return {approximate, approximate, infinity};
+    const double error = std::hypot(
+        sample_deviation(found.probes) / std::sqrt(real(found.probes.size())), found.bias);
+    if (found.capped || !std::isfinite(error)) return {approximate, approximate, infinity};
     Terms corrected = approximate;
     corrected.log_determinant +=
-        found.log_determinant +
+        found.probes.mean() +
         found.squares.head(variances.size() - k).array().max(-0.999).log1p().sum();
     corrected.squares += found.squares.cwiseProduct(variances).tail(k);
-    return {approximate, std::move(corrected), found.error};
+    return {approximate, std::move(corrected), error};
   }
 
  private:

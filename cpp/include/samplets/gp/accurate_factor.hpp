@@ -1,6 +1,7 @@
 #pragma once
 
 #include "samplets/gp/inverse_diagonal.hpp"
+#include "samplets/gp/log_determinant.hpp"
 #include "samplets/matrix/arithmetic.hpp"
 #include "samplets/sparse/selected_inversion.hpp"
 #include "samplets/systems/dense_system.hpp"
@@ -12,8 +13,9 @@ namespace samplets::detail {
 /// of its inverse; a preconditioner is not.
 class AccurateFactor {
  public:
-  AccurateFactor(const KernelSystem& system, Solver solver)
-      : system_(system), solver_(choose(system, solver)) {
+  /// The log-determinant is to be within `tolerance`. The default also does for the diagonal.
+  AccurateFactor(const KernelSystem& system, Solver solver, double tolerance = 0.2)
+      : system_(system), solver_(choose(system, solver)), tolerance_(tolerance) {
     if (solver_ == Solver::dense) {
       dense_ = sound_dense_factor(system);
       if (!dense_) throw_singular();
@@ -24,27 +26,25 @@ class AccurateFactor {
 
   Solver solver() const { return solver_; }
 
-  struct Estimate {
-    double value;
-    double error;
-    bool capped;  ///< whether Lanczos ran out of steps, which makes the error itself uncertain
-  };
-
-  Estimate log_determinant() const {
+  LogDeterminant log_determinant(Index most_probes) const {
     if (dense_) return {dense_->log_determinant(), 0, false};
-    if (samplet_.factor) return {samplet_.factor->log_determinant(), samplet_error_, false};
-    const VecchiaFactor w(system_, neighbour_count(system_, 1), SiteHierarchy::Means::never);
-    const auto found = WhitenedSystem(system_, w, tuning::whitened_accuracy)
-                           .correction(tuning::gp_probes, {}, 0.01 + 1e-6 * real(system_.size()));
-    if (!std::isfinite(found.log_determinant)) throw_singular();
-    return {w.log_determinant() + found.log_determinant, found.error, found.capped};
+    if (solver_ == Solver::cholesky)
+      return {samplet_.factor ? samplet_.factor->log_determinant() : infinity, samplet_error_,
+              false};
+    return probed_log_determinant(system_, neighbour_count(system_, 1), tolerance_, most_probes);
   }
 
   /// In the order of the system.
   Checked<Vector> inverse_diagonal() const {
     if (solver_ == Solver::cg) return probed_inverse_diagonal(system_, neighbour_count(system_, 1));
-    return {selected_diagonal(),
-            samplet_error_ <= 0.1 ? "" : "the sparse factor is not accurate enough"};
+    if (samplet_error_ > tolerance_) return {{}, "the sparse factor is not accurate enough"};
+    return {selected_diagonal(), {}};
+  }
+
+  [[noreturn]] static void throw_singular() {
+    throw NotPositiveDefinite(
+        "the covariance matrix is singular in double precision, so it has no likelihood; raise "
+        "noise");
   }
 
  private:
@@ -71,39 +71,35 @@ class AccurateFactor {
     return system.tree->dimension() == 1 && compresses ? Solver::cholesky : Solver::cg;
   }
 
-  [[noreturn]] static void throw_singular() {
-    throw NotPositiveDefinite(
-        "the covariance matrix is singular in double precision, so it has no likelihood; raise "
-        "noise");
-  }
-
   /// Dropped entries meet small entries of the inverse, so they change the log-determinant by about
   /// the trace of (C M⁻¹ - I)². That is measured, and the compression tightened until it is small.
   void compress() {
+    constexpr double margin = 2;  // for the scatter of so few probes
     const Matrix signs = Random(7).signs(4, system_.size());
     const double accuracy = std::min(0.5 / std::sqrt(real(system_.size())), 0.002);
     tighten(
         [&](const Attempt& attempt) {
           samplet_ = {};
+          samplet_error_ = infinity;
           samplet_ = factorise(system_, attempt.factor * accuracy, {0}, 0);
           if (!samplet_.factor) return 6.0;  // which makes the next attempt thirty times as tight
           const LinearMap solve = as_preconditioner(samplet_).apply;
           const Matrix rough = solve(signs);
           AccurateProduct matrix(system_, rough, tuning::whitened_accuracy);
           const Matrix misfit = matrix(rough) - signs;
-          samplet_error_ = std::abs(row_dots(misfit, solve(matrix(signs)) - signs).mean());
+          samplet_error_ = margin * std::abs(row_dots(misfit, solve(matrix(signs)) - signs).mean());
           if (!matrix.sound()) {
             samplet_error_ = infinity;
             return 0.0;  // no compression would help
           }
-          return std::sqrt(samplet_error_ / 0.1);
+          return std::sqrt(samplet_error_ / tolerance_);
         },
         tuning::attempts);
-    if (!samplet_.factor) throw_singular();
   }
 
   const KernelSystem& system_;
   Solver solver_;
+  double tolerance_;
   std::shared_ptr<const SupernodalFactor> dense_;
   SampletFactor samplet_;
   double samplet_error_ = 0;

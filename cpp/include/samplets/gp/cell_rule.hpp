@@ -1,58 +1,52 @@
 #pragma once
 
+#include "samplets/gp/gauss_rule.hpp"
 #include "samplets/interpolation/expansion.hpp"
 
 namespace samplets::detail {
 
-/// The nodes of Gauss and Legendre on [-1/2, 1/2], and beside them their weights.
-inline Matrix gauss_legendre(Index order) {
-  Matrix rule(order, 2);
-  for (Index i = 0; i < order; ++i) {
-    double x = std::cos(pi * (real(i) + 0.75) / (real(order) + 0.5));
-    double slope = 1;
-    for (int step = 0; step < 8; ++step) {  // Newton's, on the three-term recurrence
-      double before = 1;
-      double value = x;
-      for (Index k = 1; k < order; ++k)
-        before =
-            std::exchange(value, (real(2 * k + 1) * x * value - real(k) * before) / real(k + 1));
-      slope = real(order) * (before - x * value) / (1 - x * x);
-      x -= value / slope;
-    }
-    rule.row(i) = Eigen::RowVector2d(x / 2, 1 / ((1 - x * x) * slope * slope));
-  }
-  return rule;
-}
-
 /// What a target stands for: the field at its point, or a weighted mean at offsets from that.
 class CellRule {
  public:
+  using Axes = std::vector<GaussRule>;
+
   CellRule() = default;
 
   /// A point whose variance will have this noise added, and need only be accurate beside the sum.
   explicit CellRule(double noise) : noise_(noise) {}
 
-  /// The mean over a box of this size, with so many nodes along each axis.
-  CellRule(const Vector& size, const std::vector<Index>& orders) {
-    const Index count =
-        std::accumulate(orders.begin(), orders.end(), Index{1}, std::multiplies<>());
-    offsets_.resize(count, size.size());
-    weights_ = Vector::Ones(count);
-    for (Index a = 0, run = 1; a < size.size(); run *= orders[a++]) {
-      const Matrix line = gauss_legendre(orders[a]);
-      for (Index i = 0; i < count; ++i) {
-        offsets_(i, a) = size[a] * line(i / run % orders[a], 0);
-        weights_[i] *= line(i / run % orders[a], 1);
-      }
-    }
-  }
+  /// The mean over a box.
+  explicit CellRule(Axes axes) : axes_(std::move(axes)), rule_(tensor_rule(axes_)) {}
 
-  bool is_point() const { return offsets_.size() == 0; }
+  bool is_point() const { return axes_.empty(); }
   double noise() const { return noise_; }
-  Index size() const { return weights_.size(); }
+  Index size() const { return rule_.weights.size(); }
 
   /// How many cells' nodes make one batch of targets.
   Index batch() const { return std::max<Index>(KernelExpansion::chunk / size(), 1); }
+
+  const Vector& weights() const { return rule_.weights; }
+
+  /// Those of all cells for one offset, and then for the next.
+  Matrix nodes(const MatrixRef& x, Index first, Index count) const {
+    Matrix points(count * x.rows(), x.cols());
+    for (Index i = 0; i < count; ++i)
+      points.middleRows(i * x.rows(), x.rows()) = x.rowwise() + rule_.offsets.row(first + i);
+    return points;
+  }
+
+  /// From values with a column for each node, their means over all axes but one.
+  Matrix marginal(const ConstMatrixMap& values, Index axis) const {
+    const Matrix line = axes_[axis].nodes();
+    Index run = 1;
+    for (Index a = 0; a < axis; ++a) run *= axes_[a].size();
+    Matrix means = Matrix::Zero(values.rows(), line.rows());
+    for (Index i = 0; i < size(); ++i) {
+      const Index own = i / run % line.rows();
+      means.col(own) += rule_.weights[i] / line(own, 1) * values.col(i);
+    }
+    return means;
+  }
 
   /// `f(points)` has a row per point, and the result one per cell.
   template <class Function>
@@ -89,43 +83,108 @@ class CellRule {
   /// The prior variance of each.
   Vector variance(const KernelFunction& kernel, const Points& x) const {
     if (is_point()) return kernel_diagonal(kernel, x);
-    const auto of = [&](const KernelFunction& function, const Matrix& points) {
-      return product(direct_product(function, points, points, weights_.transpose()), weights_)(0);
-    };
     const auto* anchored = dynamic_cast<const AnchoredKernel*>(&kernel);
     const KernelFunction& base = anchored != nullptr ? *anchored->base() : kernel;
     Vector each(x.rows());
-    if (!base.terms(x.cols()).empty()) {  // stationary
-      each.setConstant(shared_.get([&] { return of(base, offsets_); }));
+    if (is_stationary(base, x.cols())) {
+      each.setConstant(shared_.get([&] { return stationary_covariance(base, axes_, axes_); }));
     } else {
-      for (Index i = 0; i < x.rows(); ++i) each[i] = of(base, nodes(x.middleRows(i, 1), 0, size()));
+      each = covariance(base, x, axes_, axes_);
     }
     if (anchored == nullptr) return each;
     return each + row_dots(average(x, [&](const Matrix& at) { return anchored->left(at); }),
                            average(x, [&](const Matrix& at) { return anchored->right(at); }));
   }
 
+  static bool is_stationary(const KernelFunction& kernel, Index dimension) {
+    return !kernel.terms(dimension).empty();
+  }
+
+  /// For each cell, the prior covariance of two rules that have the same panels.
+  static Vector covariance(const KernelFunction& kernel, const Points& x, const Axes& a,
+                           const Axes& b) {
+    if (is_stationary(kernel, x.cols()))
+      return Vector::Constant(x.rows(), stationary_covariance(kernel, a, b));
+    const TensorRule left = tensor_rule(a);
+    const TensorRule right = tensor_rule(b);
+    Vector each(x.rows());
+    for (Index i = 0; i < x.rows(); ++i) {
+      const Matrix sums =
+          direct_product(kernel, left.offsets.rowwise() + x.row(i),
+                         right.offsets.rowwise() + x.row(i), right.weights.transpose());
+      each[i] = product(sums, left.weights)(0);
+    }
+    return each;
+  }
+
  private:
-  /// Those of all cells for one offset, and then for the next.
-  Matrix nodes(const MatrixRef& x, Index first, Index count) const {
-    Matrix points(count * x.rows(), x.cols());
-    for (Index i = 0; i < count; ++i)
-      points.middleRows(i * x.rows(), x.rows()) = x.rowwise() + offsets_.row(first + i);
-    return points;
+  static TensorRule tensor_rule(const Axes& axes) {
+    std::vector<Matrix> lines;
+    lines.reserve(axes.size());
+    for (const GaussRule& axis : axes) lines.push_back(axis.nodes());
+    return TensorRule(lines);
+  }
+
+  /// A sum over lags, which are far fewer than pairs of nodes. The lags along some axes are the
+  /// targets of a kernel sum, and those along the others its sources, so the product is not stored.
+  static double stationary_covariance(const KernelFunction& kernel, const Axes& a, const Axes& b) {
+    std::array<std::vector<Matrix>, 2> lines;
+    lines.fill(std::vector<Matrix>(a.size(), GaussRule().nodes()));
+    std::array<Index, 2> counts{1, 1};
+    for (Index axis = 0; axis < length(a); ++axis) {
+      const int side = counts[0] <= counts[1] ? 0 : 1;
+      lines[side][axis] = a[axis].lags(b[axis]);
+      counts[side] *= lines[side][axis].rows();
+    }
+    const TensorRule targets(lines[0]);
+    const TensorRule sources(lines[1]);
+    return product(
+        direct_product(kernel, targets.offsets, -sources.offsets, sources.weights.transpose()),
+        targets.weights)(0);
   }
 
   void add_weighted(Block means, const Matrix& values, Index first) const {
     const Index m = means.rows();
     for (Index j = 0; j < means.cols(); ++j) {
       multiply_add(means.middleCols(j, 1), ConstMatrixMap(&values(0, j), m, values.rows() / m),
-                   weights_.segment(first, values.rows() / m));
+                   rule_.weights.segment(first, values.rows() / m));
     }
   }
 
   double noise_ = 0;
-  Matrix offsets_;
-  Vector weights_ = Vector::Ones(1);
+  Axes axes_;
+  TensorRule rule_;
   Lazy<double> shared_;  ///< a rule serves one kernel
 };
+
+/// The coarsest rule for cells of this size.
+inline CellRule::Axes coarsest_rule(const Vector& size) {
+  require((size.array() > 0).count() <= 5, "block must be 0 along all but five axes");
+  CellRule::Axes axes;
+  axes.reserve(size.size());
+  for (const double width : size) axes.push_back({width});
+  return axes;
+}
+
+inline CellRule::Axes lowered(CellRule::Axes axes) {
+  for (GaussRule& axis : axes) axis = axis.lowered();
+  return axes;
+}
+
+/// No rule has more nodes, which take a tenth of a second a cell or more.
+inline constexpr double most_cell_nodes = 1 << 17;
+
+inline double node_count(const CellRule::Axes& axes) {
+  double count = 1;
+  for (const GaussRule& axis : axes) count *= real(axis.size());
+  return count;
+}
+
+inline std::string unresolved_cells(Index count) {
+  if (count == 0) return {};
+  return message("the block results at ", count,
+                 " cells may be inaccurate: they hold too much detail for their quadrature; use a "
+                 "smaller block");
+}
 
 }  // namespace samplets::detail

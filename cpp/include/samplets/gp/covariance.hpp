@@ -1,33 +1,74 @@
 #pragma once
 
-#include "samplets/gp/posterior.hpp"
+#include "samplets/gp/trend_uncertainty.hpp"
 
 namespace samplets::detail {
 
 // Covariances of the errors of simple kriging, k(s, t) - k_sᵀ C⁻¹ k_t, with all observations.
 
-/// By the dense factor, which unlike a solve stays definite where C is singular to rounding.
-inline Vector dense_variance(const Posterior& posterior, const MatrixRef& x, const CellRule& cell) {
-  const SupernodalFactor& factor = posterior.dense();
+/// The rows of a result that one task makes. Each takes well under a second.
+inline constexpr Index covariance_rows = 96;
+
+/// K(x, y), by threads that heed an interrupt.
+inline Matrix parallel_block(const KernelFunction& kernel, const Points& x, const Points& y) {
+  Matrix block = large_matrix(x.rows(), y.rows());
+  parallel_ranges(y.rows(), covariance_rows, [&](Index first, Index count) {
+    const MatrixMap own(&block(0, first), x.rows(), count);
+    kernel.evaluate(x, y.middleRows(first, count), own);
+    require_finite_kernel(own);
+  });
+  return block;
+}
+
+/// c += alpha a bᵀ, likewise.
+inline void add_inner_products(Matrix& c, const Matrix& a, const Matrix& b, double alpha) {
+  constexpr Index tile = 4 * covariance_rows;
+  const Index down = ceil_div(c.rows(), tile);
+  parallel_for(down * ceil_div(c.cols(), tile), [&](Index t) {
+    const Index i = t % down * tile;
+    const Index j = t / down * tile;
+    const Index rows = std::min(tile, c.rows() - i);
+    const Index columns = std::min(tile, c.cols() - j);
+    multiply_add(c.block(i, j, rows, columns), a.middleRows(i, rows),
+                 b.middleRows(j, columns).transpose(), alpha);
+  });
+}
+
+/// By the dense factor, which unlike a solve stays definite where C is singular to rounding. With
+/// `covariates`, which may have no columns, it includes what the trend adds.
+inline Vector dense_variance(const Posterior& posterior, const MatrixRef& x, const CellRule& cell,
+                             const MatrixRef* covariates = nullptr) {
+  const SupernodalFactor& factor = *posterior.dense().factor;
   Vector variance(x.rows());
   Stage stage("variance", x.rows());
-  parallel_ranges(x.rows(), 96, [&](Index first, Index count) {
+  // With many nodes the kernel is the work, and a few cells should still use all threads.
+  const Index grain = cell.size() > 512 ? 8 : covariance_rows;
+  parallel_ranges(x.rows(), grain, [&](Index first, Index count) {
     const Matrix targets = x.middleRows(first, count);
     Matrix cross = cell.cross(posterior.kernel(), targets, posterior.sites().points());
     factor.forward(cross);
-    variance.segment(first, count) =
-        (cell.variance(posterior.kernel(), targets) - row_dots(cross, cross)).cwiseMax(0.0);
+    auto own = variance.segment(first, count);
+    own = (cell.variance(posterior.kernel(), targets) - row_dots(cross, cross)).cwiseMax(0.0);
+    if (covariates != nullptr) {
+      const Matrix rows = dense_trend_rows(
+          posterior, cross, targets,
+          covariates->cols() > 0 ? Matrix(covariates->middleRows(first, count)) : Matrix(), cell);
+      own += row_dots(rows, rows);
+    }
     stage.advance(count);
   });
   return variance;
 }
 
-inline Matrix dense_covariance(const Posterior& posterior, const Matrix& x) {
-  Matrix result = kernel_block(posterior.kernel(), x, x);
-  Matrix cross = kernel_block(posterior.kernel(), x, posterior.sites().points());
-  require_finite_kernel(cross);
-  whiten_rows(posterior.dense(), cross);
-  multiply_add(result, cross, cross.transpose(), -1);
+/// With what the trend adds.
+inline Matrix dense_covariance(const Posterior& posterior, const Matrix& x,
+                               const Matrix& covariates) {
+  Matrix result = parallel_block(posterior.kernel(), x, x);
+  Matrix cross = parallel_block(posterior.kernel(), x, posterior.sites().points());
+  whiten_rows(*posterior.dense().factor, cross);
+  add_inner_products(result, cross, cross, -1);
+  const Matrix rows = dense_trend_rows(posterior, cross, x, covariates, {});
+  add_inner_products(result, rows, rows, 1);
   return result;
 }
 
@@ -48,16 +89,17 @@ class SolvedCovariance {
   /// Solves to `rtol` at least. The solver is kept for the next targets. For cells, only the
   /// diagonal is right.
   Checked<Matrix> operator()(const Matrix& x, double rtol, const CellRule& cell = {}) {
-    Matrix prior = kernel_block(*system_.kernel, x, x);
+    Matrix prior = parallel_block(*system_.kernel, x, x);
     prior.diagonal() = cell.variance(*system_.kernel, x);
-    const Matrix cross = cell.cross(*system_.kernel, x, system_.points());
+    const Matrix cross = cell.is_point() ? parallel_block(*system_.kernel, x, system_.points())
+                                         : cell.cross(*system_.kernel, x, system_.points());
     require_finite_kernel(cross);
-    Matrix start = Matrix::Zero(cross.rows(), cross.cols());
-    Matrix rest = cross;
+    Matrix start = parallel_zeros(cross.rows(), cross.cols());
+    Matrix rest = parallel_copy(cross);
     parallel_for(x.rows(), [&](Index t) { krige_locally(t, start, rest); });
     Matrix local = prior;
-    multiply_add(local, start, cross.transpose(), -1);
-    multiply_add(local, rest, start.transpose(), -1);
+    add_inner_products(local, start, cross, -1);
+    add_inner_products(local, rest, start, -1);
 
     Matrix result;
     const double excess = tighten(
@@ -68,11 +110,11 @@ class SolvedCovariance {
           if (!solver_ || wanted < rtol_) {
             rtol_ = wanted;
             solver_.emplace(system_, none_, Solver::automatic, CgMatrix::multipole, rtol_,
-                            x.rows());
+                            std::min(x.rows(), solve_batch(system_.size())));
           }
-          const Matrix weights = solver_->solve(rest).weights;
+          const Matrix weights = solve(rest);
           result = local;
-          multiply_add(result, weights, rest.transpose(), -1);
+          add_inner_products(result, weights, rest, -1);
           // A bound to first order; a solve that has gained nothing has none.
           const double residual = solver_->info().residual;
           if (residual > 0.1) return infinity;
@@ -91,6 +133,16 @@ class SolvedCovariance {
   }
 
  private:
+  /// A batch at a time, which bounds the work space and the wait for an interrupt.
+  Matrix solve(const Matrix& rows) {
+    Matrix weights = large_matrix(rows.rows(), rows.cols());
+    for (Index first = 0; first < rows.rows(); first += solve_batch(system_.size())) {
+      const Index count = std::min(solve_batch(system_.size()), rows.rows() - first);
+      weights.middleRows(first, count) = solver_->solve(rows.middleRows(first, count)).weights;
+    }
+    return weights;
+  }
+
   /// Writes a into row t of `start`, and takes C a from that of `rest`.
   void krige_locally(Index t, Matrix& start, Matrix& rest) const {
     const Vector cross = rest.row(t).transpose();
@@ -133,14 +185,21 @@ inline Checked<Matrix> posterior_covariance(const Posterior& posterior, const Ma
   if (m == 0) return {};
   Checked<Matrix> result;
   const bool dense = posterior.exact_is_cheap(m);
-  if (!dense)
-    result = SolvedCovariance(posterior.sites())(x, std::min(posterior.options().rtol, 1e-4));
-  if (dense || (!result.warning.empty() && posterior.dense_may_rescue(m)))
-    result = {dense_covariance(posterior, x), {}};
   Matrix& values = result.values;
-  const Matrix trend = posterior.trend_part(x, covariates, {}, 0, result.warning);
-  multiply_add(values, trend, trend.transpose());
-  values = (0.5 * (values + values.transpose())).eval();
+  if (!dense) {
+    result = SolvedCovariance(posterior.sites())(x, std::min(posterior.options().rtol, 1e-4));
+    const Matrix rows =
+        pass_on(solved_trend_rows(posterior, x, covariates, {}, values.diagonal()), result.warning);
+    add_inner_products(values, rows, rows, 1);
+  }
+  if (dense || (!result.warning.empty() && posterior.dense_is_affordable(m)))
+    result = {dense_covariance(posterior, x, covariates), {}};
+  parallel_ranges(m, covariance_rows, [&](Index first, Index count) {
+    for (Index i = 0; i < first + count; ++i) {
+      for (Index j = std::max(first, i + 1); j < first + count; ++j)
+        values(i, j) = values(j, i) = (values(i, j) + values(j, i)) / 2;
+    }
+  });
   values.diagonal() =
       values.diagonal().cwiseMax(0.0);  // below zero by rounding only, or it has warned
   return result;

@@ -3,7 +3,7 @@
 #include <map>
 
 #include "samplets/api/gaussian_process.hpp"
-#include "samplets/gp/validation.hpp"
+#include "samplets/gp/leave_one_out.hpp"
 #include "samplets/gp/variance.hpp"
 
 namespace samplets {
@@ -67,7 +67,7 @@ class CrossValidation {
                        dense_flops(system.size(), system.size()) * tuning::flop_seconds <
                            real(length(groups_)) * refit_seconds();
     const auto factor = dense ? sound_dense_factor(posterior_.definite_system()) : nullptr;
-    const Trend trend = checked_trend(system, posterior_.options().degree);
+    const Trend& trend = posterior_.trend();
     const Matrix images = factor ? whitened_images(*factor, trend) : Matrix();
 
     const std::vector<Index>& site_of = posterior_.mean().site_of;

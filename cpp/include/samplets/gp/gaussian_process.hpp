@@ -1,20 +1,28 @@
 #pragma once
 
 #include "samplets/api/gaussian_process.hpp"
-#include "samplets/gp/block_kriging.hpp"
+#include "samplets/gp/block_means.hpp"
+#include "samplets/gp/block_variance.hpp"
 #include "samplets/gp/cross_validation.hpp"
 #include "samplets/gp/likelihood.hpp"
 #include "samplets/gp/sampling.hpp"
 #include "samplets/interpolation/interpolator.hpp"
 
 namespace samplets {
+namespace detail {
+
+inline Vector checked_block(const OneOrEach& block, Index dimension) {
+  return block.expand(dimension, "block", "axis");
+}
+
+}  // namespace detail
 
 /// What is dear to make, once it has been asked for.
 struct GaussianProcess::Kept {
-  explicit Kept(const detail::Posterior& posterior) : variance(posterior) {}
+  explicit Kept(const detail::Posterior& posterior) : variance(posterior), likelihood(posterior) {}
 
   detail::PosteriorVariance variance;
-  detail::Lazy<detail::LikelihoodParts> likelihood;
+  detail::MarginalLikelihood likelihood;
   detail::Lazy<Checked<Vector>> precision;
 };
 
@@ -69,7 +77,7 @@ SAMPLETS_API Checked<Vector> GaussianProcess::grid_variance(const std::vector<Ve
 }
 
 SAMPLETS_API Checked<Matrix> GaussianProcess::trend_covariance() const {
-  return state_->trend_covariance();
+  return detail::trend_covariance(*state_);
 }
 
 SAMPLETS_API Checked<Matrix> GaussianProcess::checked_covariance(
@@ -80,23 +88,21 @@ SAMPLETS_API Checked<Matrix> GaussianProcess::checked_covariance(
 
 SAMPLETS_API Checked<GaussianProcess::LogLikelihood> GaussianProcess::checked_log_likelihood(
     const OneOrEach& scales) const {
-  const auto& found = kept_->likelihood.get([&] { return detail::log_likelihood(*state_); });
-  const Eigen::ArrayXd s = scales.expand(found.squares.size(), "scales", "column");
-  detail::require_positive(s.minCoeff(), "scales");
-  const double n = detail::real(found.count);
-  const double value =
-      -0.5 * (found.squares.array() / s / s + 2 * n * s.log() + found.constant).sum();
-  return {{value, 0.5 * detail::real(s.size()) * found.error, found.solver}, found.warning};
+  const Index values = detail::length(state_->data().site_of) * state_->data().values.rows();
+  return checked_log_likelihood(scales, detail::promised_likelihood_error(values));
+}
+
+SAMPLETS_API Checked<GaussianProcess::LogLikelihood> GaussianProcess::checked_log_likelihood(
+    const OneOrEach& scales, double tolerance) const {
+  const Vector each = scales.expand(state_->data().values.rows(), "scales", "column");
+  detail::require_positive(each.minCoeff(), "scales");
+  detail::require_positive(tolerance, "tolerance");
+  return kept_->likelihood(each, tolerance);
 }
 
 SAMPLETS_API Checked<GaussianProcess::LeaveOneOut> GaussianProcess::checked_leave_one_out() const {
-  const auto& [precision, warning] =
-      kept_->precision.get([&] { return detail::leave_one_out_precision(*state_); });
-  const Vector variance = precision.cwiseInverse();
-  const Matrix residuals = variance.asDiagonal() * state_->mean().expansion.weights.transpose();
-  const auto& site_of = state_->mean().site_of;
-  return {{detail::select_rows(residuals, site_of), detail::select_rows(variance, site_of)},
-          warning};
+  return detail::leave_one_out(
+      *state_, kept_->precision.get([&] { return detail::leave_one_out_precision(*state_); }));
 }
 
 SAMPLETS_API Checked<GaussianProcess::LeaveOneOut> GaussianProcess::cross_validate(
@@ -139,7 +145,8 @@ SAMPLETS_API Index GaussianProcess::checked_count(const MatrixRef& x, Index size
   detail::require(size >= 1, "size must be at least 1, got ", size);
   const Index columns = state_->data().values.rows();
   const Index n = state_->data().system.size();
-  const Index sites = x.rows() + (detail::samples_by_covariance(n, x.rows(), size) ? 0 : n);
+  const Index sites =
+      x.rows() + (detail::samples_by_covariance(n, x.rows(), size * columns) ? 0 : n);
   detail::require_memory(32 * detail::real(size) * detail::real(columns * sites), "the sample",
                          "lower size");
   return size * columns;

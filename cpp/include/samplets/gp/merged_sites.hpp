@@ -54,6 +54,18 @@ class MergedSites {
     return n_repeats() == 0 ? 0 : logs(noise_) - logs(system_.smoothing);
   }
 
+  /// For rows with a column per observation: their means at each site, and what the departures from
+  /// those add to their inner products in the inverse of the system.
+  std::pair<Matrix, Matrix> merge(const Matrix& rows) const {
+    if (n_repeats() == 0) return {rows, Matrix::Zero(rows.rows(), rows.rows())};
+    Matrix means = Matrix::Zero(rows.rows(), system_.size());
+    for (Index i = 0; i < rows.cols(); ++i) means.col(site_of_[i]) += share(i) * rows.col(i);
+    Matrix departures = rows - select_columns(means, site_of_);
+    for (Index i = 0; i < rows.cols(); ++i)
+      departures.col(i) *= noise_[i] > 0 ? 1 / std::sqrt(noise_[i]) : 0;
+    return {std::move(means), product(departures, departures.transpose())};
+  }
+
   /// The diagonal of the inverse of the whole system, from that of the merged one.
   Vector inverse_diagonal(const Vector& merged) const {
     if (n_repeats() == 0) return merged;

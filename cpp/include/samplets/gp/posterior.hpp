@@ -2,7 +2,7 @@
 
 #include "samplets/gp/cell_rule.hpp"
 #include "samplets/gp/merged_sites.hpp"
-#include "samplets/interpolation/fit.hpp"
+#include "samplets/gp/solves.hpp"
 
 namespace samplets::detail {
 
@@ -18,8 +18,9 @@ inline void whiten_rows(const SupernodalFactor& factor, Matrix& rows) {
   });
 }
 
-/// A Gaussian process given its observations. The mean is solved for at once; what the other
-/// questions need is made when the first of them is asked.
+/// A Gaussian process given its observations. The mean is solved for at once, to the caller's rtol.
+/// What the other questions need is made when the first of them is asked, and as accurately as its
+/// own promise demands.
 class Posterior {
  public:
   Posterior(Observations data, const InterpolatorOptions& options, std::optional<Fit> solved = {})
@@ -30,14 +31,6 @@ class Posterior {
   const Observations& data() const { return data_; }
   const InterpolatorOptions& options() const { return options_; }
   const Fit& mean() const { return mean_; }
-
-  /// C⁻¹ P as functions, and the Cholesky factor of Pᵀ C⁻¹ P.
-  struct TrendSolves {
-    KernelExpansion expansion;
-    Matrix gram;
-    Matrix plain;  ///< turns coefficients of P into `plain_coefficients`
-    std::string warning;
-  };
 
   const KernelSystem& system() const { return data_.system; }
   bool is_intrinsic() const { return system().kernel->min_degree() >= 0; }
@@ -55,81 +48,44 @@ class Posterior {
   }
   const KernelSystem& sites() const { return merged().system(); }
   const KernelFunction& kernel() const { return *definite_system().kernel; }
-  bool has_trend() const {
-    return mean_.expansion.polynomials.size() + mean_.expansion.drift.size() > 0;
+
+  const Trend& trend() const {
+    return trend_.get([&] { return checked_trend(system(), options_.degree); });
+  }
+  bool has_trend() const { return trend().size() > 0; }
+
+  /// For further solves. Where iteration has failed the mean, it would fail them too.
+  Solver next_solver() const {
+    return mean_.info.solver == Solver::dense ? Solver::dense : Solver::automatic;
   }
 
-  static std::string missed(const FitInfo& info, double rtol) {
-    if (info.residual <= rtol) return {};
-    return message(
-        "the uncertainty may be wrong: a solve with the covariance of the observations has the "
-        "relative residual ",
-        info.residual, ", above ", rtol, "; raise noise, or take a rougher kernel");
-  }
-
-  /// To the process's rtol, or more loosely by powers of ten up to `loosest`.
-  const TrendSolves& trend_solves(double loosest) const {
-    std::size_t level = 0;
-    double rtol = std::max(options_.rtol, 1e-13);
-    for (; level + 1 < trend_solves_.size() && 10 * rtol <= loosest; ++level) rtol *= 10;
-    return trend_solves_[level].get([&] {
-      const Trend trend = checked_trend(system(), options_.degree);
-      const Matrix p = trend.basis().transpose();
-      const Trend none(system().points(), -1);
-      SystemSolver solver(definite_system(), none, Solver::automatic, CgMatrix::multipole, rtol,
-                          p.rows());
-      Matrix weights = p.rows() > 0 ? solver.solve(p).weights : p;
-      Matrix gram = trend.fit(weights);
-      if (!cholesky_in_place(gram)) throw_indefinite_kernel();
-      // Each function is k(x)ᵀ C⁻¹ p - p(x), the error of kriging the polynomial p.
-      const Vector scale = Vector::Constant(p.rows(), 1 / std::sqrt(real(system().size())));
-      const Matrix unit = Matrix::Identity(p.rows(), p.rows());
-      return TrendSolves{
-          {system().kernel, system().tree, std::move(weights), trend.polynomials(),
-           trend.expand(-unit), scale, rtol, trend.drift(-unit)},
-          std::move(gram),
-          plain_coefficients(trend.polynomials(), trend.expand(unit), trend.drift(unit)),
-          missed(solver.info(), rtol)};
+  /// The mean's weights, or better ones, whose `excess(weights)` is at most 1 if that can be had.
+  template <class Excess>
+  const Weights& weights(const Excess& excess) const {
+    const Weights& first = mean_weights_.get([&] {
+      return Weights(mean_.expansion.weights, mean_.info, scaled_values(options_.rtol).unit());
     });
+    const double needed = excess(first);
+    if (needed <= 1 || first.residual > options_.rtol) return first;
+    const Weights& better = weights_.tightened(first.residual / needed, excess, [&](double rtol) {
+      SystemSolver solver(system(), trend(), next_solver(), CgMatrix::multipole, rtol,
+                          data_.values.rows());
+      Matrix solved = solver.solve(data_.values).weights;
+      return Weights(std::move(solved), solver.info(), scaled_values(rtol).unit());
+    });
+    return excess(better) < needed ? better : first;
   }
 
-  /// Rows whose inner products are what the unknown trend adds to the covariance. They need only be
-  /// accurate beside `least`, the smallest deviation without them.
-  Matrix trend_part(const MatrixRef& x, const MatrixRef& covariates, const CellRule& cell,
-                    double least, std::string& warning) const {
-    if (!has_trend()) return Matrix::Zero(x.rows(), 0);
+  /// Whose `excess` for these errors is at most 1 if that can be had.
+  const TrendSolves& trend_solves(double row_error, double gram_error, double loosest = 1) const {
     // A row errs by the residual times the root of the largest eigenvalue of C, per observation.
-    const double loosest = least == 0 ? 0
-                                      : tuning::trend_share * least /
-                                            (tuning::residual_gain * std::sqrt(spectral_bound()));
-    const TrendSolves& solves = trend_solves(std::min(loosest, 1e-3));
-    if (warning.empty()) warning = solves.warning;
-    const KernelExpansion& f = solves.expansion;
-    if (f.weights.rows() == 0) return Matrix::Zero(x.rows(), 0);  // covariates that are all zero
-    Matrix errors = cell.evaluate(f, x, warning);
-    if (f.drift.size() > 0) errors += f.drift.at(covariates);
-    if (const auto* anchored = dynamic_cast<const AnchoredKernel*>(&kernel())) {
-      const Matrix moments = product(f.weights, anchored->right(system().points()));
-      errors += cell.average(
-          x, [&](const Matrix& at) { return product(anchored->left(at), moments.transpose()); });
-    }
-    divide_by_transpose(errors, solves.gram);
-    return errors;
-  }
-
-  /// Of the `plain_coefficients`. The field of an intrinsic kernel has no level of its own, so the
-  /// polynomials that it needs have an infinite variance, and no covariances.
-  Checked<Matrix> trend_covariance() const {
-    if (!has_trend()) return {};
-    const TrendSolves& solves = trend_solves(0);
-    Matrix root = solves.plain.transpose();
-    divide_by_transpose(root, solves.gram);
-    const Index unknown =
-        BoxPolynomials(system().points().topRows(1), system().kernel->min_degree()).size();
-    root.topRows(unknown).setZero();
-    Matrix covariance = product(root, root.transpose());
-    covariance.diagonal().head(unknown).setConstant(infinity);
-    return {std::move(covariance), solves.warning};
+    const double guess = row_error / (tuning::residual_gain * std::sqrt(spectral_bound()));
+    return trend_solves_.tightened(
+        std::min(guess, loosest),
+        [&](const TrendSolves& solves) { return solves.excess(row_error, gram_error); },
+        [&](double rtol) {
+          return TrendSolves(system().kernel, definite_system(), trend(), next_solver(), rtol);
+        });
   }
 
   bool exact_is_cheap(Index m) const {
@@ -140,13 +96,24 @@ class Posterior {
     return mean_.info.solver == Solver::dense && n * n * real(m) <= std::max(4e10, n * n * n);
   }
 
-  /// Of the merged sites.
-  const SupernodalFactor& dense() const {
-    return *dense_.get([&] {
-      for (int attempt = 0; attempt < 6; ++attempt) {
-        if (auto made = dense_factor(sites(), attempt)) return made;
-      }
-      throw_indefinite_kernel();
+  /// The factor L of the merged sites, and the trend P in its terms.
+  struct Dense {
+    std::shared_ptr<const SupernodalFactor> factor;
+    Matrix trend;  ///< Pᵀ L⁻ᵀ
+    Matrix gram;   ///< the Cholesky factor of Pᵀ C⁻¹ P
+  };
+
+  const Dense& dense() const {
+    return dense_.get([&] {
+      Dense made;
+      for (int attempt = 0; attempt < 6 && !made.factor; ++attempt)
+        made.factor = dense_factor(sites(), attempt);
+      if (!made.factor) throw_indefinite_kernel();
+      std::tie(made.trend, made.gram) = merged().merge(trend().basis().transpose());
+      whiten_rows(*made.factor, made.trend);
+      multiply_add(made.gram, made.trend, made.trend.transpose());
+      if (!lifted_cholesky(Matrix(made.gram), made.gram, 0, 0)) throw_indefinite_kernel();
+      return made;
     });
   }
 
@@ -156,31 +123,51 @@ class Posterior {
            fits_in_memory(8 * square(real(sites().size())));
   }
 
-  /// A solve fails where C is singular to rounding. The dense factor then lifts its diagonal, as it
-  /// does for few points; but not for a caller who has asked for another solver.
-  bool dense_may_rescue(Index m) const {
-    return options_.solver == Solver::automatic && dense_is_affordable(m);
+  double dense_flops(Index m) const { return detail::dense_flops(sites().size(), m); }
+
+  /// A typical one at the sites.
+  double prior_variance() const {
+    return prior_variance_.get([&] {
+      const Matrix& x = system().points();
+      return kernel_diagonal(kernel(), select_rows(x, Random().stratified(x.rows(), 64))).mean();
+    });
   }
 
-  double dense_flops(Index m) const { return detail::dense_flops(sites().size(), m); }
+  /// The root mean square of each column less its trend, without outliers that a large noise
+  /// switches off.
+  const Vector& spread() const {
+    return spread_.get([&]() -> Vector {
+      const Vector& noise = system().smoothing;
+      if (noise.minCoeff() == noise.maxCoeff()) return mean_.expansion.scale;
+      return mean_.expansion.scale.cwiseMin(scaled_values(options_.rtol).unit() /
+                                            std::sqrt(real(system().size())));
+    });
+  }
+
+ private:
+  ScaledValues scaled_values(double rtol) const { return {system(), trend(), data_.values, rtol}; }
 
   /// The largest eigenvalue of C, per observation.
   double spectral_bound() const {
     return spectral_bound_.get([&] {
       return typical_entry(kernel(), system().points(), system().points()) +
-             system().smoothing.maxCoeff() / real(system().size());
+             system().smoothing.minCoeff() / real(system().size());
     });
   }
 
- private:
   Observations data_;
   InterpolatorOptions options_;
   Fit mean_;
-  std::array<Lazy<TrendSolves>, 4> trend_solves_;
+  Lazy<Trend> trend_;
+  Lazy<Weights> mean_weights_;
+  ByTolerance<Weights> weights_;
+  ByTolerance<TrendSolves> trend_solves_;
   Lazy<double> spectral_bound_;
+  Lazy<double> prior_variance_;
+  Lazy<Vector> spread_;
   Lazy<KernelSystem> anchored_;
   Lazy<MergedSites> merged_;
-  Lazy<std::shared_ptr<const SupernodalFactor>> dense_;
+  Lazy<Dense> dense_;
 };
 
 }  // namespace samplets::detail

@@ -46,15 +46,19 @@ inline Checked<Matrix> sample_deviations(const Posterior& posterior, const Matri
   const Matrix observed =
       prior.leftCols(n) +
       random.normals(count, n) * posterior.system().smoothing.cwiseSqrt().asDiagonal();
-  const Trend trend = checked_trend(posterior.system(), posterior.options().degree);
-  SystemSolver solver(posterior.system(), trend, Solver::automatic, CgMatrix::multipole,
-                      posterior.options().rtol, count);
+  const Trend& trend = posterior.trend();
+  // The draws cancel all but the posterior's share of the prior, however loose the mean may be.
+  const double rtol = std::min(posterior.options().rtol, 1e-6);
+  SystemSolver solver(posterior.system(), trend, posterior.next_solver(), CgMatrix::multipole, rtol,
+                      count);
   auto solution = solver.solve(observed);
-  std::string warning = Posterior::missed(solver.info(), posterior.options().rtol);
+  std::string warning = solver.info().residual > posterior.options().rtol
+                            ? inaccurate_solve("the draws", solver.info().residual)
+                            : "";
   if (!warning.empty() && x.rows() <= 2000 && posterior.exact_is_cheap(x.rows()))
     return sample_by_covariance(posterior, x, covariates, count, random);
-  const KernelExpansion kriged = make_expansion(posterior.system(), observed, trend,
-                                                std::move(solution), posterior.options().rtol);
+  const KernelExpansion kriged =
+      make_expansion(posterior.system(), observed, trend, std::move(solution), rtol);
   const Matrix explained = pass_on(kriged.evaluate(x, covariates), warning);
   return {prior.rightCols(x.rows()) - explained.transpose(), std::move(warning)};
 }

@@ -18,12 +18,16 @@ class PosteriorVariance {
                              const CellRule& cell) const {
     posterior_.mean().expansion.drift.require_covariates(covariates, x.rows());
     if (x.rows() == 0) return {};
+    Checked<Vector> result;
     const bool dense = posterior_.exact_is_cheap(x.rows());
-    Checked<Vector> result = dense ? Checked<Vector>{dense_variance(posterior_, x, cell), {}}
-                                   : checked_variance(x, cell);
-    const Matrix trend = posterior_.trend_part(
-        x, covariates, cell, dense ? 0 : std::sqrt(result.values.minCoeff()), result.warning);
-    result.values += row_dots(trend, trend);
+    if (!dense) {
+      result = checked_variance(x, cell);
+      const Matrix rows = pass_on(solved_trend_rows(posterior_, x, covariates, cell, result.values),
+                                  result.warning);
+      result.values += row_dots(rows, rows);
+    }
+    if (dense || (!result.warning.empty() && posterior_.dense_is_affordable(x.rows())))
+      result = {dense_variance(posterior_, x, cell, &covariates), {}};
     require_finite_kernel(result.values);
     return result;
   }
@@ -201,7 +205,7 @@ class PosteriorVariance {
     if (dense_seconds(m) <= solve_seconds(m)) return {dense_variance(posterior_, x, cell), {}};
     Checked<Vector> result{Vector(m), {}};
     SolvedCovariance covariance(sites());
-    const Index batch = std::clamp<Index>((Index{1} << 23) / sites().size(), 8, 512);
+    const Index batch = solve_batch(sites().size());
     for (Index first = 0; first < m && result.warning.empty(); first += batch) {
       const Index count = std::min(batch, m - first);
       result.values.segment(first, count) =
@@ -209,7 +213,7 @@ class PosteriorVariance {
               .diagonal()
               .cwiseMax(0.0);
     }
-    if (!result.warning.empty() && posterior_.dense_may_rescue(m))
+    if (!result.warning.empty() && posterior_.dense_is_affordable(m))
       return {dense_variance(posterior_, x, cell), {}};
     return result;
   }

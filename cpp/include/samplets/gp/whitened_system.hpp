@@ -6,6 +6,10 @@
 
 namespace samplets::detail {
 
+inline double sample_deviation(const Vector& values) {
+  return (values.array() - values.mean()).matrix().norm() / std::sqrt(real(values.size() - 1));
+}
+
 /// B = W C Wᵀ for Vecchia's factor W and the true covariance C. It is the identity as far as that
 /// approximation is right, and so measures and mends it.
 ///
@@ -50,17 +54,18 @@ class WhitenedSystem {
 
   /// What the approximation leaves out of a Gaussian likelihood.
   struct Correction {
-    double log_determinant;  ///< that of B
-    Vector squares;          ///< eᵀ B⁻¹ e - eᵀ e, for each whitened residual e
-    double error;            ///< estimated, of the first
-    bool capped;             ///< whether Lanczos ran out of steps
+    Vector probes;   ///< each an estimate of log det B
+    Vector squares;  ///< eᵀ B⁻¹ e - eᵀ e, for each whitened residual e
+    double bias;     ///< what more probes would not take off the error of their mean
+    bool capped;     ///< whether Lanczos ran out of steps
   };
 
   /// For a factor without means. Then B has a unit diagonal, so log det B is the trace of log B - B
-  /// + I. That is of second order, and so is the scatter of its estimate from random probes.
-  Correction correction(Index probes, const Matrix& residuals, double tolerance) const {
+  /// + I. That is of second order, and so is the scatter of its estimate from rows of random signs.
+  Correction correction(const Matrix& signs, const Matrix& residuals, double tolerance) const {
+    const Index probes = signs.rows();
     Matrix rows(probes + residuals.rows(), size_);
-    rows.topRows(probes) = Random(7).signs(probes, size_);
+    rows.topRows(probes) = signs;
     if (residuals.rows() > 0) rows.bottomRows(residuals.rows()) = residuals;
     double mean_inverse = 0;  // of the eigenvalues
     const Quadrature found = lanczos_quadrature(
@@ -71,13 +76,10 @@ class WhitenedSystem {
                             : tridiagonal_inverse(diagonal, beside) - 1;
         },
         tolerance);
-    const double mean = found.values.head(probes).mean();
-    const double scatter = (found.values.head(probes).array() - mean).matrix().norm() /
-                           std::sqrt(real(probes * (probes - 1)));
     // The errors of the products swamp eigenvalues of their own size.
     const bool sound = c_->sound() && mean_inverse * accuracy_ < 0.1;
-    return {mean, found.values.tail(residuals.rows()),
-            sound ? std::hypot(scatter, found.error) : infinity, found.capped};
+    return {found.values.head(probes), found.values.tail(residuals.rows()),
+            sound ? found.error : infinity, found.capped};
   }
 
  private:

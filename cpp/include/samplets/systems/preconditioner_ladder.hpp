@@ -22,16 +22,21 @@ class PreconditionerLadder {
   /// The present one, on the vectors orthogonal to the trend. Empty if there is none.
   const LinearMap& apply() const { return apply_; }
 
+  /// Whether the dense factor would replace the present one. Each failure makes it worth more time.
+  bool dense_is_next(Index n_columns) const {
+    constexpr double seconds_per_failure = 10;
+    if (!may_switch_ || solver_ == Solver::dense) return false;
+    const Cost dense =
+        predict_cost(Solver::dense, system_.size(), system_.tree->dimension(), n_columns);
+    return dense.seconds < seconds_per_failure * attempt_ && fits_in_memory(dense.bytes);
+  }
+
   /// Builds the next one. If there is none, that is an error unless the caller `has_iterate`.
   bool climb(Index n_columns, bool has_iterate) {
     for (;;) {
-      if (may_switch_ && solver_ != Solver::dense && has_iterate) {
-        const Cost dense =
-            predict_cost(Solver::dense, system_.size(), system_.tree->dimension(), n_columns);
-        if (dense.seconds < 10 * attempt_ && fits_in_memory(dense.bytes)) {
-          solver_ = Solver::dense;
-          attempt_ = 0;
-        }
+      if (has_iterate && dense_is_next(n_columns)) {
+        solver_ = Solver::dense;
+        attempt_ = 0;
       }
       if (attempt_ == (solver_ == Solver::cg ? 3 : 5)) break;
       apply_ = nullptr;

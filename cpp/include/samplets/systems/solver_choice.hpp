@@ -38,6 +38,18 @@ inline Cost predict_cost(Solver solver, Index n_points, Index dimension, Index n
   return {products + 8 * n * fill * fill * flop + 5e-5 * n, 8 * n * fill + operators + vectors};
 }
 
+/// `automatic` stands for the solver that needs the least.
+inline void require_fit_memory(Solver solver, Index n_points, Index dimension, Index n_columns) {
+  const double least = predict_cost(Solver::cg, n_points, dimension, n_columns).bytes;
+  require_memory(
+      solver == Solver::automatic ? least
+                                  : predict_cost(solver, n_points, dimension, n_columns).bytes,
+      "the fit",
+      fits_in_memory(least)
+          ? "use solver \"cg\""
+          : "fit fewer columns at a time, or fewer points, such as an adaptive subsample");
+}
+
 /// The fastest solver that fits, unless the caller chose. Refuses a job that does not fit.
 inline Solver choose_solver(Solver wanted, const KernelSystem& system, Index n_columns) {
   const Index dimension = system.tree->dimension();
@@ -62,11 +74,7 @@ inline Solver choose_solver(Solver wanted, const KernelSystem& system, Index n_c
       if (seconds(other) < seconds(chosen) && fits_in_memory(cost(other).bytes)) chosen = other;
     }
   }
-  require_memory(
-      cost(chosen).bytes, "the fit",
-      fits_in_memory(cost(Solver::cg).bytes)
-          ? "use solver \"cg\""
-          : "fit fewer columns at a time, or fewer points, such as an adaptive subsample");
+  require_fit_memory(chosen, system.size(), dimension, n_columns);
   return chosen;
 }
 

@@ -108,7 +108,7 @@ class SystemSolver {
   }
 
   /// Terms on different axes tie distant sites together. More neighbours do little for that, but
-  /// their steps are cheap.
+  /// their steps are cheap; though not so cheap as a dense factor that is at hand.
   Index max_steps() const {
     if (info_.solver != Solver::cg) return 50;
     const std::vector<RadialTerm> terms = system_.kernel->terms(system_.tree->dimension());
@@ -116,7 +116,8 @@ class SystemSolver {
         are_plain(terms) && std::any_of(terms.begin(), terms.end(), [&](const RadialTerm& term) {
           return term.parts[0].axes != terms[0].parts[0].axes;
         });
-    return additive && system_.smoothing.minCoeff() > 0 ? 2000 : 100;
+    return additive && system_.smoothing.minCoeff() > 0 && !ladder_.dense_is_next(n_columns_) ? 2000
+                                                                                              : 100;
   }
 
   CgOutcome correct(const Iterate& from, double tightening, Stage& stage) {
