@@ -1,11 +1,11 @@
-"""Fitted models over Dask arrays and xarray grids."""
+"""Fitted models over Dask arrays."""
 
 import copy
 import math
 import pickle
 import uuid
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -13,13 +13,11 @@ import cloudpickle
 import dask
 import dask.array as da
 import numpy as np
-import xarray
-from dask.system import CPU_COUNT
 
-from samplets._cluster.inputs import as_lazy, as_lazy_points, named_axes
+from samplets._cluster.inputs import as_lazy, as_lazy_points
 from samplets._crs import require_crs
 from samplets._inputs import Array
-from samplets._maps.field import Field, Model, output_names
+from samplets._maps.field import Field, Model
 from samplets.pykrige._kriging import Kriging
 
 
@@ -31,54 +29,12 @@ def evaluate(
     For a Gaussian process that is the mean, or with `std` the standard deviation. The model is one
     node of the graph; with a distributed `client`, it is sent at once and stays out of it.
     """
-    field = _frozen(model, std)
+    field = frozen_field(model, std)
     require_crs(x, getattr(model, "crs", None))
     points = as_lazy_points(x, "x", field.dimension)
-    drift = _covariates(field, covariates, points.chunks[:1])
-    arguments = [_shared(field, client), None, *drift, points, (0, -1)]
+    drift = lazy_covariates(field, covariates, points.chunks[:1])
+    arguments = [shared_model(field, client), None, *drift, points, (0, -1)]
     return _blockwise(_at_points, 1, arguments, field.empty())
-
-
-def on_grid(
-    model: Model,
-    grid: Any,
-    dims: Sequence[str] | None = None,
-    *,
-    chunks: Any = "auto",
-    std: bool = False,
-    client: Any = None,
-    covariates: Any = None,
-) -> xarray.DataArray:
-    """The model on a tensor grid, as a lazy `xarray.DataArray`.
-
-    Parameters
-    ----------
-    grid : DataArray, Dataset, or a mapping from names to coordinates
-    dims : sequence of str
-        The names in the order of the model's coordinates. For a mapping, by default its own order;
-        an xarray object needs them, since it usually has y before x.
-    chunks
-        As in Dask: a size, or one per name in `dims`.
-    covariates : array or DataArray
-        In the shape of the grid, with one more axis if there are several.
-    """
-    field = _frozen(model, std)
-    dimension, empty = field.dimension, field.empty()
-    labels, axes = named_axes(grid, dims)
-    dims = list(labels)
-    if len(dims) != dimension:
-        raise ValueError(f"dims must be {dimension} names, one per coordinate, got {dims}")
-    if isinstance(chunks, Mapping):
-        chunks = tuple(chunks.get(name, "auto") for name in dims)
-    threads = CPU_COUNT if client is None else max(sum(client.nthreads().values()), CPU_COUNT)
-    sizes = grid_chunks(axes, chunks, 2 * threads)
-    if isinstance(covariates, xarray.DataArray):
-        covariates = covariates.sel({name: np.asarray(grid[name]) for name in dims})
-        covariates = covariates.transpose(*dims, ...).data
-    values = lazy_grid(
-        _shared(field, client), axes, sizes, empty, _covariates(field, covariates, sizes)
-    )
-    return xarray.DataArray(values, labels, [*dims, *output_names(empty)])
 
 
 def grid_chunks(axes: list[Array], chunks: Any, tasks: int) -> Any:
@@ -97,12 +53,12 @@ def lazy_grid(
     return _blockwise(_on_brick, len(axes), arguments, empty)
 
 
-def _frozen(model: Model, std: bool) -> Field:
+def frozen_field(model: Model, std: bool) -> Field:
     """PyKrige's objects can be changed before the result is computed."""
     return Field(copy.deepcopy(model) if isinstance(model, Kriging) else model, std)
 
 
-def _covariates(field: Field, given: Any, chunks: tuple[tuple[int, ...], ...]) -> list[Any]:
+def lazy_covariates(field: Field, given: Any, chunks: tuple[tuple[int, ...], ...]) -> list[Any]:
     """As an argument of `blockwise`, with its indices."""
     if given is None:
         field.require_covariates(0)
@@ -141,7 +97,7 @@ def _unpacked(packed: bytes) -> Parcel:
     return parcel
 
 
-def _shared(field: Field, client: Any) -> Any:
+def shared_model(field: Field, client: Any) -> Any:
     name = f"samplets-model-{uuid.uuid4().hex}"
     if client is None:
         return dask.delayed(Parcel(field), name=name, traverse=False)
