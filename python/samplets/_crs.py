@@ -47,6 +47,15 @@ def same_crs(first: Any, second: Any) -> bool:
     return _same(_as_text(first), _as_text(second))
 
 
+def require_same_crs(name: str, found: Any, crs: Any) -> None:
+    """Refuse a raster in another system than the model's, if both have one."""
+    if found is not None and crs is not None and not same_crs(found, crs):
+        raise ValueError(
+            f"{name} is in {crs_name(found)}, but the model is in another coordinate reference "
+            f"system, {crs_name(crs)}; reproject one of them"
+        )
+
+
 def crs_name(crs: Any) -> str:
     """For messages."""
     parsed = _parsed(_as_text(crs))
@@ -71,6 +80,18 @@ def full_turn(crs: Any) -> float | None:
     return round(2 * math.pi / flat.axis_info[0].unit_conversion_factor, 6)
 
 
+def in_kilometres(crs: Any) -> str:
+    """A projected system with that unit on its axes."""
+    import pyproj
+
+    described = horizontal(crs).to_json_dict()
+    described.pop("id", None)
+    described["name"] += ", in kilometres"
+    for axis in described["coordinate_system"]["axis"]:
+        axis["unit"] = {"type": "LinearUnit", "name": "kilometre", "conversion_factor": 1000}
+    return pyproj.CRS.from_json_dict(described).to_wkt()
+
+
 def transformer(source: Any, target: Any) -> Any:
     """A `pyproj.Transformer` of east and north."""
     import pyproj
@@ -87,11 +108,8 @@ def warn_of_geographic(given: Any) -> None:
     """Warn of GeoPandas points in degrees whose neighbours a plane would tear apart."""
     if (turn := full_turn(crs_of(given))) is None:
         return
-    import shapely
-
-    given = _in_memory(given)
-    places = shapely.get_coordinates(np.asarray(getattr(given, "geometry", given))) * (360 / turn)
-    east, north = places[np.isfinite(places).all(axis=1)].T
+    boxes = np.asarray(_in_memory(given).bounds) * (360 / turn)
+    east, north = boxes[np.all(boxes[:, :2] == boxes[:, 2:], axis=1), :2].T  # of the points
     if len(east) < 2:
         return
     if _spans_seam(east):
@@ -190,7 +208,7 @@ def _shifted_probe(text: str, other: str) -> tuple[float, float] | None:
             return None
         source = pyproj.crs.BoundCRS(source, crs.target_crs, crs.coordinate_operation)
     area = flat.area_of_use or horizontal(other).area_of_use
-    east, north = 0.0, 0.0
+    east, north = 10.0, 45.0  # off the axes, along which a shift would only change the height
     if area is not None:
         east, north = area.west + (area.east - area.west) % 360 / 2, (area.south + area.north) / 2
     try:

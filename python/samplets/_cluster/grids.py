@@ -1,8 +1,11 @@
 """Fitted models on lazy xarray grids."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray
 from dask.system import CPU_COUNT
@@ -15,7 +18,13 @@ from samplets._cluster.evaluation import (
     shared_model,
 )
 from samplets._cluster.inputs import named_axes
+from samplets._crs import full_turn, require_same_crs
+from samplets._inputs import Array
 from samplets._maps.field import Model, output_names
+from samplets._maps.files import is_file
+from samplets._maps.reader import Grid, is_raster, read_grid, read_layers, stated_crs
+from samplets._maps.sampling import sampled
+from samplets._maps.sites import beside_sites, constant_level, warn_if_far
 
 
 def on_grid(
@@ -32,29 +41,83 @@ def on_grid(
 
     Parameters
     ----------
-    grid : DataArray, Dataset, or a mapping from names to coordinates
+    grid : DataArray, Dataset, file, or a mapping from names to coordinates
     dims : sequence of str
         The names in the order of the model's coordinates. For a mapping, by default its own order;
-        an xarray object needs them, since it usually has y before x.
+        an xarray object needs them, since it usually has y before x. For a file they are east
+        and north by default. A third coordinate that is constant at the sites may be left out.
     chunks
         As in Dask: a size, or one per name in `dims`.
-    covariates : array or DataArray
-        In the shape of the grid, with one more axis if there are several.
+    covariates : array, DataArray, Dataset, file, or a list of rasters
+        An array has the shape of the grid, with one more axis if there are several. Rasters are
+        read and interpolated as in `samplets.raster`. Cells where one is missing are NaN.
     """
     field = frozen_field(model, std)
-    dimension, empty = field.dimension, field.empty()
-    labels, axes = named_axes(grid, dims)
-    dims = list(labels)
-    if len(dims) != dimension:
-        raise ValueError(f"dims must be {dimension} names, one per coordinate, got {dims}")
+    empty, sites, crs = field.empty(), field.sites(), getattr(model, "crs", None)
+    with ExitStack() as files:
+        labels, axes, target = _read_axes(grid, dims, files)
+        require_same_crs("the grid", target.crs, crs)
+        dims = list(labels)
+        level = constant_level(sites) if len(dims) == 2 else None
+        if len(dims) != field.dimension and level is None:
+            raise ValueError(
+                f"dims must be {field.dimension} names, one per coordinate, got {dims}"
+            )
+        given = is_raster(covariates)
+        layers = read_layers(covariates, files, dims, target.plane) if given else []
+        crs = crs or stated_crs([target, *(layer.grid for layer in layers)])
+        if layers:
+            named, shape = dict(zip(dims, axes, strict=True)), tuple(map(len, axes))
+            bands = [sampled(layer, named, crs, lazy=True) for layer in layers]
+            covariates = da.stack([da.broadcast_to(band, shape) for band in bands], axis=-1)
+
+    if target.plane is not None:
+        east, north = map(dims.index, target.plane)
+        period = full_turn(crs) if crs else target.period
+        flat = sites[:, [east, north]]
+        warn_if_far([axes[east], axes[north]], flat, period)
+        axes[east] = beside_sites(axes[east], flat, period)
+
     if isinstance(chunks, Mapping):
         chunks = tuple(chunks.get(name, "auto") for name in dims)
     threads = CPU_COUNT if client is None else max(sum(client.nthreads().values()), CPU_COUNT)
     sizes = grid_chunks(axes, chunks, 2 * threads)
-    if isinstance(covariates, xarray.DataArray):
-        covariates = covariates.sel({name: np.asarray(grid[name]) for name in dims})
-        covariates = covariates.transpose(*dims, ...).data
-    values = lazy_grid(
-        shared_model(field, client), axes, sizes, empty, lazy_covariates(field, covariates, sizes)
-    )
+    drift = lazy_covariates(field, covariates, sizes)[0]
+    values = _evaluated(shared_model(field, client), axes, sizes, empty, drift, level)
     return xarray.DataArray(values, labels, [*dims, *output_names(empty)])
+
+
+def _read_axes(
+    grid: Any, dims: Sequence[str] | None, files: ExitStack
+) -> tuple[dict[str, Any], list[Array], Grid]:
+    """The labels, those as numbers, and where they lie."""
+    found = None
+    if is_file(grid) or isinstance(grid, xarray.DataArray | xarray.Dataset | list | tuple):
+        found = read_grid(grid, "grid", files)
+        dims = found.require_plane() if dims is None and is_file(grid) else dims
+        grid = found.data
+        for name in dims or ():
+            if name not in grid.dims and name not in getattr(grid, "variables", grid.coords):
+                raise ValueError(f"the grid has no axis {name!r}, only {list(grid.dims)}")
+    labels, axes = named_axes(grid, dims)
+    if found is None or found.plane is None or not set(found.plane) <= set(labels):
+        crs = None if found is None else found.crs
+        found = replace(read_grid(xarray.Dataset(coords=labels), "grid", files), crs=crs)
+    return labels, axes, found
+
+
+def _evaluated(
+    parcel: Any, axes: list[Array], sizes: Any, empty: Array, drift: Any, level: float | None
+) -> da.Array:
+    """NaN where a covariate is missing. `level` is a third coordinate that the grid lacks."""
+    if level is not None:
+        drift = None if drift is None else drift[:, :, None]
+        axes, sizes = [*axes, np.array([level])], (*sizes, (1,))
+        return _evaluated(parcel, axes, sizes, empty, drift, None)[:, :, 0]
+    if drift is None:
+        return lazy_grid(parcel, axes, sizes, empty)
+    drift = da.ma.filled(drift.astype(float), np.nan)
+    known = da.isfinite(drift)
+    indices = (*range(len(axes)), -2)
+    values = lazy_grid(parcel, axes, sizes, empty, [da.where(known, drift, 0), indices])
+    return da.where(known.all(axis=-1)[(..., *[None] * (empty.ndim - 1))], values, np.nan)

@@ -1,18 +1,18 @@
-"""Where a raster's cells lie, and other rasters at those cells."""
+"""Where a raster's cells lie."""
 
-import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import rioxarray
-import xarray
+import rioxarray  # noqa: F401, for the accessor `rio`
 from rasterio.crs import CRS
-from rasterio.enums import Resampling
 from rasterio.transform import Affine
 
+from samplets._crs import full_turn
 from samplets._inputs import Array, as_array, as_one_or_each
+from samplets._maps.reader import Grid
+
+_UNEVEN = 0.02  # of a cell: coordinates in single precision or with few digits stray by less
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,7 @@ def by_spacing(spacing: Any, bounds: Any, sites: Array, crs: Any) -> Layout:
             lower = np.floor(sites.min(axis=0) / steps) * steps
             upper = np.maximum(np.ceil(sites.max(axis=0) / steps) * steps, lower + steps)
         else:
-            corners = as_array(bounds, "bounds").ravel()
-            lower, upper = corners[:2], corners[2:]
-            if len(corners) != 4 or not np.all(np.isfinite(corners)) or np.any(lower >= upper):
-                raise ValueError(f"bounds must be (west, south, east, north), got {bounds!r}")
+            lower, upper = _corners(bounds, full_turn(crs))
         counts = np.maximum(np.ceil((upper - lower) / steps - 1e-6), 1)
     if not np.all(counts < 1e15):
         raise MemoryError(f"a spacing of {spacing!r} gives too many cells; raise it")
@@ -70,84 +67,52 @@ def by_spacing(spacing: Any, bounds: Any, sites: Array, crs: Any) -> Layout:
     return Layout(float(lower[0]), float(upper[1]), (float(steps[0]), float(steps[1])), shape, crs)
 
 
-def opened(given: Any, name: str) -> Any:
-    """With the spatial dimensions named x and y, and NaN for no data."""
-    if isinstance(given, str | os.PathLike):
-        with rioxarray.open_rasterio(given, masked=True, mask_and_scale=True) as file:
-            given = file.load()
-    if not isinstance(given, xarray.DataArray | xarray.Dataset):
-        raise TypeError(f"{name} must be an xarray object or a file, got {type(given).__name__}")
-    for x, y in ("x", "y"), ("lon", "lat"), ("longitude", "latitude"):
-        if x in given.dims and y in given.dims:
-            break
-    else:
-        x, y = given.rio.x_dim, given.rio.y_dim
-    if x not in given.coords or y not in given.coords:
-        raise ValueError(f"{name} must have coordinates along {x} and {y}; it may be rotated")
-    return given.rename({old: new for old, new in ((x, "x"), (y, "y")) if old != new})
+def _corners(bounds: Any, period: float | None) -> tuple[Array, Array]:
+    """Across the date line, the east is counted on beyond 180."""
+    corners = as_array(bounds, "bounds").flatten()
+    hint = ""
+    if len(corners) == 4 and np.all(np.isfinite(corners)):
+        if corners[0] > corners[2] and period is None:
+            hint = "; only in a geographic crs may they cross the date line"
+        elif corners[0] > corners[2]:
+            corners[2] += period
+        if np.all(corners[:2] < corners[2:]):
+            return corners[:2], corners[2:]
+    raise ValueError(f"bounds must be (west, south, east, north), got {bounds!r}{hint}")
 
 
-def like_raster(given: Any, crs: Any) -> Layout:
-    raster = opened(given, "like")
-    if None not in (crs, raster.rio.crs) and crs != raster.rio.crs:
-        raise ValueError(
-            f"the raster to follow is in {raster.rio.crs}, but the model is in {crs}; "
-            "reproject one of them"
-        )
-    xs, ys = np.sort(raster["x"].values), np.sort(raster["y"].values)[::-1]
+def like_raster(grid: Grid, crs: Any, *, block: bool) -> Layout:
+    """With `block`, the cells' size enters the values, and is not guessed."""
+    east, north = grid.require_plane()
+    xs, ys = np.sort(grid.labels(east)), np.sort(grid.labels(north))
+    if len(xs) == 0 or len(ys) == 0:
+        raise ValueError("the raster to follow has no cells")
+    if len(xs) > 1 and _step(xs) is None and (period := grid.period or full_turn(crs)):
+        axis = grid.axis(east, period)  # its longitudes may wrap
+        xs = axis.centres[:-1] if axis.closed else axis.centres
     steps = []
-    for axis, stated in zip((xs, -ys), np.abs(raster.rio.transform()[:5:4]), strict=True):
-        step = (float(axis[-1]) - float(axis[0])) / (len(axis) - 1) if len(axis) > 1 else stated
-        if not step > 0 or np.abs(axis - axis[0] - step * np.arange(len(axis))).max() > step / 50:
+    for name, centres in (east, xs), (north, ys):
+        if len(centres) > 1:
+            step = _step(centres)
+        elif (edges := grid.stated_edges(name) if block else grid.edges(name)) is not None:
+            step = float(np.ptp(edges))
+        elif block:
+            raise ValueError(
+                f"block needs the size of the cells, but the raster to follow has one {name} and "
+                "no bounds; give spacing and bounds"
+            )
+        else:
+            step = 1.0  # a lone cell, as GDAL takes it
+        if not step:
             raise ValueError("the raster to follow must have evenly spaced coordinates")
-        steps.append(float(step))
-    west, north = float(xs[0]) - steps[0] / 2, float(ys[0]) + steps[1] / 2
-    shape = len(ys), len(xs)
-    return Layout(west, north, (steps[0], steps[1]), shape, crs or raster.rio.crs, (xs, ys))
+        steps.append(step)
+    west, top = float(xs[0]) - steps[0] / 2, float(ys[-1]) + steps[1] / 2
+    return Layout(west, top, (steps[0], steps[1]), (len(ys), len(xs)), crs, (xs, ys[::-1]))
 
 
-def layers(given: Any) -> list[Any]:
-    """A raster of two dimensions for each covariate."""
-    if isinstance(given, xarray.Dataset):  # a file's CRS opens as a variable without dimensions
-        given = given.set_coords([name for name in given.data_vars if given[name].ndim == 0])
-    if isinstance(given, Mapping):  # a Dataset too
-        given = [layer for layer in given.values() if np.ndim(layer) > 0]
-    if isinstance(given, list | tuple):
-        return [layer for entry in given for layer in layers(entry)]
-    raster = opened(given, "covariates")
-    others = [dim for dim in raster.dims if dim not in ("x", "y")]
-    if others:
-        return layers([raster.isel({others[0]: i}) for i in range(raster.sizes[others[0]])])
-    missing, crs = raster.rio.nodata, raster.rio.crs  # `astype` forgets where the CRS is
-    raster = raster.astype(float).transpose("y", "x")
-    raster = raster if missing is None else raster.where(raster != missing)
-    raster = raster.rio.write_nodata(np.nan)
-    return [raster if crs is None else raster.rio.write_crs(crs)]
-
-
-def resampled(layer: Any, layout: Layout) -> Array:
-    """Bilinearly, with shape (columns, rows). It is NaN beyond the layer's cells."""
-    xs, ys = layout.axes
-    if None not in (layout.crs, layer.rio.crs) and layout.crs != layer.rio.crs:
-        blank = xarray.DataArray(np.broadcast_to(0.0, layout.shape), {"y": ys, "x": xs})
-        return layer.rio.reproject_match(
-            layout.referenced(blank), resampling=Resampling.bilinear
-        ).values.T
-    layer = layer.sortby(["y", "x"])
-    if layout.crs is not None and layout.crs.is_geographic:  # its longitudes may run from 0 to 360
-        west = float(layer["x"][0] + layer["x"][-1]) / 2 - 180
-        xs = xs - 360 * np.floor((xs - west) / 360)
-    rows = _interpolated(layer.values, layer["y"].values.astype(float), ys)
-    return _interpolated(rows.T, layer["x"].values.astype(float), xs)
-
-
-def _interpolated(values: Array, known: Array, wanted: Array) -> Array:
-    """Along the first axis. A cell that coincides is taken as it is, even beside a gap."""
-    place = np.interp(wanted, known, np.arange(len(known)))
-    place = np.where(np.abs(place - place.round()) < 1e-4, place.round(), place)
-    below, above = np.floor(place).astype(int), np.ceil(place).astype(int)
-    found = values[below] + (place - below)[:, None] * (values[above] - values[below])
-    if len(known) > 1:
-        first, last = 1.5 * known[0] - 0.5 * known[1], 1.5 * known[-1] - 0.5 * known[-2]
-        found[(wanted < first) | (wanted > last)] = np.nan
-    return found
+def _step(centres: Array) -> float | None:
+    """Of ascending centres, if they are evenly spaced."""
+    offsets = centres.astype(float) - float(centres[0])
+    step = float(offsets[-1]) / (len(centres) - 1)
+    even = step > 0 and np.abs(offsets - step * np.arange(len(centres))).max() <= _UNEVEN * step
+    return step if even else None

@@ -2,17 +2,27 @@
 
 import datetime
 import math
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from samplets import _core
+from samplets._crs import crs_name, full_turn, horizontal, require_same_crs, same_crs
 from samplets._geometry.sphere import from_lonlat
 from samplets._inputs import Array, as_number, as_spans
 from samplets._maps.field import Field, Model, grid_points, has_deviations, output_names
+from samplets._maps.sites import (
+    beside_sites,
+    constant_level,
+    in_degrees,
+    sphere_radius,
+    warn_if_far,
+)
 
 _CELLS_AT_A_TIME = 1 << 21  # of a list of points
+_PLANE = "x", "y"
 
 
 def raster(
@@ -39,20 +49,21 @@ def raster(
     Parameters
     ----------
     model
-        Of two coordinates, east and north; of three, with `at`; or of points `from_lonlat`, whose
-        grid is in degrees.
+        Of two coordinates, east and north; of three, with `at` or a constant third; or of points
+        `from_lonlat`, whose grid is in degrees.
     spacing : float or (2,) array
     bounds : (west, south, east, north), optional
         The outer edges of the cells; if the spacing does not divide them, the grid reaches further
         east and south. By default they are the multiples of the spacing around the model's points.
+        In degrees, a west beyond the east crosses the date line.
     like : DataArray, Dataset or file
         A raster whose cells to take, in place of those two. By default the first covariate.
     crs
-        That of the model's points, as "EPSG:32632". By default that of GeoPandas points, or of
-        `like`. Nothing is reprojected to it but covariates.
+        That of the model's points, as "EPSG:32632". By default that of GeoPandas points, of
+        `like`, or of the first covariate. Nothing is reprojected to it but covariates.
     covariates : DataArray, Dataset, file, or a list of those
-        In the model's order; each band is one. They are interpolated bilinearly. Cells where one is
-        missing are NaN.
+        In the model's order; each band is one. Their scale and offset are applied, and they are
+        interpolated bilinearly at the cells' centres. Cells where one is missing are NaN.
     max_distance : float, optional
         Cells are NaN that are farther from all points, on the map; on the sphere, in degrees.
     at : number, time, or an array of those
@@ -66,52 +77,67 @@ def raster(
         import xarray
 
         from samplets._maps import layout as layouts
+        from samplets._maps.reader import read_grid, read_layers, stated_crs
+        from samplets._maps.sampling import sampled
     except ImportError as error:
         raise ImportError("samplets.raster needs rioxarray: install the extra [raster]") from error
 
     options = {"include_noise": include_noise} if include_noise is not False else {}
     field = Field(model, has_deviations(model) if std is None else std, **options)
-    sites = field.sites()
-    radius = _radius(sites) if at is None else None
+    sites, own = field.sites(), getattr(model, "crs", None)
+    level = constant_level(sites)
+    # Sites on one parallel are level too, but those have no crs.
+    radius = sphere_radius(sites) if at is None and (own is None or level is None) else None
+    at = level if at is None and radius is None else at
     if radius is None and field.dimension != (2 if at is None else 3):
         raise ValueError(
-            "a raster needs a model of two coordinates, or of three with the last given as `at`; "
-            f"this one has {field.dimension}"
+            "a raster needs a model of two coordinates, or of three with the last, such as a z or "
+            f"a time, given as `at`; this one has {field.dimension}"
         )
-    own = layouts.as_crs(getattr(model, "crs", None))
-    crs = layouts.as_crs(crs) or own or layouts.as_crs(radius and "EPSG:4326")
-    if own is not None and crs != own:
-        raise ValueError(f"the model's points are in {own}; make the raster in that, and reproject")
-    if radius is not None and (block or not crs.is_geographic):
-        raise ValueError("a model on the sphere takes a geographic crs, and no block")
-
-    given = [] if covariates is None else layouts.layers(covariates)
-    field.require_covariates(len(given))
+    flat = sites[:, :2] if radius is None else in_degrees(sites)
     if like is not None and (spacing is not None or bounds is not None):
         raise ValueError("give like, or spacing and bounds, not both")
-    if spacing is not None:
-        flat = sites[:, :2] if radius is None else _degrees(sites)
-        layout = layouts.by_spacing(spacing, bounds, flat, crs)
-    elif like is not None or (given and bounds is None):
-        layout = layouts.like_raster(given[0] if like is None else like, crs)
-    else:
-        raise ValueError("give the spacing of the cells, or a raster to be like")
 
-    levels = [] if at is None else [as_spans(at, "at")]
-    empty, cells = field.empty(), math.prod(layout.shape) * (len(levels[0]) if levels else 1)
-    arrays = 2 * (1 + field.std) * math.prod(empty.shape[1:]) + 3 * len(given) + 1
-    what = f"a raster of {layout.shape[0]:,} by {layout.shape[1]:,} cells"
-    _core.require_memory(8.0 * cells * arrays, what, "raise spacing, or use samplets.dask.on_grid")
-    if block:
-        field = Field(model, field.std, **options, block=[*layout.steps, *[0] * len(levels)])
+    with ExitStack() as files:
+        given = [] if covariates is None else read_layers(covariates, files, _PLANE, _PLANE)
+        field.require_covariates(len(given))
+        grids = [layer.grid for layer in given]
+        for grid in grids:
+            grid.require_plane()
+        if like is not None:
+            grids.insert(0, read_grid(like, "like", files))
+        stated = stated_crs(grids)
+        crs = layouts.as_crs(_chosen_crs(layouts.as_crs(crs), own, stated, radius is not None))
+        period = full_turn(crs)
+        if radius is not None and (block or period != 360):
+            raise ValueError("a model on the sphere takes a geographic crs, and no block")
+        if spacing is not None:
+            layout = layouts.by_spacing(spacing, bounds, flat, crs)
+        elif grids and bounds is None:
+            require_same_crs("the raster to follow", grids[0].crs, crs)
+            layout = layouts.like_raster(grids[0], crs, block=block)
+            period = period or grids[0].period
+        else:
+            raise ValueError("give the spacing of the cells, or a raster to be like")
 
-    axes = [*(axis.astype(float) for axis in layout.axes), *levels]
-    drift = np.empty((*layout.shape[::-1], len(given)))
-    for i, layer in enumerate(given):
-        drift[..., i] = layouts.resampled(layer, layout)
+        levels = [] if at is None else [as_spans(at, "at")]
+        empty, cells = field.empty(), math.prod(layout.shape) * (len(levels[0]) if levels else 1)
+        arrays = 2 * (1 + field.std) * math.prod(empty.shape[1:]) + 3 * len(given) + 1
+        what = f"a raster of {layout.shape[0]:,} by {layout.shape[1]:,} cells"
+        remedy = "raise spacing, or use samplets.dask.on_grid"
+        _core.require_memory(8.0 * cells * arrays, what, remedy)
+
+        xs, ys = (axis.astype(float) for axis in layout.axes)
+        drift = np.empty((len(xs), len(ys), len(given)))
+        for i, layer in enumerate(given):
+            drift[..., i] = sampled(layer, {"x": xs, "y": ys}, crs)
     wanted = np.asarray(np.isfinite(drift).all(axis=2))
     if not wanted.any():
         raise ValueError("the covariates cover no cell of the raster; check their place and crs")
+    warn_if_far([xs, ys], flat, period)
+    if block:
+        field = Field(model, field.std, **options, block=[*layout.steps, *[0] * len(levels)])
+    axes = [beside_sites(xs, flat, period) if radius is None else xs, ys, *levels]
     if max_distance is not None:
         wanted &= _within(as_number(max_distance, "max_distance"), sites, axes, radius)
     results = _evaluated(field, axes, drift, wanted, radius, progress)
@@ -129,31 +155,31 @@ def raster(
     return data
 
 
+def _chosen_crs(asked: Any, own: str | None, stated: str | None, on_sphere: bool) -> Any:
+    """Of the one that is asked for, the model's own and the one that its rasters state."""
+    if asked is not None and own is not None and not same_crs(asked, own):
+        raise ValueError(
+            f"the model's points are in {crs_name(own)}; make the raster in that, and reproject"
+        )
+    if on_sphere and (full_turn(stated) != 360 or horizontal(stated).is_derived):
+        stated = "EPSG:4326"  # a rotated pole is derived
+    return asked or own or stated
+
+
 def _as_labels(at: Any) -> Any:
     """Times, time spans or numbers in NumPy's own types, since files hold no Python objects."""
     labels = np.atleast_1d(at)
-    if labels.dtype.kind not in "OM":
+    if labels.dtype.kind not in "OMUST":
         return labels
     seconds = as_spans(at, "at")
-    kinds = {"M8": (datetime.date, np.datetime64), "m8": (datetime.timedelta, np.timedelta64)}
+    kinds = {
+        "M8": (datetime.date, np.datetime64, str, bytes),
+        "m8": (datetime.timedelta, np.timedelta64),
+    }
     for kind, types in kinds.items():
         if labels.dtype.kind == kind[0] or any(isinstance(label, types) for label in labels):
             return (1e6 * seconds).round().astype(f"{kind}[us]").astype(f"{kind}[ns]")
     return seconds
-
-
-def _radius(sites: Array) -> float | None:
-    """If they lie on a sphere about the origin."""
-    radii = np.linalg.norm(sites, axis=1)
-    on_sphere = sites.shape[1] == 3 and np.ptp(radii) < 1e-9 * radii[0]
-    return float(radii[0]) if on_sphere else None
-
-
-def _degrees(sites: Array) -> Array:
-    """Longitudes are from -180 or from 0, whichever keeps them closer together."""
-    east = np.degrees(np.arctan2(sites[:, 1], sites[:, 0]))
-    north = np.degrees(np.arctan2(sites[:, 2], np.hypot(sites[:, 0], sites[:, 1])))
-    return np.c_[east % 360 if np.ptp(east % 360) < np.ptp(east) - 10 else east, north].round(9)
 
 
 def _placed(x: Array, radius: float | None) -> Array:
