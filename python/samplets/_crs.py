@@ -75,8 +75,11 @@ def horizontal(crs: Any) -> Any:
 
 def full_turn(crs: Any) -> float | None:
     """The period of a geographic system's longitudes, in its unit; None for any other system."""
-    if crs is None or not (flat := horizontal(crs)).is_geographic:
-        return None
+    try:
+        if crs is None or not (flat := horizontal(crs)).is_geographic:
+            return None
+    except ImportError:  # the extra `dask` has no pyproj, and its grids may still state a system
+        return 360.0 if str(crs).startswith("GEOG") else None
     return round(2 * math.pi / flat.axis_info[0].unit_conversion_factor, 6)
 
 

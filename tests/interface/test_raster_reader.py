@@ -122,6 +122,7 @@ def test_masks(tmp_path):
     [
         (("x", "y"), "i2", -32767, {}),
         (("Easting", "Northing"), "i2", 999, {"valid_range": np.array([0, 500], "i2")}),
+        (("xc", "yc"), "i2", 999, {"valid_range": [299.95, 350.5]}),
         (("X", "Y"), "i1", 255, {"_Unsigned": "true", "_FillValue": np.int8(-1)}),
     ],
 )
@@ -210,6 +211,11 @@ def test_reprojection_samples_points(crs, corner, step, monkeypatch):
     expected = RegularGridInterpolator((lon, lat), noise)(places)
     layer = xarray.DataArray(noise[:-1], {"longitude": lon[:-1], "latitude": lat})
     check(layer, expected, xs, ys, crs, echo(corner, 5 * step))
+
+
+def test_covariates_that_lie_elsewhere():
+    with pytest.raises(ValueError, match="cover no cell"):
+        samplets.dask.on_grid(ECHO, DEM, ["x", "y"], covariates=DEM.assign_coords(x=XS - WEST))
 
 
 def test_coordinates_in_kilometres():

@@ -42,7 +42,7 @@ def opened(given: Any, name: str, files: ExitStack, *, values: bool) -> Any:
         given = given.name
     path = os.fspath(given.filepath() if hasattr(given, "filepath") else given)
     path = os.path.abspath(path) if os.path.exists(path) else path
-    # GDAL misplaces netCDF whose axes lack attributes, and resamples none that is uneven.
+    # GDAL misplaces netCDF whose axes lack attributes or are uneven.
     if (dataset := _by_xarray(path, name, files)) is not None:
         return dataset
     try:

@@ -36,8 +36,7 @@ class Packing:
     modulus: int  # of unsigned integers that are stored as signed ones; else 0
     stored_fills: tuple[float, ...]
     value_fills: tuple[float, ...]
-    stored_range: tuple[float, float]
-    value_range: tuple[float, float]
+    valid: tuple[float, float]  # the range of the stored numbers
 
     def values(self, array: Any) -> Array:
         """Doubles, with NaN in the gaps."""
@@ -50,11 +49,8 @@ class Packing:
                 stored = np.where(stored < 0, stored + self.modulus, stored)
                 values = self.scale * stored + self.offset
             gaps = ~(np.abs(stored) < _NEVER_DATA)
-            for numbers, fills, (low, high) in (
-                (stored, self.stored_fills, self.stored_range),
-                (values, self.value_fills, self.value_range),
-            ):
-                gaps |= (numbers < low) | (numbers > high)
+            gaps |= (stored < self.valid[0]) | (stored > self.valid[1])
+            for numbers, fills in (stored, self.stored_fills), (values, self.value_fills):
                 for fill in fills:
                     gaps |= _is_fill(numbers, fill)
         return np.where(gaps, np.nan, values)
@@ -91,14 +87,10 @@ def packing_of(array: Any, name: str, *, from_file: bool) -> Packing:
     if default and not (stated or masked or unsigned) and is_netcdf(encoding.get("source")):
         stored_fills.append(default)
 
-    stored_range = value_range = -np.inf, np.inf
-    if untouched or array.dtype.kind != "f":  # else the unit may have changed since
-        low, high, in_floats = _valid_range(attributes)
-        if in_floats and stored_type.kind != "f" and (scale, offset) != (1, 0):
-            value_range = low - abs(scale) / 2, high + abs(scale) / 2  # against CF, but common
-        else:
-            low, high = (end + modulus if end < 0 else end for end in (low, high))
-            stored_range = low, high
+    valid = -np.inf, np.inf
+    # Else the unit may have changed since. GDAL has masked by the range, or only copied it.
+    if (untouched or array.dtype.kind != "f") and not _is_from_gdal(array):
+        valid = _valid_range(attributes, stored_type, modulus, scale, offset)
     return Packing(
         scale,
         offset,
@@ -107,8 +99,7 @@ def packing_of(array: Any, name: str, *, from_file: bool) -> Packing:
         modulus,
         tuple(fill + modulus if fill < 0 else fill for fill in stored_fills),
         tuple(value_fills),
-        stored_range,
-        value_range,
+        valid,
     )
 
 
@@ -145,9 +136,7 @@ def _scaled_by_hand(array: Any, name: str, packed: tuple[float, float], untouche
         return True
     if whole and (abs(scale) < 1 or not stepped or len(sample) == 0):
         return False
-    was_read = "AREA_OR_POINT" in array.attrs or isinstance(
-        array.attrs.get("_FillValue"), np.integer
-    )
+    was_read = _is_from_gdal(array) or isinstance(array.attrs.get("_FillValue"), np.integer)
     if was_read and not untouched:
         warn(
             f"{name} has changed since it was read, but keeps a scale_factor of {scale:g} and an "
@@ -173,12 +162,24 @@ def _fills(source: Any) -> list[float]:
     return [fill for key in _FILL_NAMES for fill in _numbers(source.get(key)) if np.isfinite(fill)]
 
 
-def _valid_range(attributes: Any) -> tuple[float, float, bool]:
-    """And whether it is given in floats."""
+def _valid_range(
+    attributes: Any, stored_type: np.dtype[Any], modulus: int, scale: float, offset: float
+) -> tuple[float, float]:
+    """Of the stored numbers."""
     given = [attributes.get(key) for key in ("valid_range", "valid_min", "valid_max")]
     both, low, high = map(_numbers, given)
-    low, high = (both[:1], both[1:]) if len(both) == 2 else (low or [-np.inf], high or [np.inf])
-    return low[0], high[0], any(np.asarray(own).dtype.kind == "f" for own in given)
+    ends = np.array(both if len(both) == 2 else [*(low or [-np.inf])[:1], *(high or [np.inf])[:1]])
+    if stored_type.kind != "f" and any(np.asarray(own).dtype.kind == "f" for own in given):
+        # Against CF, many files give it in values. Whole numbers may mean either.
+        unpacked = np.sort((ends - offset) / scale).round()
+        ends = np.r_[ends, unpacked] if np.all(ends == ends.round()) else unpacked
+    else:
+        ends = np.where(ends < 0, ends + modulus, ends)
+    return float(ends.min()), float(ends.max())
+
+
+def _is_from_gdal(array: Any) -> bool:
+    return "rasterio_dtype" in array.encoding or "AREA_OR_POINT" in array.attrs
 
 
 def _is_plain(fill: float) -> bool:

@@ -1,6 +1,7 @@
 """Which coordinates of an xarray object are east and north, and in what system."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -90,12 +91,13 @@ def crs_of_raster(data: Any, variable: Any, plane: tuple[str, str] | None) -> st
         for name in plane
     )
     crs = mapping.get("spatial_ref") or mapping.get("crs_wkt")
-    if not crs and "grid_mapping_name" in mapping:
-        crs = _from_parameters(mapping, in_km)
-    crs = crs or _from_attribute(variable.attrs.get("crs", data.attrs.get("crs")))
-    if not crs:
-        return None
-    return in_kilometres(crs) if in_km and horizontal(crs).is_projected else str(crs)
+    with suppress(ImportError):  # the extra `dask` has no pyproj
+        if not crs and "grid_mapping_name" in mapping:
+            crs = _from_parameters(mapping, in_km)
+        crs = crs or _from_attribute(variable.attrs.get("crs", data.attrs.get("crs")))
+        if crs and in_km and horizontal(crs).is_projected:
+            crs = in_kilometres(crs)
+    return str(crs) if crs else None
 
 
 def _from_parameters(mapping: dict[str, Any], in_km: bool) -> str:

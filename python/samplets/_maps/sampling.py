@@ -25,6 +25,8 @@ _PROBES = 33  # along each side of a block, to find its window
 def sampled(layer: Layer, axes: Mapping[str, Array], crs: Any, *, lazy: bool = False) -> Any:
     """On the grid of `axes`, which is in `crs`. Axes that the layer lacks have length 1."""
     stored, dims, plane = layer.stored, list(layer.sources), layer.plane
+    if any(len(axis) == 0 for axis in axes.values()):
+        return np.empty(tuple(map(len, axes.values())))
     stored = stored.chunk("auto") if lazy and stored.chunks is None else stored
     source_crs = layer.grid.crs
     if crs is not None and layer.grid.is_lonlat and full_turn(crs) is None:
@@ -38,6 +40,11 @@ def sampled(layer: Layer, axes: Mapping[str, Array], crs: Any, *, lazy: bool = F
             raise ValueError(f"covariates have no coordinates along {dim}, and another length")
         if dim in own and not (warped and plane and dim in plane):
             stencils[i] = own[dim].stencil(axes[dim])
+            if np.isnan(stencils[i].weight).all():
+                raise ValueError(
+                    f"the covariates cover no cell of the raster along {dim}; check their place "
+                    "and crs"
+                )
     if warped and plane:
         east, north = plane
         warp = _Warp(
