@@ -19,6 +19,7 @@ import samplets
 from helpers import uniform
 from samplets import Interpolator, raster
 from samplets._maps import sampling
+from samplets._maps.field import Field
 from samplets.kernels import Exponential
 
 UTM, WEST, NORTH = "EPSG:32632", 500_000, 5_200_060
@@ -211,6 +212,13 @@ def test_reprojection_samples_points(crs, corner, step, monkeypatch):
     expected = RegularGridInterpolator((lon, lat), noise)(places)
     layer = xarray.DataArray(noise[:-1], {"longitude": lon[:-1], "latitude": lat})
     check(layer, expected, xs, ys, crs, echo(corner, 5 * step))
+
+
+def test_classes_are_not_interpolated(monkeypatch):
+    monkeypatch.setattr(Field, "categorical", [True])
+    check(DEM, HEIGHTS, XS + 4, YS - 3)
+    shifted = "+proj=tmerc +lon_0=9 +k=0.9996 +x_0=500003 +datum=WGS84"
+    check(DEM.rio.write_crs(shifted), HEIGHTS, crs=UTM)
 
 
 def test_covariates_that_lie_elsewhere():

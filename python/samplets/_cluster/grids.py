@@ -20,7 +20,7 @@ from samplets._cluster.evaluation import (
 from samplets._cluster.inputs import named_axes
 from samplets._crs import full_turn, require_same_crs
 from samplets._inputs import Array
-from samplets._maps.field import Model, output_names
+from samplets._maps.field import Field, Model, output_names
 from samplets._maps.files import is_file
 from samplets._maps.reader import Grid, is_raster, read_grid, read_layers, stated_crs
 from samplets._maps.sampling import sampled
@@ -53,7 +53,7 @@ def on_grid(
         read and interpolated as in `samplets.raster`. Cells where one is missing are NaN.
     """
     field = frozen_field(model, std)
-    empty, sites, crs = field.empty(), field.sites(), getattr(model, "crs", None)
+    sites, crs = field.sites(), getattr(model, "crs", None)
     with ExitStack() as files:
         labels, axes, target = _read_axes(grid, dims, files)
         require_same_crs("the grid", target.crs, crs)
@@ -66,10 +66,18 @@ def on_grid(
         given = is_raster(covariates)
         layers = read_layers(covariates, files, dims, target.plane) if given else []
         crs = crs or stated_crs([target, *(layer.grid for layer in layers)])
-        if layers:
+        if given:
+            field.require_covariates(len(layers))
             named, shape = dict(zip(dims, axes, strict=True)), tuple(map(len, axes))
-            bands = [sampled(layer, named, crs, lazy=True) for layer in layers]
-            covariates = da.stack([da.broadcast_to(band, shape) for band in bands], axis=-1)
+            bands = [
+                sampled(layer, named, crs, nearest=classes, lazy=True)
+                for layer, classes in zip(layers, field.categorical, strict=True)
+            ]
+            covariates = (
+                da.stack([da.broadcast_to(band, shape) for band in bands], axis=-1)
+                if bands
+                else None
+            )
 
     if target.plane is not None:
         east, north = map(dims.index, target.plane)
@@ -83,8 +91,8 @@ def on_grid(
     threads = CPU_COUNT if client is None else max(sum(client.nthreads().values()), CPU_COUNT)
     sizes = grid_chunks(axes, chunks, 2 * threads)
     drift = lazy_covariates(field, covariates, sizes)[0]
-    values = _evaluated(shared_model(field, client), axes, sizes, empty, drift, level)
-    return xarray.DataArray(values, labels, [*dims, *output_names(empty)])
+    values = _evaluated(field, client, axes, sizes, drift, level)
+    return xarray.DataArray(values, labels, [*dims, *output_names(field.empty())])
 
 
 def _read_axes(
@@ -107,17 +115,20 @@ def _read_axes(
 
 
 def _evaluated(
-    parcel: Any, axes: list[Array], sizes: Any, empty: Array, drift: Any, level: float | None
+    field: Field, client: Any, axes: list[Array], sizes: Any, drift: Any, level: float | None
 ) -> da.Array:
     """NaN where a covariate is missing. `level` is a third coordinate that the grid lacks."""
     if level is not None:
         drift = None if drift is None else drift[:, :, None]
         axes, sizes = [*axes, np.array([level])], (*sizes, (1,))
-        return _evaluated(parcel, axes, sizes, empty, drift, None)[:, :, 0]
+        return _evaluated(field, client, axes, sizes, drift, None)[:, :, 0]
+    parcel, empty, indices = shared_model(field, client), field.empty(), (*range(len(axes)), -2)
     if drift is None:
         return lazy_grid(parcel, axes, sizes, empty)
+    if drift.dtype.kind not in "biuf":  # the names of classes
+        return lazy_grid(parcel, axes, sizes, empty, [drift, indices])
     drift = da.ma.filled(drift.astype(float), np.nan)
     known = da.isfinite(drift)
-    indices = (*range(len(axes)), -2)
-    values = lazy_grid(parcel, axes, sizes, empty, [da.where(known, drift, 0), indices])
+    drift = da.where(known, drift, field.placeholders())
+    values = lazy_grid(parcel, axes, sizes, empty, [drift, indices])
     return da.where(known.all(axis=-1)[(..., *[None] * (empty.ndim - 1))], values, np.nan)

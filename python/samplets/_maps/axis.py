@@ -29,6 +29,7 @@ class Axis:
     slack: float  # the share of a cell by which places count as the same
     period: float | None  # of longitudes
     closed: bool  # whether they go round the globe
+    nearest: bool = False  # whether a place takes its own cell, as classes need
 
     def turned(self, places: Array) -> Array:
         """Longitudes in this axis' range."""
@@ -45,6 +46,7 @@ class Axis:
         at = np.interp(np.nan_to_num(places), self.centres, np.arange(len(self.centres)))
         # So that a cell that coincides is taken as it is, even beside a gap.
         at = np.where(np.abs(at - at.round()) < self.slack, at.round(), at)
+        at = np.floor(at + 0.5) if self.nearest else at
         below, above = np.floor(at).astype(np.intp), np.ceil(at).astype(np.intp)
         return Stencil(self.cells[below], self.cells[above], np.where(inside, at - below, np.nan))
 

@@ -38,6 +38,20 @@ class Field:
     def n_covariates(self) -> int:
         return getattr(self._mean, "n_covariates", 0)
 
+    @property
+    def _levels(self) -> Sequence[Sequence[str] | None]:
+        return getattr(self._mean, "covariate_levels", [None] * self.n_covariates)
+
+    @property
+    def categorical(self) -> list[bool]:
+        """For each covariate."""
+        return [levels is not None for levels in self._levels]
+
+    def placeholders(self) -> Array:
+        """Covariates that the model accepts, for cells whose result is dropped."""
+        codes = [[own for own in levels or () if own.isdecimal()] for levels in self._levels]
+        return np.array([own[0] if own else 0 for own in codes], float)
+
     def sites(self) -> Array:
         if isinstance(self._mean, Interpolator):
             return self._mean._native.sites()

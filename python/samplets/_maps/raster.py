@@ -130,7 +130,7 @@ def raster(
         xs, ys = (axis.astype(float) for axis in layout.axes)
         drift = np.empty((len(xs), len(ys), len(given)))
         for i, layer in enumerate(given):
-            drift[..., i] = sampled(layer, {"x": xs, "y": ys}, crs)
+            drift[..., i] = sampled(layer, {"x": xs, "y": ys}, crs, nearest=field.categorical[i])
     wanted = np.asarray(np.isfinite(drift).all(axis=2))
     if not wanted.any():
         raise ValueError("the covariates cover no cell of the raster; check their place and crs")
@@ -221,7 +221,9 @@ def _evaluated(
         drift = np.broadcast_to(drift[:, :, None], (*shape, drift.shape[-1]))
     # A mean is cheaper on a whole grid than at a part of its points; a deviation is not.
     if radius is None and (wanted.all() or (not field.std and wanted.mean() > 0.2)):
-        results = field.on_axes(axes, np.where(wanted[..., None], drift, 0), progress)
+        results = field.on_axes(
+            axes, np.where(wanted[..., None], drift, field.placeholders()), progress
+        )
         for result in results:
             result[~wanted] = np.nan
         return results

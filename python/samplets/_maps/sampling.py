@@ -5,6 +5,7 @@ It is NaN beyond the layer's cells, and wherever a gap has weight.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -22,8 +23,11 @@ _FEW_PLACES = 1 << 12
 _PROBES = 33  # along each side of a block, to find its window
 
 
-def sampled(layer: Layer, axes: Mapping[str, Array], crs: Any, *, lazy: bool = False) -> Any:
-    """On the grid of `axes`, which is in `crs`. Axes that the layer lacks have length 1."""
+def sampled(
+    layer: Layer, axes: Mapping[str, Array], crs: Any, *, nearest: bool, lazy: bool = False
+) -> Any:
+    """On the grid of `axes`, which is in `crs`. Axes that the layer lacks have length 1.
+    Classes need `nearest`, since between 1 and 3 there is no 2."""
     stored, dims, plane = layer.stored, list(layer.sources), layer.plane
     if any(len(axis) == 0 for axis in axes.values()):
         return np.empty(tuple(map(len, axes.values())))
@@ -33,6 +37,7 @@ def sampled(layer: Layer, axes: Mapping[str, Array], crs: Any, *, lazy: bool = F
         source_crs = "EPSG:4326"
     warped = bool(plane and crs and source_crs) and not same_crs(crs, source_crs)
     own = _axes(layer, layer.grid.period or (None if warped else full_turn(crs)))
+    own = {dim: replace(axis, nearest=nearest) for dim, axis in own.items()}
 
     stencils = {}
     for i, dim in enumerate(dims):
