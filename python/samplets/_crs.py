@@ -5,6 +5,7 @@ pyproj is imported only once there is a system to look at. GeoPandas and rioxarr
 
 import math
 import re
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -99,12 +100,13 @@ def transformer(source: Any, target: Any) -> Any:
     """A `pyproj.Transformer` of east and north."""
     import pyproj
 
-    try:
-        return pyproj.Transformer.from_crs(_as_text(source), _as_text(target), always_xy=True)
-    except pyproj.exceptions.ProjError:
-        raise ValueError(
-            f"no transformation is known from {crs_name(source)} to {crs_name(target)}"
-        ) from None
+    # Given the choice, PROJ drops a datum's shift just beyond its country, which tears the map.
+    for ballpark in False, True:
+        with suppress(pyproj.exceptions.ProjError):
+            return pyproj.Transformer.from_crs(
+                _as_text(source), _as_text(target), always_xy=True, allow_ballpark=ballpark
+            )
+    raise ValueError(f"no transformation is known from {crs_name(source)} to {crs_name(target)}")
 
 
 def warn_of_geographic(given: Any) -> None:

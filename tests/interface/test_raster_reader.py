@@ -214,6 +214,15 @@ def test_reprojection_samples_points(crs, corner, step, monkeypatch):
     check(layer, expected, xs, ys, crs, echo(corner, 5 * step))
 
 
+@pytest.mark.filterwarnings("ignore:angle from rectified")  # CF has no words for the Swiss system
+def test_a_datum_keeps_its_shift_beyond_its_country():
+    xs, ys = np.array([2.6e6, 2.61e6]), np.array([1.33e6, 1.2e6])
+    swiss = pyproj.Transformer.from_crs(2056, UTM, allow_ballpark=False)
+    northings = xarray.DataArray([[5e6, 5e6], [6e6, 6e6]], {"y": [5e6, 6e6], "x": [3e5, 5e5]})
+    expected = swiss.transform(*np.meshgrid(xs, ys))[1]
+    check(northings.rio.write_crs(UTM), expected, xs, ys, 2056, echo((2.6e6, 1.2e6), 1e5), atol=1)
+
+
 def test_classes_are_not_interpolated(monkeypatch):
     monkeypatch.setattr(Field, "categorical", [True])
     check(DEM, HEIGHTS, XS + 4, YS - 3)
