@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
-from samplets._inputs import Array, as_array, as_one_or_each, as_sites
+from samplets._inputs import Array, as_array, as_numbers_or_objects, as_one_or_each, as_sites
 from samplets._object import Immutable, State
 
 Buffer: TypeAlias = bytes | bytearray | memoryview | NDArray[np.uint8]
@@ -125,19 +125,19 @@ def as_bytes(data: Buffer) -> bytes:
 
 def _as_values(given: Any) -> tuple[NDArray[Any], NDArray[np.bool_] | None, int]:
     """The array in its own type, its mask, and its tag."""
-    masked = np.ma.isMaskedArray(given)
-    try:
-        array = np.asarray(given)
-    except ValueError as error:
-        raise ValueError(f"values must be an array of real numbers: {error}") from None
-    if array.dtype == object or (isinstance(given, list | tuple) and array.ndim > 1):
-        array = as_array(given, "values", masked_as_nan=True)
+    found = as_numbers_or_objects(given, "values")
+    rows = isinstance(given, list | tuple)
+    if found.dtype == object or (rows and (found.ndim > 1 or np.ma.isMaskedArray(found))):
+        array = as_array(found, "values", masked_as_nan=True)
+    else:
+        array = np.asarray(found)
+    masked = np.ma.isMaskedArray(found) and not rows
     name = array.dtype.str[1:]
     if name not in _TYPES:
         raise ValueError(f"values must be real numbers of up to 64 bits, got type {array.dtype}")
     if array.ndim not in (1, 2):
         raise ValueError(f"values must have shape (n,) or (n, k), got {array.shape}")
-    mask = np.ma.getmaskarray(given) if masked else None
+    mask = np.ma.getmaskarray(found) if masked else None
     if name in ("i8", "u8"):
         shown = array if mask is None else array[~mask]
         if shown.size and max(-int(shown.min()), int(shown.max())) > 2**53:

@@ -10,36 +10,63 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
-from samplets._coordinates import numeric
+from samplets._cells import as_doubles
+from samplets._coordinates import is_geometry, numeric
 from samplets._crs import require_crs
+from samplets._lazy import loaded
+from samplets._tables import as_numpy, columns_of, is_number_frame, side_by_side
 
 Array: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.intp]
-Seed: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
 
 
 def as_array(given: Any, name: str, *, masked_as_nan: bool = False) -> Array:
     """Native, aligned, contiguous doubles; a copy only where that takes one."""
     if given is None or scipy.sparse.issparse(given):
         raise ValueError(f"{name} must be a dense array of numbers, got {type(given).__name__}")
-    try:
-        # Rows that are masked arrays would lose their masks in `asarray`.
-        nested = isinstance(given, list | tuple) and any(map(np.ma.isMaskedArray, given))
-        array = np.ma.asarray(given) if nested or np.ma.isMaskedArray(given) else np.asarray(given)
-        if array.dtype == object and hasattr(given, "isna"):  # the nullable types of pandas
-            array = np.where(given.isna(), np.nan, array)
-        if array.dtype.kind not in "biufO":
-            raise TypeError(f"got type {array.dtype}")
-        doubles = np.asarray(np.ma.getdata(array), dtype=np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
-    if np.ma.is_masked(array):
-        mask = np.atleast_1d(np.ma.getmaskarray(array))
+    array = as_numbers_or_objects(given, name)
+    doubles, mask = np.ma.getdata(array), np.ma.getmask(array)
+    if array.dtype == object:
+        doubles = as_doubles(np.where(mask, np.nan, doubles), name, masked_as_nan)
+    doubles = np.asarray(doubles, dtype=np.float64)
+    if mask.any():
         if not masked_as_nan:
-            first = np.argwhere(mask)[0, 0]
+            first = np.argwhere(np.atleast_1d(mask))[0, 0]
             raise ValueError(f"{name} has {mask.sum()} masked entries, the first in row {first}")
         doubles = np.where(mask, np.nan, doubles)
     return doubles if doubles.flags.forc and doubles.flags.aligned else doubles.copy()
+
+
+def as_numbers_or_objects(given: Any, name: str) -> NDArray[Any]:
+    """An array in the type that it has, and with its mask."""
+    given = as_numpy(loaded(given, name))
+    if not is_number_frame(given) and (columns := columns_of(given)) is not None:
+        return side_by_side([as_numbers_or_objects(column, name) for column in columns])
+    # Rows that are masked arrays would lose their masks in `asarray`.
+    nested = isinstance(given, list | tuple) and not all(map(_is_plain, given))
+    given = [loaded(row, name) for row in given] if nested else given
+    masked = any(map(np.ma.isMaskedArray, given)) if nested else np.ma.isMaskedArray(given)
+    try:
+        array = np.ma.asarray(given) if masked else np.asarray(given)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
+    if array.dtype == object and hasattr(given, "isna"):  # the nullable types of pandas
+        return np.where(given.isna(), np.nan, array)
+    if array.dtype.kind in "UST" and isinstance(given, list | tuple):
+        cells = np.array(given, object)
+        if not all(isinstance(cell, str | bytes) for cell in cells.flat):
+            return cells  # for one blank among numbers, NumPy makes text of all
+    if array.dtype.kind in "UST":
+        as_doubles(array.astype(object), name, False)  # names a cell that is no number
+        raise ValueError(f"{name} must be an array of real numbers, not of text: use astype(float)")
+    if array.dtype.kind not in "biufO":
+        raise ValueError(f"{name} must be an array of real numbers: got type {array.dtype}")
+    return array
+
+
+def _is_plain(entry: Any) -> bool:
+    return type(entry) in (float, int, list, tuple, np.float64, np.ndarray)
 
 
 def as_points(given: ArrayLike, name: str, *, masked_as_nan: bool = False) -> Array:
@@ -65,10 +92,31 @@ def transposed(points: Array, name: str) -> ValueError:
     )
 
 
+def as_coordinates(
+    given: Any, dimension: int, name: str, crs: str | None = None, *, masked_as_nan: bool = False
+) -> Array:
+    """In any shape. Where two coordinates are wanted, geometries lose a constant z."""
+    require_crs(given, crs)
+    given = loaded(given, name)
+    array = as_array(numeric(given, name), name, masked_as_nan=masked_as_nan)
+    if is_geometry(given) and dimension == 2 and array.shape[1] == 3:
+        if constant_z(array) is None:
+            raise ValueError(f"{name} must have two coordinates, but z varies; force_2d() drops it")
+        return array[:, :2].copy()
+    return array
+
+
+def constant_z(points: Array) -> float | None:
+    """The third of three coordinates, if it is the same at all points that have one."""
+    if points.shape[1] != 3 or len(points) == 0:
+        return None
+    low, high = np.fmin.reduce(points[:, 2]), np.fmax.reduce(points[:, 2])
+    return float(low) if low == high else None
+
+
 def as_targets(given: ArrayLike, dimension: int, name: str = "x", crs: str | None = None) -> Array:
     """Points of a known dimension. There may be none."""
-    require_crs(given, crs)
-    array = as_array(numeric(given, name), name)
+    array = as_coordinates(given, dimension, name, crs)
     if array.shape == (0,):
         return np.empty((0, dimension))
     if dimension > 1 and array.shape == (dimension,):
@@ -150,6 +198,12 @@ def require_type(given: Any, kind: type, name: str) -> None:
         raise TypeError(f"{name} must be a {kind.__name__}, got {type(given).__name__}")
 
 
+def as_generator(rng: Seed) -> np.random.Generator:
+    if isinstance(rng, np.random.RandomState):  # as later versions of NumPy take one
+        return np.random.Generator(rng._bit_generator)
+    return np.random.default_rng(rng)
+
+
 def as_seed(rng: Seed) -> int:
     """A seed for the C++ generator, drawn from the caller's."""
-    return int(np.random.default_rng(rng).integers(2**63))
+    return int(as_generator(rng).integers(2**63))

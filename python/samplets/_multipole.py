@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 from samplets import _core
 from samplets._errors import warn
 from samplets._inputs import Array, as_array, as_number, as_sites, as_targets
+from samplets._lazy import loaded
 from samplets._object import Savable, State
 from samplets.kernels import KernelLike, _as_kernel
 
@@ -42,6 +43,7 @@ class CheckedOperator(LinearOperator):  # type: ignore[misc]
 
     def _unmasked(self, x: Any) -> Any:
         """SciPy would drop the mask."""
+        x = loaded(x, self._name)
         return as_array(x, self._name) if np.ma.isMaskedArray(x) and not np.iscomplexobj(x) else x
 
     def _transpose(self) -> "CheckedOperator":

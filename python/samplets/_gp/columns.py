@@ -1,21 +1,20 @@
 """The columns of a Gaussian process, which may have gaps and scales of their own."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from samplets import _core
 from samplets._errors import heeded, warn
-from samplets._inputs import Array, Indices, Seed, as_one_or_each, as_seed
+from samplets._inputs import Array, Indices, Seed, as_generator, as_one_or_each, as_seed
 from samplets._interpolation.data import Part, joined
+from samplets._interpolation.targets import Where
 from samplets._object import State
 from samplets._outputs import frozen
 from samplets._progress import run
 from samplets.kernels import Kernel
-
-Where: TypeAlias = Array | list[Array]  # points, or the axes of a grid
 
 
 def as_scales(given: ArrayLike | None, k: int) -> Array:
@@ -117,7 +116,7 @@ class Columns:
         return residuals, predicted, std * self.scales
 
     def sample(self, x: Array, covariates: Array, size: int, rng: Seed, prior: bool) -> Array:
-        generator, each = np.random.default_rng(rng), []
+        generator, each = as_generator(rng), []
         for part, native in self._each():
             arguments = x, size, as_seed(generator)
             if prior:

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
 from samplets._inputs import Array, Indices, Seed, as_integer, as_seed
+from samplets._lazy import loaded
+from samplets._tables import as_numpy
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,7 @@ class CrossValidation:
 
 def as_labels(folds: int | ArrayLike, kept: NDArray[np.bool_] | None, n: int, rng: Seed) -> Indices:
     """A number for each of the n rows that were kept."""
+    folds = as_numpy(loaded(folds, "folds"))
     if np.ndim(folds) == 0:
         return _core.random_folds(n, as_integer(folds, "folds"), as_seed(rng))
     labels: Any = np.ma.asarray(folds)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from samplets import _core
 from samplets._crs import crs_of
 from samplets._errors import NotPositiveDefiniteError, warn
-from samplets._gp.columns import Columns, Where, as_scales
+from samplets._gp.columns import Columns, as_scales
 from samplets._gp.copies import copied_rows, warn_of_near_copies
 from samplets._gp.cross_validation import CrossValidation, as_labels, scores
 from samplets._gp.estimation import Bounds, Estimation, Names, estimate, native_options
@@ -20,26 +20,26 @@ from samplets._inputs import (
     Indices,
     Seed,
     as_array,
-    as_axes,
     as_integer,
     as_number,
     as_one_or_each,
-    as_spans,
-    as_targets,
     like_input,
     optional_integer,
     require_choice,
 )
+from samplets._interpolation.covariates import Levels, checked_levels
 from samplets._interpolation.data import (
     Data,
     Part,
-    as_covariates,
     as_data,
     by_gaps,
     by_row,
     checked_kept,
+    screened,
 )
 from samplets._interpolation.interpolator import Interpolator, native_choice
+from samplets._interpolation.targets import Targets
+from samplets._lazy import together
 from samplets._object import Immutable, State
 from samplets._outputs import frozen
 from samplets._progress import run
@@ -71,6 +71,7 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
         square of its scale.
     covariates : (n, c) or (n,) array, optional
         Further terms of the trend (an external drift), in any units. Predictions need them too.
+        A column of text or categories adds a term for each of its `covariate_levels`.
 
     Examples
     --------
@@ -90,6 +91,7 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
     _degree: int | None
     _flat: bool
     _crs: str | None
+    _levels: Levels | None = None
     _kept: NDArray[np.bool_] | None
     _estimation: Estimation | None = None
 
@@ -110,9 +112,12 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
     ) -> None:
         if noise is None:
             raise ValueError("noise must be a variance; GaussianProcess.fit estimates it")
-        data = as_data(points, values, nan_policy, covariates)
-        self._kernel, self._flat, self._kept = _as_kernel(kernel), data.flat, data.kept
-        self._crs = crs_of(points)
+        points, values, noise, covariates = together(
+            points=points, values=values, noise=noise, covariates=covariates
+        )
+        self._kernel, self._crs = _as_kernel(kernel), crs_of(points)
+        data = as_data(points, values, nan_policy, covariates, noise=noise, kernel=self._kernel)
+        self._flat, self._kept, self._levels = data.flat, data.kept, data.levels
         self._noise = frozen(data.per_point(noise, "noise").copy())
         self._degree = optional_integer(degree, "degree")
         self._scaled = column_scales is not None
@@ -197,8 +202,13 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
         >>> round(GaussianProcess.fit(x, y, Matern(), degree=0).noise, 2)
         0.01
         """
-        data = as_data(points, values, nan_policy, covariates, quiet=True)
+        points, values, noise, covariates = together(
+            points=points, values=values, noise=noise, covariates=covariates
+        )
         start = None if kernel is None else _as_kernel(kernel)
+        data = as_data(
+            points, values, nan_policy, covariates, quiet=True, noise=noise, kernel=start
+        )
         if getattr(kernel, "n_dims", 0):  # scikit-learn's count of free parameters
             warn("a scikit-learn kernel keeps its parameters; use samplets.kernels", UserWarning)
         degree = optional_integer(degree, "degree")
@@ -223,7 +233,8 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
             values = as_array(values, "values", masked_as_nan=True).copy()
             values[repeats[0]] = np.nan
             nan_policy = "omit" if nan_policy == "raise" else nan_policy
-            data = as_data(points, values, nan_policy, covariates, quiet=True)
+            with screened():
+                data = as_data(points, values, nan_policy, covariates, quiet=True, kernel=start)
 
         known = None if noise is None else data.per_point(noise, "noise")
         options = native_options(known, nugget, degree, method, fixed, free, bounds)
@@ -245,19 +256,10 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
         noise = found.nugget + (
             0 if noise is None else as_array(noise, "noise", masked_as_nan=True)
         )
-        gp = cls(
-            points,
-            values,
-            found.kernel,
-            noise,
-            found.degree if start is None else degree,
-            solver,
-            covariates=covariates,
-            rtol=rtol,
-            nan_policy=nan_policy,
-            progress=progress,
-            **more,
-        )
+        more |= {"covariates": covariates, "rtol": rtol, "nan_policy": nan_policy}
+        degree = found.degree if start is None else degree
+        with screened():
+            gp = cls(points, values, found.kernel, noise, degree, solver, progress=progress, **more)
         gp._estimation, gp._copies = found.estimation, repeats
         return gp
 
@@ -279,6 +281,11 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
     def crs(self) -> str | None:
         """The coordinate reference system of GeoPandas points, as WKT."""
         return self._crs
+
+    @property
+    def covariate_levels(self) -> Levels:
+        """As in `Interpolator`."""
+        return self.mean.covariate_levels
 
     @property
     def column_scales(self) -> Array | None:
@@ -320,6 +327,7 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
             flat=self._flat,
             kept=self._kept,
             crs=self._crs,
+            levels=self._levels,
         )
 
     @overload
@@ -373,16 +381,15 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
             raise ValueError("give only one of return_std and return_cov")
         if return_cov and block is not None:
             raise ValueError("block has deviations only; use return_std in place of return_cov")
-        targets = as_targets(x, self.mean.dimension, crs=self._crs)
-        shape = (len(targets),)
-        drift = as_covariates(covariates, shape)
-        noise = self._noise_at(shape, include_noise) if return_std or return_cov else None
-        mean = self._predicted(targets, shape, block, drift, None, progress)
+        at = Targets.at(self.mean, x, covariates)
+        noise = self._noise_at(at.shape, include_noise) if return_std or return_cov else None
+        mean = self._predicted(at, block, None, progress)
         if noise is None:
             return mean
         if return_cov:
-            return mean, self._columns.covariance(targets, drift, noise, progress, self._by_column)
-        return mean, self._predicted(targets, shape, block, drift, noise, progress)
+            arguments = at.where, at.covariates, noise, progress, self._by_column
+            return mean, self._columns.covariance(*arguments)
+        return mean, self._predicted(at, block, noise, progress)
 
     def on_grid(
         self,
@@ -406,30 +413,21 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
         array([[0.  , 0.7 , 0.  ],
                [0.  , 0.88, 1.13]])
         """
-        lines, shape = as_axes(axes)
-        drift = as_covariates(covariates, shape)
-        noise = self._noise_at(shape, include_noise) if return_std else None
-        mean = self._predicted(lines, shape, block, drift, None, progress)
-        if noise is None:
-            return mean
-        return mean, self._predicted(lines, shape, block, drift, noise, progress)
+        at = Targets.on_grid(self.mean, axes, covariates)
+        noise = self._noise_at(at.shape, include_noise) if return_std else None
+        mean = self._predicted(at, block, None, progress)
+        return mean if noise is None else (mean, self._predicted(at, block, noise, progress))
 
     def _predicted(
-        self,
-        where: Where,
-        shape: tuple[int, ...],
-        block: ArrayLike | None,
-        covariates: Array,
-        noise: Array | None,
-        progress: bool,
+        self, at: Targets, block: ArrayLike | None, noise: Array | None, progress: bool
     ) -> Array:
         """The mean; or with a noise, the deviation."""
-        size = as_spans(0.0 if block is None else block, "block")
+        size = at.block(block)
         if noise is None:
-            columns = self._columns.block_mean(where, size, covariates, progress)
+            columns = self._columns.block_mean(at.where, size, at.covariates, progress)
         else:
-            columns = self._columns.std(where, size, covariates, noise, progress)
-        return like_input(columns.reshape(*shape, columns.shape[1]), self._flat)
+            columns = self._columns.std(at.where, size, at.covariates, noise, progress)
+        return like_input(columns.reshape(*at.shape, columns.shape[1]), self._flat)
 
     def _noise_at(self, shape: tuple[int, ...], given: bool | ArrayLike) -> Array:
         m = math.prod(shape)
@@ -512,9 +510,8 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
 
         They come from the posterior, or with `prior` from the prior without its trend.
         """
-        size, targets = as_integer(size, "size"), as_targets(x, self.mean.dimension, crs=self._crs)
-        drift = as_covariates(covariates, (len(targets),))
-        draws = self._columns.sample(targets, drift, size, rng, prior)
+        at = Targets.at(self.mean, x, covariates)
+        draws = self._columns.sample(at.where, at.covariates, as_integer(size, "size"), rng, prior)
         return draws[:, 0] if self._flat else draws
 
     def _level_function(self) -> tuple[Any, int]:
@@ -532,6 +529,7 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
             "flat": self._flat,
             "kept": self._kept,
             "crs": self._crs,
+            "levels": self._levels,
             "estimation": None if self._estimation is None else self._estimation._state(),
             "column_scales": self.column_scales,
             "by_column": self._by_column,
@@ -556,6 +554,7 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
             kept=checked_kept(state, columns.n_rows),
             by_column=state["by_column"],
             crs=state.get("crs"),
+            levels=checked_levels(state, columns.natives[0].mean().n_covariates()),
             copies=state["copies"],
             estimation=state["estimation"] and Estimation._restore(state["estimation"]),
         )

@@ -1,14 +1,17 @@
 """The observations that a model is given."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from samplets import _core
-from samplets._coordinates import numeric
+from samplets._coordinates import is_geometry
+from samplets._crs import warn_of_geographic
 from samplets._errors import warn
 from samplets._inputs import (
     Array,
@@ -16,12 +19,24 @@ from samplets._inputs import (
     as_array,
     as_columns,
     as_points,
+    constant_z,
     require_choice,
     transposed,
 )
+from samplets._interpolation.covariates import (
+    Levels,
+    as_codes,
+    used_levels,
+    warn_of_numbered_classes,
+    with_indicators,
+)
+from samplets._interpolation.fills import OMIT_FILLS, find_fills, warn_of_fills
+from samplets._lazy import together
 from samplets._object import State
+from samplets.kernels import Kernel
 
 _REMEDY = 'nan_policy="omit_cells" fits each column on all the values that it has'
+_SCREENED = ContextVar("screened", default=False)
 
 
 @dataclass(frozen=True)
@@ -30,7 +45,8 @@ class Data:
     values: Array  # (n, k)
     flat: bool  # whether the values came as (n,)
     kept: NDArray[np.bool_] | None  # of the caller's rows, unless all were
-    covariates: Array  # (n, c), or empty
+    covariates: Array  # (n, c) with an indicator for each level, or empty
+    levels: Levels | None = None  # unless all covariates are numbers
 
     def per_point(self, given: ArrayLike, name: str) -> Array:
         """One number, or those of the rows that were kept."""
@@ -62,19 +78,14 @@ def checked_kept(state: State, count: int) -> NDArray[np.bool_] | None:
     return kept
 
 
-def as_covariates(
-    given: ArrayLike | None, shape: tuple[int, ...], *, masked_as_nan: bool = False
-) -> Array:
-    """A row for each place in an array of points of this shape; empty if there are none."""
-    if given is None:
-        return np.empty((0, 0))
-    array = as_array(numeric(given, "covariates"), "covariates", masked_as_nan=masked_as_nan)
-    if array.shape != shape and array.shape[:-1] != shape:
-        lengths = ", ".join(map(str, shape))
-        raise ValueError(
-            f"covariates must have shape ({lengths}, c), or {shape} for one, got {array.shape}"
-        )
-    return array.reshape(math.prod(shape), 1 if array.shape == shape else array.shape[-1])
+@contextmanager
+def screened() -> Iterator[None]:
+    """Within it, `as_data` does not warn of suspect data: the caller has done so."""
+    token = _SCREENED.set(True)
+    try:
+        yield
+    finally:
+        _SCREENED.reset(token)
 
 
 def as_data(
@@ -84,11 +95,20 @@ def as_data(
     covariates: ArrayLike | None = None,
     *,
     quiet: bool = False,
+    noise: ArrayLike | None = None,
+    kernel: Kernel | None = None,
 ) -> Data:
-    """With "omit_cells", the values that are returned have NaN in their gaps; see `by_gaps`."""
+    """With "omit_cells", the values that are returned have NaN in their gaps; see `by_gaps`.
+
+    `noise` excuses fill values that it switches off. Geometries lose a constant z if the `kernel`
+    was made for two coordinates.
+    """
     require_choice(nan_policy, ("raise", "omit", "omit_cells"), "nan_policy")
     omit = nan_policy != "raise"
+    points, values, covariates = together(points=points, values=values, covariates=covariates)
     sites = as_points(points, "points", masked_as_nan=omit)
+    if is_geometry(points) and constant_z(sites) is not None and _is_planar(kernel):
+        sites = sites[:, :2].copy()
     columns, flat = as_columns(values, "values", masked_as_nan=omit)
     if len(sites) != len(columns):
         if sites.shape[1] == len(columns) > 1:
@@ -97,16 +117,63 @@ def as_data(
             raise ValueError(
                 f"values must have {len(sites)} rows, one per point, got shape {np.shape(values)}"
             )
-    drift = as_covariates(covariates, (len(sites),), masked_as_nan=omit)
-    if not omit or len(sites) == 0 or columns.size == 0:
-        return Data(sites, columns, flat, None, drift)
+    codes, levels = as_codes(covariates, len(sites), omit)
+    data = Data(sites, columns, flat, None, codes)
+    if omit and len(sites) > 0 and columns.size > 0:
+        data = _without_gaps(data, nan_policy, quiet)
+    kept_codes, levels = used_levels(data.covariates, levels)
+    if not _SCREENED.get():
+        warn_of_geographic(points)
+        warn_of_numbered_classes(covariates, kept_codes, levels)
+        fills = find_fills(_of_kept(columns, data.kept), "values", noise)
+        fills += find_fills(_of_kept(codes, data.kept), "covariates")
+        warn_of_fills(fills, OMIT_FILLS)
+        if nan_policy == "omit_cells":
+            _warn_of_unseen_levels(data.values, kept_codes, levels)
+    return replace(data, covariates=with_indicators(kept_codes, levels), levels=levels)
+
+
+def _is_planar(kernel: Kernel | None) -> bool:
+    def takes(dimension: int) -> bool:
+        try:
+            return kernel is not None and kernel(np.empty((0, dimension))) is not None
+        except ValueError:
+            return False
+
+    return not takes(3) and takes(2)
+
+
+def _of_kept(columns: Array, kept: NDArray[np.bool_] | None) -> Array:
+    """In the caller's rows, so that messages name those."""
+    return (
+        columns if kept is None or columns.size == 0 else np.where(kept[:, None], columns, np.nan)
+    )
+
+
+def _warn_of_unseen_levels(values: Array, codes: Array, levels: Levels | None) -> None:
+    for j, labels in enumerate(levels or ()):
+        if labels is None:
+            continue
+        for k in range(values.shape[1]):
+            seen = np.bincount(codes[~np.isnan(values[:, k]), j].astype(int), None, len(labels))
+            if not seen.all():
+                warn(
+                    f"column {k} of values has no entry at the level {labels[seen.argmin()]!r}, "
+                    "so its predictions there are those of another level",
+                    UserWarning,
+                )
+                return
+
+
+def _without_gaps(data: Data, nan_policy: str, quiet: bool) -> Data:
+    sites, columns, flat, drift = data.points, data.values, data.flat, data.covariates
     drift = drift.reshape(len(sites), drift.shape[1])
     known = np.isfinite(columns) & np.isfinite(np.c_[sites, drift]).all(axis=1, keepdims=True)
     kept = np.asarray(known.all(axis=1) if nan_policy == "omit" else known.any(axis=1))
     counts = known.sum(axis=0)
     if not kept.any():
         remedy = f"; {_REMEDY}" if counts.all() else ""
-        inputs = "points and values" if covariates is None else "points, values and covariates"
+        inputs = "points and values" if drift.size == 0 else "points, values and covariates"
         raise ValueError(f"every row of {inputs} has a NaN, infinite or masked entry{remedy}")
     if not counts.all():
         raise ValueError(

@@ -12,22 +12,23 @@ from samplets._errors import heeded
 from samplets._info import FitInfo, fit_info, warn_of_fit
 from samplets._inputs import (
     Array,
-    as_axes,
     as_number,
-    as_targets,
+    constant_z,
     like_input,
     optional_integer,
     require_choice,
 )
+from samplets._interpolation.covariates import Levels, checked_levels
 from samplets._interpolation.data import (
     Part,
-    as_covariates,
     as_data,
     by_gaps,
     by_row,
     checked_kept,
     joined,
 )
+from samplets._interpolation.targets import Targets
+from samplets._lazy import together
 from samplets._object import Immutable, State
 from samplets._outputs import frozen
 from samplets._progress import run
@@ -67,7 +68,8 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
     progress : bool
         Shows progress bars for the fit.
     covariates : (n, c) or (n,) array, optional
-        Further terms of the trend, in any units. All values of f then need them too.
+        Further terms of the trend, in any units. All values of f then need them too. A column of
+        text or categories adds a term for each of its `covariate_levels`.
 
     Examples
     --------
@@ -81,6 +83,7 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
     _kernel: Kernel
     _flat: bool
     _crs: str | None = None
+    _levels: Levels | None = None
     _kept: NDArray[np.bool_] | None
 
     def __init__(
@@ -98,7 +101,11 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
         progress: bool = False,
         covariates: ArrayLike | None = None,
     ) -> None:
-        data = as_data(points, values, nan_policy, covariates)
+        points, values, smoothing, covariates = together(
+            points=points, values=values, smoothing=smoothing, covariates=covariates
+        )
+        self._kernel = _as_kernel(kernel)
+        data = as_data(points, values, nan_policy, covariates, noise=smoothing, kernel=self._kernel)
         each = data.per_point(smoothing, "smoothing")
         options = (
             optional_integer(degree, "degree"),
@@ -106,7 +113,7 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
             native_choice(_core.Solver, solver, "solver"),
             native_choice(_core.CgMatrix, cg_matrix, "cg_matrix"),
         )
-        self._kernel, self._flat, self._kept = _as_kernel(kernel), data.flat, data.kept
+        self._flat, self._kept, self._levels = data.flat, data.kept, data.levels
         self._crs = crs_of(points)
 
         def fit(part: Part) -> Any:
@@ -138,7 +145,18 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
 
     @property
     def n_covariates(self) -> int:
-        return self._native.n_covariates()
+        """The columns that `covariates` must have. A categorical one counts once."""
+        return self._native.n_covariates() if self._levels is None else len(self._levels)
+
+    @property
+    def covariate_levels(self) -> Levels:
+        """For each covariate its levels, in the order of their `trend_coefficients`; or None if it
+        holds numbers. Beside a constant, the last level has 0, and the others differ from it."""
+        return self._levels or (None,) * self.n_covariates
+
+    @cached_property
+    def _constant_z(self) -> float | None:
+        return constant_z(self._native.sites()) if self.dimension == 3 else None
 
     @cached_property
     def trend_coefficients(self) -> Array:
@@ -185,18 +203,21 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
         With `return_gradient`, also the `gradient`, from the same pass.
         """
         native = self._native.with_gradient if return_gradient else self._native
-        targets = as_targets(x, self.dimension, crs=self._crs)
-        columns = heeded(run(progress, native, targets, as_covariates(covariates, (len(targets),))))
-        return self._parted(columns) if return_gradient else like_input(columns, self._flat)
+        targets = Targets.at(self, x, covariates)
+        columns = heeded(run(progress, native, targets.where, targets.covariates))
+        return (
+            self._parted(columns, targets) if return_gradient else like_input(columns, self._flat)
+        )
 
     def gradient(self, x: ArrayLike, *, progress: bool = False) -> Array:
         """The gradients at the points x: shape (m, d) or (m, k, d).
 
         Where the kernel has a kink, its own term counts as flat. Covariates count as constant.
         """
-        targets = as_targets(x, self.dimension, crs=self._crs)
-        level = np.zeros((len(targets), self.n_covariates))
-        return self(targets, return_gradient=True, progress=progress, covariates=level)[1]
+        targets = Targets.at(self, x, None)
+        terms = np.zeros((len(targets.where), self._native.n_covariates()))
+        columns = heeded(run(progress, self._native.with_gradient, targets.where, terms))
+        return self._parted(columns, targets)[1]
 
     @overload
     def on_grid(
@@ -235,21 +256,25 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
         >>> heights.shape, slopes[2, 0].round(6)
         ((3, 2), array([2., 3.]))
         """
-        lines, shape = as_axes(axes)
+        targets = Targets.on_grid(self, axes, covariates)
         native = self._native.on_grid_with_gradient if return_gradient else self._native.on_grid
-        columns = heeded(run(progress, native, lines, as_covariates(covariates, shape))).T
-        columns = columns.reshape(*shape, columns.shape[1])
-        return self._parted(columns) if return_gradient else like_input(columns, self._flat)
+        columns = heeded(run(progress, native, targets.where, targets.covariates)).T
+        columns = columns.reshape(*targets.shape, columns.shape[1])
+        return (
+            self._parted(columns, targets) if return_gradient else like_input(columns, self._flat)
+        )
 
     def _level_function(self) -> tuple[Any, int]:
         return self._native, self._native.trend_coefficients().shape[1]
 
-    def _parted(self, columns: Array) -> tuple[Array, Array]:
+    def _parted(self, columns: Array, targets: Targets) -> tuple[Array, Array]:
         """Values and gradients, which follow each other along the last axis."""
         k = columns.shape[-1] // (1 + self.dimension)
         shape = (self.dimension,) if self._flat else (k, self.dimension)
         slopes = columns[..., k:].reshape(*columns.shape[:-1], *shape)
-        return like_input(columns[..., :k], self._flat), slopes
+        return like_input(columns[..., :k], self._flat), slopes[
+            ..., :2
+        ] if targets.planar else slopes
 
     def __repr__(self) -> str:
         return f"<Interpolator in {self.dimension}-D with {self._kernel!r}>"
@@ -261,6 +286,7 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
             "flat": self._flat,
             "kept": self._kept,
             "crs": self._crs,
+            "levels": self._levels,
             "record": record,
         }
 
@@ -270,5 +296,10 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
         native = _core.restore_interpolator(state["record"], kernel._native)
         kept = checked_kept(state, len(state["record"]["site_of"]))
         return cls._of(
-            native=native, kernel=kernel, flat=state["flat"], kept=kept, crs=state.get("crs")
+            native=native,
+            kernel=kernel,
+            flat=state["flat"],
+            kept=kept,
+            crs=state.get("crs"),
+            levels=checked_levels(state, native.n_covariates()),
         )

@@ -12,7 +12,9 @@ from samplets import _core, kernels
 from samplets._errors import warn
 from samplets._info import FitInfo, warn_of_fit
 from samplets._inputs import Array, as_array, as_number
+from samplets._interpolation.fills import find_fills, warn_of_fills
 from samplets._interpolation.interpolator import Interpolator, native_choice
+from samplets._lazy import together
 from samplets._object import Savable, State
 from samplets._progress import run
 from samplets._surface import Isosurfaces
@@ -38,7 +40,8 @@ class RBFInterpolator(Savable, Isosurfaces, tag="RBFInterpolator"):
 
     The arguments, results, errors and warnings are SciPy's. `rtol`, `solver` and `progress` are as
     in `Interpolator`. With `neighbors`, the job goes to SciPy's own local method, and those three
-    have no effect. Unlike SciPy, it refuses NaN, masked entries and negative smoothing.
+    have no effect. Unlike SciPy, it refuses NaN, masked entries and negative smoothing, and
+    warns of fill values.
 
     Examples
     --------
@@ -60,6 +63,7 @@ class RBFInterpolator(Savable, Isosurfaces, tag="RBFInterpolator"):
         solver: str = "auto",
         progress: bool = False,
     ) -> None:
+        y, d, smoothing = together(y=y, d=d, smoothing=smoothing)
         self.y = as_array(y, "`y`").copy()
         if self.y.ndim != 2:
             raise ValueError("`y` must be a 2-dimensional array.")
@@ -70,6 +74,7 @@ class RBFInterpolator(Savable, Isosurfaces, tag="RBFInterpolator"):
         self.neighbors = neighbors
         for name, array in ("`y`", self.y), ("`d`", self.d):
             _core.require_finite(array, name)
+        warn_of_fills(find_fills(self.d, "`d`", self.smoothing))
         chosen = native_choice(_core.Solver, solver, "solver")
 
         self._model: Any
