@@ -21,7 +21,7 @@ X, T = uniform(600, 2), uniform(90, 2, seed=1)
 Y = field(X) + 0.05 * np.random.default_rng(0).standard_normal(600)
 GRID = {"x": np.linspace(0, 1, 41), "y": np.linspace(1, 0, 37)}
 CELLS = np.stack(np.meshgrid(*GRID.values(), indexing="ij"), axis=-1).reshape(-1, 2)
-LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
 
 
 class Counted(samplets.Interpolator):

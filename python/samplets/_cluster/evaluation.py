@@ -14,9 +14,10 @@ import dask
 import dask.array as da
 import numpy as np
 
-from samplets._cluster.inputs import as_lazy, as_lazy_points
+from samplets._cluster.inputs import as_lazy_covariates, as_lazy_points
 from samplets._crs import require_crs
 from samplets._inputs import Array
+from samplets._lazy import require_fixed_order, require_same_order
 from samplets._maps.field import Field, Model
 from samplets.pykrige._kriging import Kriging
 
@@ -28,10 +29,14 @@ def evaluate(
 
     For a Gaussian process that is the mean, or with `std` the standard deviation. The model is one
     node of the graph; with a distributed `client`, it is sent at once and stays out of it.
+
+    The result is in the order of x. A shuffled frame has none until it is persisted.
     """
     field = frozen_field(model, std)
     require_crs(x, getattr(model, "crs", None))
-    points = as_lazy_points(x, "x", field.dimension)
+    require_fixed_order(x, "x")
+    require_same_order(x=x, covariates=covariates)
+    points = as_lazy_points(x, "x", field.dimension, z=getattr(field._mean, "_constant_z", None))
     drift = lazy_covariates(field, covariates, points.chunks[:1])
     arguments = [shared_model(field, client), None, *drift, points, (0, -1)]
     return _blockwise(_at_points, 1, arguments, field.empty())
@@ -41,7 +46,9 @@ def grid_chunks(axes: list[Array], chunks: Any, tasks: int) -> Any:
     """Each task passes over the model's points, so none is made very small."""
     shape = tuple(map(len, axes))
     cells = min(max(math.prod(shape) // tasks, 2**16), 2**21)
-    return da.core.normalize_chunks(chunks, shape, limit=8 * cells, dtype=float)
+    each = chunks if isinstance(chunks, list | tuple) else [chunks]
+    in_bytes = any(isinstance(size, str) and size != "auto" for size in each)
+    return da.core.normalize_chunks(chunks, shape, None if in_bytes else 8 * cells, dtype=float)
 
 
 def lazy_grid(
@@ -63,7 +70,8 @@ def lazy_covariates(field: Field, given: Any, chunks: tuple[tuple[int, ...], ...
     if given is None:
         field.require_covariates(0)
         return [None, None]
-    array, shape = as_lazy(given, "covariates"), tuple(map(sum, chunks))
+    array = as_lazy_covariates(given, getattr(field._mean, "_levels", None))
+    shape = tuple(map(sum, chunks))
     array = array[..., None] if array.ndim == len(shape) else array
     if array.shape[:-1] != shape:
         raise ValueError(f"covariates must have shape {shape}, or one more axis, got {array.shape}")

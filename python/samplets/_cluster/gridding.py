@@ -1,7 +1,7 @@
 """Interpolation of more points than one worker holds, by overlapping tiles."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import dask
@@ -12,11 +12,22 @@ from numpy.typing import NDArray
 
 from samplets import _core
 from samplets._cluster.evaluation import Parcel, grid_chunks, lazy_grid
-from samplets._cluster.inputs import as_lazy, as_lazy_points, named_axes
+from samplets._cluster.inputs import as_lazy, as_lazy_points, named_axes, read_doubles
 from samplets._cluster.tiles import Tile, chances, margin_for
+from samplets._crs import crs_name, crs_of, same_crs, warn_of_geographic
 from samplets._errors import warn
-from samplets._inputs import Array, as_array, as_integer, as_number, require_choice
+from samplets._inputs import Array, as_integer, as_number, require_choice
+from samplets._interpolation.data import screened
+from samplets._interpolation.fills import (
+    OMIT_FILLS,
+    Ends,
+    describe,
+    ends_of,
+    fills_of,
+    warn_of_fills,
+)
 from samplets._interpolation.interpolator import Interpolator
+from samplets._lazy import is_lazy_frame, require_same_order
 from samplets._maps.field import Field
 from samplets.kernels import Kernel, KernelLike, _as_kernel
 
@@ -30,11 +41,12 @@ def interpolate(
     grid: Any,
     dims: Sequence[str] | None = None,
     *,
-    smoothing: float = 0.0,
+    smoothing: Any = 0.0,
     degree: int | None = None,
     rtol: float = 1e-3,
     tile_points: int = 250_000,
     nan_policy: str = "raise",
+    chunks: Any = "auto",
 ) -> xarray.DataArray:
     """What an `Interpolator` of all the points gives on a grid, as a lazy `xarray.DataArray`.
 
@@ -45,8 +57,10 @@ def interpolate(
     Parameters
     ----------
     points, values : Dask arrays or data frames, of shape (n, d) and (n,)
+        Columns of one frame stay together, however it was merged or sorted.
     grid, dims
         As in `on_grid`. Each axis must rise or fall.
+    smoothing : float, or one per point as `values` are
     rtol : float
         Bounds the difference between neighbours along their seam, relative to the standard
         deviation of the values. A miss gives an `AccuracyWarning`.
@@ -54,6 +68,8 @@ def interpolate(
         The most that a tile owns. With its widest overlap it has four times as many, at about
         1 kB each while it is fitted.
     nan_policy : {"raise", "omit"}
+    chunks
+        Those of the result, as in `on_grid`. By default they follow the tiles.
     """
     labels, axes = named_axes(grid, dims)
     for name, axis in zip(labels, axes, strict=True):
@@ -66,34 +82,76 @@ def interpolate(
         raise ValueError(
             f"rtol must lie between 0 and 1, and tile_points be 100 or more, got {rtol} and {most}"
         )
-    x, y = as_lazy_points(points, "points", len(axes)), as_lazy(values, "values")
-    if y.shape != x.shape[:1]:
-        raise ValueError(f"values must have shape ({len(x)},), got {y.shape}")
-    options = _as_kernel(kernel), as_number(smoothing, "smoothing"), degree, min(rtol / 100, 1e-6)
-    tiling = _Tiling(x, y, nan_policy == "omit", most, options)
+    _require_crs_of_grid(points, grid)
+    require_same_order(points=points, values=values, smoothing=smoothing)
+    omit, varies = nan_policy == "omit", np.ndim(smoothing) > 0
+    x = as_lazy_points(points, "points", len(axes), gaps=omit)
+    columns = {"values": values, "smoothing": smoothing} if varies else {"values": values}
+    if isinstance(chunks, Mapping):
+        chunks = tuple(chunks.get(name, "auto") for name in labels)
+    sizes = None if chunks == "auto" else grid_chunks(axes, chunks, 1)
+    uniform = None if varies else as_number(smoothing, "smoothing")
+    options = _as_kernel(kernel), uniform, degree, min(rtol / 100, 1e-6)
+    tiling = _Tiling(_table(x, columns, omit), len(axes), omit, most, options)
+    _warn_of_geographic(points, tiling.sample)
     worst = tiling.fit(axes, rtol)
     attributes = {"disagreement": worst, "tiles": len(tiling.models)}
-    return xarray.DataArray(
-        tiling.raster(tiling.root, axes), labels, list(labels), attrs=attributes
-    )
+    raster = tiling.raster(tiling.root, axes)
+    raster = raster if sizes is None else raster.rechunk(sizes)
+    return xarray.DataArray(raster, labels, list(labels), attrs=attributes)
+
+
+def _require_crs_of_grid(points: Any, grid: Any) -> None:
+    """An xarray grid tells its system in the attributes of a variable, by the CF conventions."""
+    variables = getattr(grid, "variables", getattr(grid, "coords", {})).values()
+    systems = [own.attrs["crs_wkt"] for own in variables if "crs_wkt" in own.attrs]
+    if systems and (crs := crs_of(points)) is not None and not same_crs(crs, systems[0]):
+        raise ValueError(
+            f"points are in {crs_name(crs)}, but the grid is in another coordinate reference "
+            f"system, {crs_name(systems[0])}; convert the points with to_crs"
+        )
+
+
+def _warn_of_geographic(points: Any, sample: Array) -> None:
+    if (crs := crs_of(points)) is not None:
+        series = type((points._meta if is_lazy_frame(points) else points).geometry)
+        warn_of_geographic(series.from_xy(*sample.T[:2], crs=crs))
+
+
+def _table(x: da.Array, columns: dict[str, Any], omit: bool) -> da.Array:
+    """The points with these columns beside them. As one array they are optimised together, so that
+    what they share, such as a shuffle, runs once."""
+    arguments = [x, "ij"]
+    for name, given in columns.items():
+        if (column := as_lazy(given, name, gaps=omit)).shape != x.shape[:1]:
+            raise ValueError(f"{name} must have shape ({len(x)},), got {column.shape}")
+        arguments += [column.rechunk(x.chunks[:1]), "i"]
+    width = {"j": x.shape[1] + len(columns)}
+    meta = np.empty((0, 0))
+    return da.blockwise(_joined, "ij", *arguments, adjust_chunks=width, meta=meta, omit=omit)
 
 
 class _Tiling:
     def __init__(
-        self, x: da.Array, y: da.Array, omit: bool, most: int, options: tuple[Any, ...]
+        self, table: da.Array, d: int, omit: bool, most: int, options: tuple[Any, ...]
     ) -> None:
-        pairs = zip(x.to_delayed().flat, y.rechunk(x.chunks[:1]).to_delayed().flat, strict=True)
-        self._parts = [dask.delayed(_rows)(*pair, omit) for pair in pairs]
-        share = min(max(2000 / most, 20_000 / max(len(x), 1)), 1e6 / max(len(x), 1), 1)
+        """A row of the table has `d` coordinates, a value, and perhaps its smoothing."""
+        chunks, n = table.to_delayed().ravel(), max(len(table), 1)
+        self._parts = [dask.delayed(_rows)(chunk, omit) for chunk in chunks]
+        share = min(max(2000 / most, 20_000 / n), 1e6 / n, 1)
         drawn = [dask.delayed(_drawn)(part, share, (i,)) for i, part in enumerate(self._parts)]
-        sample = np.concatenate(dask.compute(*drawn))
+        starts = np.cumsum((0, *table.chunks[0]))
+        ends = [dask.delayed(_ends)(chunk, d, int(starts[i])) for i, chunk in enumerate(chunks)]
+        drawn, ends = dask.compute(drawn, ends)
+        sample = np.concatenate(drawn)
         if len(sample) == 0:
             raise ValueError("points must not be empty, nor all omitted")
-        self._sample, self._most, self._options = sample[:, :-1], share * most, options
-        self._spread = float(sample[:, -1].std()) or float(np.abs(sample[:, -1]).max()) or 1.0
-        self._scales = _scales(options[0], x.shape[1])
-        self.root = Tile(np.full(x.shape[1], -np.inf), np.full(x.shape[1], np.inf))
-        self.root.split(self._sample, self._most, self._scales)
+        warn_of_fills(describe(fills_of(ends), "values"), OMIT_FILLS)
+        self.sample, self._most, self._options = sample[:, :d], share * most, options
+        self._spread = float(sample[:, d].std()) or float(np.abs(sample[:, d]).max()) or 1.0
+        self._scales = _scales(options[0], d)
+        self.root = Tile(np.full(d, -np.inf), np.full(d, np.inf))
+        self.root.split(self.sample, self._most, self._scales)
         self.models: dict[Tile, Any] = {}
 
     def fit(self, axes: list[Array], rtol: float) -> float:
@@ -132,14 +190,16 @@ class _Tiling:
 
     def _fitted(self, tile: Tile, number: int, overlap: int) -> Any:
         extra = _OVERLAPS[overlap] * self._most
-        margin = margin_for(tile.distances(self._sample, self._scales), extra, len(self._scales))
+        margin = margin_for(tile.distances(self.sample, self._scales), extra, len(self._scales))
         # Each tile draws for itself, or neighbours would agree in what both lack.
         box = tile.lower, tile.upper
         near = dask.delayed(_near)
         rows = [
             near(p, box, self._scales, margin, (i, 1 + number)) for i, p in enumerate(self._parts)
         ]
-        return dask.delayed(_fit)(rows, dask.delayed(self._options, traverse=False))
+        return dask.delayed(_fit)(
+            rows, len(self._scales), dask.delayed(self._options, traverse=False)
+        )
 
     def raster(self, tile: Tile, axes: list[Array]) -> da.Array:
         if tile.halves is None:
@@ -157,10 +217,18 @@ def _scales(kernel: Kernel, dimension: int) -> Array:
     return lengths if plain else np.ones(dimension)
 
 
-def _rows(x: NDArray[Any], y: NDArray[Any], omit: bool) -> Array:
-    rows = np.c_[
-        as_array(x, "points", masked_as_nan=omit), as_array(y, "values", masked_as_nan=omit)
-    ]
+def _joined(x: NDArray[Any], *columns: NDArray[Any], omit: bool) -> Array:
+    names = zip(columns, ("values", "smoothing"), strict=False)
+    return np.column_stack(
+        [read_doubles(x, "points", omit), *(read_doubles(own, name, omit) for own, name in names)]
+    )
+
+
+def _ends(rows: Array, d: int, start: int) -> Ends:
+    return ends_of(np.where(np.isfinite(rows).all(axis=1), rows[:, d], np.nan), start)
+
+
+def _rows(rows: Array, omit: bool) -> Array:
     if omit:
         return rows[np.isfinite(rows).all(axis=1)]
     _core.require_finite(rows, "each chunk of points and values")
@@ -174,13 +242,15 @@ def _drawn(rows: Array, chance: Any, seed: tuple[int, ...]) -> Array:
 def _near(
     rows: Array, box: tuple[Array, Array], scales: Array, margin: float, seed: tuple[int, ...]
 ) -> Array:
-    distances = Tile(*box).distances(rows[:, :-1], scales)
+    distances = Tile(*box).distances(rows[:, : len(scales)], scales)
     return _drawn(rows, chances(distances, margin, len(scales)), seed)
 
 
-def _fit(parts: list[Array], options: tuple[Any, ...]) -> Parcel:
-    rows = np.concatenate(parts)
-    return Parcel(Field(Interpolator(rows[:, :-1], rows[:, -1], *options), False))
+def _fit(parts: list[Array], d: int, options: tuple[Any, ...]) -> Parcel:
+    rows, (kernel, smoothing, *more) = np.concatenate(parts), options
+    smoothing = rows[:, d + 1] if smoothing is None else smoothing
+    with screened():
+        return Parcel(Field(Interpolator(rows[:, :d], rows[:, d], kernel, smoothing, *more), False))
 
 
 def _at(parcel: Parcel, x: Array) -> Array:
