@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from samplets._codec import Buffer, Codec
 from samplets._inputs import as_one_or_each
+from samplets._stores import pickle_zarr_arrays_with, possible_fills
 
 try:
     import numcodecs.abc
@@ -34,7 +35,8 @@ class Samplets(numcodecs.abc.Codec):  # type: ignore[misc]
     """Compresses chunks that hold all the points along their last `axis`, or along the first.
 
     The other arguments are those of `Codec.encode`. The points are registered, and a pickle of this
-    object carries them.
+    object, or of a Zarr array that has it, carries them. Numbers that may be the `_FillValue` of
+    xarray come back exactly even if they are not named; name one that lies among the data.
 
     Examples
     --------
@@ -70,6 +72,7 @@ class Samplets(numcodecs.abc.Codec):  # type: ignore[misc]
         fills = as_one_or_each(fill_value, "fill_value")
         self.fill_value = fills[np.isfinite(fills)].tolist()
         self.axis = int(axis)
+        pickle_zarr_arrays_with(Samplets)
 
     def encode(self, buf: Any) -> bytes:
         codec, chunk = self._codec(), numcodecs.compat.ensure_ndarray(buf)
@@ -82,7 +85,11 @@ class Samplets(numcodecs.abc.Codec):  # type: ignore[misc]
         if not chunk.dtype.isnative or (chunk.flags.f_contiguous and not chunk.flags.c_contiguous):
             raise ValueError("a chunk must be in C order and have this machine's byte order")
         columns = chunk.reshape(n, -1) if self.axis == 0 else chunk.reshape(-1, n).T
-        return codec.encode(columns, self.atol, self.rtol, fill_value=self.fill_value)
+        fills = set(self.fill_value)
+        lossless = any(bound is not None and not np.any(bound) for bound in (self.atol, self.rtol))
+        if not lossless and chunk.dtype.kind in "iuf":
+            fills.update(possible_fills(chunk, self.rtol is None))
+        return codec.encode(columns, self.atol, self.rtol, fill_value=sorted(fills))
 
     def decode(self, buf: Buffer, out: Any = None) -> NDArray[Any]:
         columns = self._codec().decode(buf)
