@@ -2,24 +2,27 @@
 
 import contextlib
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from samplets import _core
-from samplets._coordinates import numeric
+from samplets._coordinates import is_geometry, numeric
+from samplets._crs import crs_of, warn_of_geographic
 from samplets._gp.estimation import Bounds, Names
 from samplets._gp.process import GaussianProcess
-from samplets._inputs import Array, Seed, as_array, as_one_or_each
-from samplets._interpolation.data import Part, joined
+from samplets._inputs import Array, Seed, as_array, as_columns, as_coordinates, as_one_or_each
+from samplets._interpolation.data import Part, joined, screened
+from samplets._interpolation.fills import find_fills, warn_of_fills
 from samplets._interpolation.interpolator import Interpolator
+from samplets._lazy import loaded, together
+from samplets._tables import as_numpy, columns_of
 from samplets.kernels import Gaussian, Kernel, KernelLike, Matern, Periodic
 
 try:
     from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin, clone
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
 except ImportError as error:
     raise ImportError(
         "samplets.sklearn needs scikit-learn 1.6 or later: install the extra [sklearn]"
@@ -49,6 +52,7 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: igno
     """Kernels are immutable, so setting ``kernel__length_scale`` builds a new one."""
 
     kernel: Any
+    _crs: str | None = None  # of GeoPandas points
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         parameters = super().get_params(deep)
@@ -86,18 +90,48 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):  # type: igno
         return default if self.kernel is None else self.kernel
 
     def _training_data(self, X: Any, y: Any) -> tuple[Array, Array]:
-        X, y = _unmasked(X, "X"), _unmasked(y, "y")
-        return validate_data(self, X, y, dtype=np.float64, multi_output=True, y_numeric=True)
+        X, y = together(X=X, y=y)
+        self._crs = crs_of(X)
+        warn_of_geographic(X)
+        plain, y = _unmasked(numeric(X, "X"), "X"), _unmasked(as_numpy(loaded(y, "y")), "y")
+        validate_data(self, X if _has_names(X) else plain, y, skip_check_array=True)
+        options = {"dtype": np.float64, "multi_output": True, "y_numeric": True, "estimator": self}
+        X, y = check_X_y(plain, y, **options)
+        self.n_features_in_ = X.shape[1]
+        return X, y
 
     def _targets(self, X: Any) -> Array:
         check_is_fitted(self)
-        return validate_data(self, _unmasked(X, "X"), dtype=np.float64, reset=False)
+        X = loaded(X, "X")
+        if is_geometry(X):
+            X = as_coordinates(X, self.n_features_in_, "X", self._crs)
+            z = getattr(self.model_, "mean", self.model_)._constant_z
+            X = np.c_[X, np.full(len(X), z)] if X.shape[1] == 2 and z is not None else X
+        plain = _unmasked(numeric(X, "X"), "X")
+        if not _has_names(X):
+            return validate_data(self, plain, dtype=np.float64, reset=False)
+        validate_data(self, X, reset=False, skip_check_array=True)
+        return check_array(plain, dtype=np.float64, estimator=self, input_name="X")
+
+    def _keep(self, model: GaussianProcess | Interpolator) -> None:
+        """The model was fitted to plain numbers, and learns their system here."""
+        self.model_: Any = model
+        model._crs = getattr(model, "mean", model)._crs = self._crs
+
+
+def _has_names(X: Any) -> bool:
+    """Whether it is a table of features, whose names `numeric` may drop."""
+    return columns_of(X) is not None and not is_geometry(X) and not isinstance(X, np.ndarray)
 
 
 def _unmasked(given: Any, name: str) -> Any:
-    """scikit-learn would read the numbers under a mask, and times in the unit of their storage."""
-    given = numeric(given, name) if name == "X" else given
-    return as_array(given, name) if np.ma.isMaskedArray(given) else given
+    """scikit-learn would read the numbers under a mask, and not say where a cell has text."""
+    if np.ma.isMaskedArray(given):
+        return as_array(given, name)
+    objects = getattr(getattr(given, "dtype", None), "kind", "f") == "O"
+    if objects and any(isinstance(cell, str) for cell in np.asarray(given).flat):
+        return as_array(given, name)
+    return given
 
 
 def _nested(kernel: Kernel, prefix: str) -> dict[str, Any]:
@@ -200,6 +234,8 @@ class GaussianProcessRegressor(_Regressor):
         X, y = self._training_data(X, y)
         self._drift_columns = self._covariate_columns()
         X, covariates = self._split(X)
+        fills = find_fills(as_columns(y, "y")[0], "y", self.noise)
+        warn_of_fills(fills + find_fills(covariates, "covariates"))
         kernel = self._own_kernel(Matern())
         if isinstance(kernel, str):
             if kernel != "auto" or not self.optimize:
@@ -215,7 +251,8 @@ class GaussianProcessRegressor(_Regressor):
             spread = np.std(y, axis=0)
             varies = spread > 1e-14 * np.abs(y).max(axis=0)
             more["column_scales"] = "auto" if noise is None else np.where(varies, spread, 1.0)
-        self.model_ = make(X, y, kernel, noise, self.degree, self.solver, rtol=self.rtol, **more)
+        with screened():
+            self._keep(make(X, y, kernel, noise, self.degree, self.solver, rtol=self.rtol, **more))
         self.kernel_, self.noise_ = self.model_.kernel, self.model_.noise
         self.trend_coef_ = self.model_.trend_coefficients
         self.__dict__.pop("log_marginal_likelihood_value_", None)
@@ -253,9 +290,12 @@ class GaussianProcessRegressor(_Regressor):
         check_is_fitted(self)
         return self.model_.log_likelihood()
 
-    @cached_property
-    def log_marginal_likelihood_value_(self) -> float:
-        return self.log_marginal_likelihood()
+    def __getattr__(self, name: str) -> Any:
+        """A property would be listed by `dir`, and computed by it and by a notebook's display."""
+        if name != "log_marginal_likelihood_value_" or "model_" not in vars(self):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        setattr(self, name, self.log_marginal_likelihood())
+        return vars(self)[name]
 
 
 class KernelRidge(_Regressor):
@@ -298,6 +338,7 @@ class KernelRidge(_Regressor):
         self.rtol = rtol
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "KernelRidge":
+        X, y, sample_weight = together(X=X, y=y, sample_weight=sample_weight)
         X, y = self._training_data(X, y)
         weights = np.ones(len(X))
         if sample_weight is not None:
@@ -308,26 +349,28 @@ class KernelRidge(_Regressor):
         used = weights > 0
         if not used.any():
             raise ValueError("sample_weight must not be all zero")
+        warn_of_fills(find_fills(np.where(used[:, None], as_columns(y, "y")[0], np.nan), "y"))
         kernel = self._own_kernel(Gaussian(np.sqrt(X.shape[1] / 2)))
         alpha = as_one_or_each(self.alpha, "alpha")
         _core.require_finite(alpha[:, None], "alpha")
 
         def fit(values: Array, penalty: Any) -> Interpolator:
             smoothing = penalty / weights[used]
-            return Interpolator(
-                X[used], values, kernel, smoothing, self.degree, self.rtol, self.solver
-            )
+            with screened():
+                return Interpolator(
+                    X[used], values, kernel, smoothing, self.degree, self.rtol, self.solver
+                )
 
         if y.ndim == 2 and len(alpha) == y.shape[1] > 1:
             penalties = np.unique(alpha)
             parts = [Part(np.arange(used.sum()), np.flatnonzero(alpha == a)) for a in penalties]
             fits = [fit(y[used][:, p.columns], a) for p, a in zip(parts, penalties, strict=True)]
             native = joined(parts, [own._native for own in fits])
-            self.model_ = Interpolator._of(
-                native=native, kernel=fits[0].kernel, flat=False, kept=None
+            self._keep(
+                Interpolator._of(native=native, kernel=fits[0].kernel, flat=False, kept=None)
             )
         elif len(alpha) in (1, len(X)):
-            self.model_ = fit(y[used], np.broadcast_to(alpha, len(X))[used])
+            self._keep(fit(y[used], np.broadcast_to(alpha, len(X))[used]))
         else:
             raise ValueError(f"alpha must be one number or one per target, got {len(alpha)}")
         self.dual_coef_ = np.zeros(y.shape)

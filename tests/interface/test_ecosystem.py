@@ -1,3 +1,4 @@
+import inspect
 import pickle
 
 import matplotlib
@@ -150,3 +151,16 @@ def test_plots_show_the_right_numbers(d):
     assert shares[1].sum() == pytest.approx(shares[0].sum())
     assert not np.triu(shares[2], 1).any()
     plot.plt.close("all")
+
+
+def test_a_display_computes_no_likelihood(monkeypatch):
+    model = GaussianProcessRegressor(Matern(), noise=0.01, optimize=False).fit(X[:30], Y[:30])
+    calls = []
+    monkeypatch.setattr(
+        samplets.GaussianProcess, "log_likelihood", lambda _: calls.append(1) or 2.0
+    )
+    for show in dir, repr, inspect.getmembers, lambda m: (m._repr_html_(), m._repr_mimebundle_()):
+        show(model)
+    assert calls == []
+    assert [model.log_marginal_likelihood_value_ for _ in range(2)] == [2.0, 2.0]
+    assert calls == [1]

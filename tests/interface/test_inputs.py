@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 import samplets
-from entry_points import ENTRY_POINTS, KERNEL, WITH_TARGETS, WITH_VALUES
+from entry_points import ENTRY_POINTS, KERNEL, WITH_TARGETS, WITH_VALUES, process
 from helpers import (
     DEGENERATE,
     degenerate,
@@ -18,6 +18,7 @@ from helpers import (
     uniform,
 )
 from samplets.kernels import Exponential, Matern, ThinPlate
+from samplets.pykrige import UniversalKriging
 
 # Small integers, which every type holds exactly.
 CELLS = np.random.default_rng(0).permutation(400)
@@ -287,3 +288,39 @@ def test_no_mask_is_dropped(tmp_path):
             call()
     with pytest.raises(TypeError, match="masked"):
         samplets.save(tmp_path / "f", {"a": masked})
+
+
+def test_a_random_state_is_drawn_from():
+    gp, tree = process(X, Y), samplets.SampletBasis(X).adaptive_tree(Y, 0.1)
+    for draw in (
+        lambda rng: gp.sample(T, 2, rng),
+        lambda rng: gp.cross_validate(3, rng=rng).residuals,
+        lambda rng: tree.subsample(20, rng),
+    ):
+        state = np.random.RandomState(1)
+        first, second = draw(state), draw(state)
+        assert_array_equal(first, draw(np.random.RandomState(1)))
+        assert not np.array_equal(first, second)
+
+
+def test_objects_own_their_arrays():
+    x, y, each, lengths, turn = X.copy(), Y.copy(), Y / 100, np.array([3.0, 4.0]), np.eye(2)
+    drift, table = [X[:, 0] ** 2], [np.array([1.0, 0.1])]
+    kernel = Exponential(lengths, rotation=turn)
+    gp = samplets.GaussianProcess(
+        x, y, kernel, each, column_scales=lengths[:1], covariates=drift[0]
+    )
+    rbf = samplets.RBFInterpolator(x, y, smoothing=each)
+    options = {"drift_terms": ["specified"], "specified_drift": drift}
+    kriging = UniversalKriging(*x.T, y, "custom", table, lambda m, d: m[0][0] * d, **options)
+
+    def results():
+        kriged = kriging.execute("points", *T.T, specified_drift_arrays=[T[:, 0]])
+        kept = gp.noise, gp.kernel.length_scale, np.ravel(gp.kernel.rotation)
+        return np.concatenate([*gp.predict(T, True, covariates=T[:, 0]), *kept, rbf(T), *kriged])
+
+    before = results()
+    for array in x, y, each, lengths, turn, drift[0], table[0]:
+        array[:] = array[::-1].copy()
+    drift.clear()
+    assert_array_equal(results(), before)

@@ -6,6 +6,7 @@ import numpy as np
 
 from samplets._errors import warn
 from samplets._inputs import Array, as_array
+from samplets._interpolation.fills import find_fills, warn_of_fills
 from samplets.pykrige._kriging import Kriging
 
 
@@ -23,9 +24,14 @@ class Universal(Kriging):
         self.regional_linear_drift = "regional_linear" in terms
         self.specified_drift, self.functional_drift = "specified" in terms, "functional" in terms
         if self.specified_drift:
-            self.specified_drift_data_arrays = _listed(specified, "specified_drift")
-            if any(np.size(array) != len(self._points) for array in specified):
+            given = _listed(specified, "specified_drift")
+            arrays = [as_array(array, "specified_drift").copy() for array in given]
+            if any(array.size != len(self._points) for array in arrays):
                 raise ValueError("each array of specified_drift must have a value for each point")
+            warn_of_fills(
+                find_fills(np.column_stack([a.ravel() for a in arrays]), "specified_drift")
+            )
+            self.specified_drift_data_arrays = arrays
         if self.functional_drift:
             self.functional_drift_terms = _listed(functional, "functional_drift")
 
@@ -52,6 +58,9 @@ class Universal(Kriging):
             raise ValueError(f"external_drift must have shape {shape}, got {array.shape}")
         self.external_Z_array = (array if array.shape == shape else array.T).copy()
         self.external_Z_drift, self.z_scalars = True, self._external(self._points)
+        warn_of_fills(
+            find_fills(array.reshape(-1, 1), "the flattened external_drift"), "set it to NaN"
+        )
 
     def _external(self, x: Array) -> Array:
         from scipy.interpolate import RegularGridInterpolator  # slow to import
@@ -95,4 +104,4 @@ def _listed(given: Any, name: str) -> list[Any]:
         raise TypeError(f"{name} must be a list, got {type(given).__name__}")
     if not given:
         raise ValueError(f"that drift term needs at least one entry in {name}")
-    return given
+    return list(given)

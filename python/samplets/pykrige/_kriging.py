@@ -11,6 +11,9 @@ from samplets._errors import NotPositiveDefiniteError, warn
 from samplets._geometry.sphere import from_lonlat
 from samplets._gp.process import GaussianProcess
 from samplets._inputs import Array, as_array, as_integer
+from samplets._interpolation.data import screened
+from samplets._interpolation.fills import find_fills, warn_of_fills
+from samplets._lazy import together
 from samplets.pykrige import _variograms
 from samplets.pykrige._bordered import Bordered
 from samplets.pykrige._report import Reporting
@@ -51,11 +54,13 @@ class Kriging(Reporting):
         )
         self.pseudo_inv, self.pseudo_inv_type = bool(pseudo_inv), pseudo_inv_type
         names = ["x", "y", "z", "val"][: len(arrays)]
+        arrays = together(**dict(zip(names, arrays, strict=True)))
         *axes, values = (as_array(a, n).flatten() for a, n in zip(arrays, names, strict=True))
         if len({len(values), *map(len, axes)}) > 1 or len(values) == 0:
             raise ValueError(f"{', '.join(names)} must have the same length, of at least 1")
         for name, array in zip(names, [*axes, values], strict=True):
             _core.require_finite(array[:, None], name)
+        warn_of_fills(find_fills(values[:, None], names[-1]))
         self._points, self._value_name = np.column_stack(axes), "Z" if len(axes) == 2 else "VALUES"
         self._centre = (
             (self._points.min(axis=0) + self._points.max(axis=0)) / 2 * (not self._geographic)
@@ -168,9 +173,10 @@ class Kriging(Reporting):
                 _, site, counts = np.unique(x, axis=0, return_inverse=True, return_counts=True)
                 y = (np.bincount(site.ravel(), y) / counts)[site.ravel()]
             try:
-                process = GaussianProcess(
-                    x, y, kernel, gamma.nugget, degree, rtol=1e-8, covariates=covariates
-                )
+                with screened():
+                    process = GaussianProcess(
+                        x, y, kernel, gamma.nugget, degree, rtol=1e-8, covariates=covariates
+                    )
             except NotPositiveDefiniteError:
                 process = None
         self._solved = key, process

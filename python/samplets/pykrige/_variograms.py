@@ -41,7 +41,7 @@ def parameter_list(model: str, given: Any) -> list[Any] | None:
     if given is None and model == "custom":
         raise ValueError("variogram parameters must be specified for a custom variogram model")
     if given is None or (model == "custom" and isinstance(given, list)):
-        return given
+        return _copied(given)
     if model == "custom" or not isinstance(given, list | dict):
         kinds = "a list" if model == "custom" else "a list or a dict"
         raise TypeError(f"variogram_parameters must be {kinds}, got {type(given).__name__}")
@@ -57,6 +57,11 @@ def parameter_list(model: str, given: Any) -> list[Any] | None:
     if not np.all(np.isfinite(found)) or (names[1] == "range" and found[1] <= 0):
         raise ValueError(f"variogram_parameters must be finite, with a positive range: {given!r}")
     return [found[0] - found[2], *found[1:]] if names[0] == "sill" else found
+
+
+def _copied(parameters: list[Any] | None) -> list[Any] | None:
+    """Those of a custom function may be anything, such as a table of lags."""
+    return parameters and [p.copy() if isinstance(p, np.ndarray | list) else p for p in parameters]
 
 
 def experimental(points: Array, values: Array, nlags: int, on_sphere: bool) -> tuple[Array, Array]:
