@@ -5,7 +5,7 @@ from functools import cached_property
 from types import ModuleType
 from typing import Any, ClassVar, TypeAlias, TypeVar
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 # Numbers, texts, None, arrays, savable objects, and lists and dictionaries of those.
 State: TypeAlias = dict[str, Any]

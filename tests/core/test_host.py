@@ -22,10 +22,10 @@ X = uniform(3000, 2)
 linux = pytest.mark.skipif(sys.platform != "linux", reason="uses fork, affinity or rlimits")
 
 
-def python(code, **environment):
+def python(code, first="", **environment):
     inherited = {k: v for k, v in os.environ.items() if k != "OMP_NUM_THREADS"}
     result = subprocess.run(
-        [sys.executable, "-c", f"import numpy as np, samplets\n{code}"],
+        [sys.executable, "-c", f"{first}\nimport numpy as np, samplets\n{code}"],
         env={**inherited, **environment},
         capture_output=True,
         text=True,
@@ -61,6 +61,22 @@ def test_thread_count_follows_affinity_and_omp():
     )
 
 
+@linux
+@pytest.mark.parametrize("first", ["", "import sklearn.ensemble"], ids=["after", "before"])
+def test_an_openmp_runtime_that_binds_leaves_us_all_processors(first):
+    code = """
+import os, sklearn.ensemble
+before = set(os.listdir("/proc/self/task"))
+x = np.random.default_rng(0).random((20000, 2))
+samplets.SampletBasis(x)
+ours = set(os.listdir("/proc/self/task")) - before
+print(samplets.get_num_threads(), *(len(os.sched_getaffinity(int(task))) for task in ours))
+"""
+    threads, *allowed = map(int, python(code, first, OMP_PROC_BIND="true").split())
+    assert threads == int(python("print(samplets.get_num_threads())"))
+    assert allowed == (threads - 1) * [len(os.sched_getaffinity(0))]
+
+
 def test_threads_share_an_object():
     gp = samplets.GaussianProcess(X, field(X), Exponential(0.1), 0.1, degree=1, solver="cg")
     with ThreadPoolExecutor(4) as pool:
@@ -87,6 +103,9 @@ LONG_CALLS = {
     "dense": lambda x, basis: samplets.Interpolator(
         x[:14000], x[:14000, 0], Exponential(), solver="dense"
     ),
+    "covariance": lambda x, basis: samplets.GaussianProcess(
+        x[:300], x[:300, 0], Exponential(), 0.1
+    ).predict(x[:14000], return_cov=True),
     "compress": lambda x, basis: samplets.compress_kernel(Exponential(), basis, 1e-7),
     "operator": lambda x, basis: samplets.KernelOperator(Exponential(), x, rtol=1e-12),
     "pursuit": lambda x, basis: samplets.basis_pursuit(basis, field(x), Exponential(), 1e-6),
@@ -149,6 +168,7 @@ for job in (
     lambda: samplets.Interpolator(x[:40000], x[:40000, 0], Exponential(), solver="dense"),
     lambda: samplets.Interpolator(x[:200000], x[:200000, 0], Exponential(), solver="cholesky"),
     lambda: samplets.GaussianProcess(x, x[:, 0], Exponential(), 0.1),
+    lambda: samplets.GaussianProcess.fit(x, x[:, 0]),
     lambda: samplets.SampletBasis(x, 8),
     lambda: Exponential()(x, x),
 ):
@@ -161,8 +181,8 @@ print(samplets.Interpolator(x[:99], x[:99, 0], Exponential()).info.converged)
         OPENBLAS_NUM_THREADS="1",
         OMP_NUM_THREADS="2",
     ).splitlines()
-    assert len(printed) == 6
-    assert all("GB of memory" in line and "; " in line for line in printed[:5])
+    assert len(printed) == 7
+    assert all("GB of memory" in line and "; " in line for line in printed[:6])
     assert 'use solver "cg"' in printed[0]
 
 

@@ -58,7 +58,7 @@ def test_grids_are_predictions_at_their_points(block):
     )
     axes = [0.1, 0.5, 0.6], [0.9, 0.2], [0.0, 0.3, 0.4, 1.0]
     cells = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    more = {"return_std": True, "include_noise": True, "block": block}
+    more = {"return_std": True, "include_noise": 0.01, "block": block}
     found = gp.on_grid(*axes, covariates=cells[..., 1], **more)
     listed = gp.predict(cells.reshape(-1, 3), covariates=cells[..., 1].ravel(), **more)
     assert_allclose(found, np.reshape(listed, (2, 3, 2, 4, 2)), atol=1e-6)

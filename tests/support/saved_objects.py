@@ -15,6 +15,7 @@ from samplets.kernels import Exponential, Gaussian, Linear, Matern, Periodic, Po
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 X, T = uniform(60, 2), uniform(5, 2, seed=1)
 Y = field(X)
+ROCKS = np.array(["sand", "clay", "silt"])[np.arange(60) % 3]
 
 
 def make():
@@ -49,6 +50,7 @@ def make():
         "turned": Spherical([0.5, 0.2], rotation=30) + Power(1.3, [1, 2], rotation=np.eye(2)[::-1]),
         "drift": samplets.Interpolator(X, Y, Power(), covariates=X**2),
         "chosen": samplets.GaussianProcess.fit(X, mixed[:, 1], covariates=X**2, method="reml"),
+        "classes": samplets.GaussianProcess(X, Y, Matern(), 0.1, 0, covariates=ROCKS),
         "variogram": samplets.variogram(X, Y, 5, direction=30),
         "variogram map": samplets.variogram_map(X, Y, 2),
         "codec": samplets.Codec(X),
@@ -85,6 +87,7 @@ QUESTIONS = {
         list(g.estimation.standard_errors.values()),
         [c.bic for c in g.estimation.candidates],
     ],
+    "classes": lambda g: [*g.predict(T, True, covariates=ROCKS[:5])],
     "variogram": lambda v: [v.lags, v.semivariance, v.counts, v.direction],
     "variogram map": lambda v: [v.counts, np.nan_to_num(v.semivariance)],
     "mesh": lambda m: [m.vertices, m.faces, m.normals],

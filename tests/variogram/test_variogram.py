@@ -197,3 +197,35 @@ def test_bad_input():
     ]:
         with pytest.raises(ValueError, match=cause):
             call()
+
+
+def test_a_bin_of_repeats_measures_the_nugget():
+    rng = np.random.default_rng(4)
+    sites = uniform(30, 2, 4)
+    values = np.repeat(draw(radial("Matern", 0.3), sites, 1e-9), 10) + rng.normal(0, 0.2, 300)
+    v = variogram(np.repeat(sites, 10, 0), values, np.r_[0, 1e-9, np.linspace(0.05, 0.5, 10)])
+    assert v.lags[0] == 0
+    pure = values.reshape(30, 10).var(axis=1, ddof=1).mean()
+    assert v.fit(Spherical())[1] == pytest.approx(pure, rel=0.2)
+
+
+@pytest.mark.parametrize("kernel", [Spherical(), Exponential(), Gaussian()], ids=repr)
+def test_a_fit_without_a_sill_warns(kernel):
+    x = uniform(400, 2)
+    v = variogram(x, 20 * x[:, 1] + np.random.default_rng(0).standard_normal(400))
+    with pytest.warns(samplets.AccuracyWarning, match="no sill.*degree=1"):
+        v.fit(kernel)
+    assert v.fit(Power(), free="exponent")[0].parts[-1].exponent > 1.5
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32])
+@pytest.mark.parametrize("options", [{}, {"direction": 0, "tolerance": 45}, {"bandwidth": 2}])
+def test_a_decimal_grid_is_binned_as_a_whole_one(kind, options):
+    nodes, y = np.round(11 * grid(12)), np.random.default_rng(1).standard_normal(144)
+    options = {"direction": 90, "tolerance": 80, **options} if options else {}
+    tenths = {key: value / 10 if key == "bandwidth" else value for key, value in options.items()}
+    x = (0.1 * nodes + [6.3, 50.7]).astype(kind)
+    whole = variogram(nodes, y, np.arange(7), **options)
+    assert_array_equal(variogram(x, y, 0.1 * np.arange(7), **tenths).counts, whole.counts)
+    maps = (samplets.variogram_map(p, y, 3, max_lag=lag) for p, lag in [(x, 0.6), (nodes, 6)])
+    assert_array_equal(*(found.counts for found in maps))

@@ -382,7 +382,7 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
         if return_cov and block is not None:
             raise ValueError("block has deviations only; use return_std in place of return_cov")
         at = Targets.at(self.mean, x, covariates)
-        noise = self._noise_at(at.shape, include_noise) if return_std or return_cov else None
+        noise = self._noise_at(at, block, include_noise) if return_std or return_cov else None
         mean = self._predicted(at, block, None, progress)
         if noise is None:
             return mean
@@ -414,7 +414,7 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
                [0.  , 0.88, 1.13]])
         """
         at = Targets.on_grid(self.mean, axes, covariates)
-        noise = self._noise_at(at.shape, include_noise) if return_std else None
+        noise = self._noise_at(at, block, include_noise) if return_std else None
         mean = self._predicted(at, block, None, progress)
         return mean if noise is None else (mean, self._predicted(at, block, noise, progress))
 
@@ -429,11 +429,18 @@ class GaussianProcess(Immutable, Isosurfaces, tag="GaussianProcess"):
             columns = self._columns.std(at.where, size, at.covariates, noise, progress)
         return like_input(columns.reshape(*at.shape, columns.shape[1]), self._flat)
 
-    def _noise_at(self, shape: tuple[int, ...], given: bool | ArrayLike) -> Array:
-        m = math.prod(shape)
+    def _noise_at(self, at: Targets, block: ArrayLike | None, given: bool | ArrayLike) -> Array:
+        shape, m = at.shape, math.prod(at.shape)
         if isinstance(given, bool | np.bool_):
             if given and np.ptp(self._noise) > 0:
                 raise ValueError("the noise varies, so include_noise must be its variance at x")
+            if given and self._noise[0] > 0 and at.block(block).any():
+                warn(
+                    "include_noise=True adds the whole nugget of one point to each block, though "
+                    "it averages out over a block; leave it out, or pass the variance of a block's "
+                    "own measurement error as include_noise",
+                    UserWarning,
+                )
             return np.broadcast_to(self._noise[0] if given else 0.0, m)
         if isinstance(given, int) and given == 1:
             warn("include_noise=1 adds a variance of 1; pass True, or else 1.0", UserWarning)
