@@ -61,6 +61,8 @@ class Bench:
     peers: bool
     modis: Path | None
     tracks: Path | None
+    drill_holes: Path | None
+    assays: Path | None
     scans: Path | None
     threads: int
     rows: list[Row] = field(default_factory=list)

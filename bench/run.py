@@ -13,6 +13,7 @@ import codec
 import fits
 import geostatistics
 import grids
+import kriging
 import machine
 import matrices
 import modis
@@ -46,6 +47,9 @@ JOBS = {
     "surface": surfaces.paper,
     "modis": modis.beside_gpboost,
     "holes": modis.holes,
+    "maps": kriging.maps,
+    "large-maps": kriging.large_maps,
+    "cliffs": kriging.cliffs,
     "kriged-map": modis.growth,
     "pykrige": geostatistics.beside_pykrige,
     "large-pykrige": geostatistics.large_grids,
@@ -63,6 +67,8 @@ def main() -> None:
     parser.add_argument("jobs", nargs="*", help=f"by default all of: {', '.join(JOBS)}")
     parser.add_argument("--modis", type=Path, help="an .npz file with points, values and targets")
     parser.add_argument("--tracks", type=Path, help="an .npz file with points and values")
+    parser.add_argument("--drill-holes", type=Path, help="the same, in three dimensions")
+    parser.add_argument("--assays", type=Path, help="the same, with a column for each metal")
     parser.add_argument("--scans", type=Path, help="the folder data/meshes of libcgal-demo")
     parser.add_argument("--no-peers", action="store_true")
     parser.add_argument("--json", type=Path, help="where to write the rows, for plot.py")
@@ -74,6 +80,8 @@ def main() -> None:
         not arguments.no_peers,
         arguments.modis,
         arguments.tracks,
+        arguments.drill_holes,
+        arguments.assays,
         arguments.scans,
         samplets.get_num_threads(),
     )

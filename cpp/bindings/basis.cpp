@@ -1,7 +1,4 @@
 #include "common.hpp"
-#include "samplets/basis/denoise.hpp"
-#include "samplets/basis/features.hpp"
-
 namespace samplets::bindings {
 
 void bind_basis(py::module_& module) {

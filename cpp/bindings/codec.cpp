@@ -1,5 +1,3 @@
-#include "samplets/codec/codec.hpp"
-
 #include "common.hpp"
 
 namespace samplets::bindings {

@@ -5,7 +5,7 @@
 #include <pybind11/stl.h>
 
 #include "interpreter.hpp"
-#include "samplets/accuracy/checked.hpp"
+#include "samplets/samplets.hpp"
 
 /// A checked result arrives as the pair (values, warning).
 template <class Values>
@@ -21,6 +21,15 @@ struct pybind11::detail::type_caster<samplets::Checked<Values>> {
 namespace samplets::bindings {
 
 inline constexpr py::call_guard<LongCall> long_call{};
+
+/// As an array, where pybind11 would make a list.
+inline IndexVector as_array(const std::vector<Index>& indices) {
+  return IndexVector::Map(indices.data(), detail::length(indices));
+}
+
+inline std::vector<Index> as_vector(const IndexVector& indices) {
+  return {indices.begin(), indices.end()};
+}
 
 /// A constructor as a long call. `long_call` would also cover pybind11's own bookkeeping.
 template <class Class, class... Arguments>
@@ -53,8 +62,7 @@ void bind_multipole(py::module_& module);
 void bind_matrix(py::module_& module);
 void bind_sparse(py::module_& module);
 void bind_interpolation(py::module_& module);
-void bind_gp(py::module_& module);
-void bind_estimation(py::module_& module);
+void bind_model(py::module_& module);
 void bind_variogram(py::module_& module);
 void bind_pursuit(py::module_& module);
 void bind_surface(py::module_& module);

@@ -1,5 +1,4 @@
 #include "common.hpp"
-#include "samplets/interpolation/embedded_samplets.hpp"
 #include "samplets/interpolation/joined_fits.hpp"
 #include "samplets/interpolation/pivoted_fit.hpp"
 
@@ -24,8 +23,13 @@ void bind_interpolation(py::module_& module) {
       .value("multipole", CgMatrix::multipole)
       .value("samplet", CgMatrix::samplet);
 
+  py::enum_<NanPolicy>(module, "NanPolicy")
+      .value("raise", NanPolicy::raise)
+      .value("omit", NanPolicy::omit)
+      .value("omit_cells", NanPolicy::omit_cells);
   py::class_<InterpolatorOptions>(module, "InterpolatorOptions")
-      .def(py::init<Vector, std::optional<Index>, double, Solver, CgMatrix>());
+      .def(py::init<Vector, std::optional<Index>, double, Solver, CgMatrix>())
+      .def_readwrite("nan_policy", &InterpolatorOptions::nan_policy);
 
   py::class_<FitInfo>(module, "FitInfo")
       .def_readonly("solver", &FitInfo::solver)
@@ -41,8 +45,8 @@ void bind_interpolation(py::module_& module) {
                      const InterpolatorOptions&, const MatrixRef&>())
       .def("dimension", &Interpolator::dimension)
       .def("sites",
-           [](const Interpolator& f) {
-             return detail::Access::state(f).expansion.sources->points();
+           [](const Interpolator& f) -> Matrix {
+             return detail::Access::state(f).expansion.points();
            })
       .def("n_covariates", &Interpolator::n_covariates)
       .def("trend_coefficients", &Interpolator::trend_coefficients)
@@ -57,15 +61,20 @@ void bind_interpolation(py::module_& module) {
   module.def("fit_pivoted", fit_by<detail::fit_pivoted>, long_call);
   module.def(
       "join_fits",
-      [](const std::vector<std::tuple<Interpolator, IndexVector, IndexVector>>& given) {
-        std::vector<detail::PartialFit> parts;
-        parts.reserve(given.size());
-        for (const auto& [f, rows, columns] : given)
-          parts.push_back({detail::Access::shared(f),
-                           {rows.begin(), rows.end()},
-                           {columns.begin(), columns.end()}});
-        return detail::Access::wrap<Interpolator>(
-            std::make_shared<const detail::Fit>(detail::join_fits(parts)));
+      [](const std::vector<Interpolator>& fits, Index n,
+         const std::vector<std::vector<Index>>& columns) {
+        std::vector<detail::ColumnPart> parts;
+        parts.reserve(columns.size());
+        for (const std::vector<Index>& some : columns) parts.push_back({detail::all_axes(n), some});
+        return detail::joined(fits, parts);
+      },
+      long_call);
+  module.def(
+      "kept_rows",
+      [](const MatrixRef& points, const MatrixRef& values, const MatrixRef& covariates,
+         NanPolicy policy) {
+        const detail::Table table(points, values, covariates, policy);
+        return Checked<IndexVector>{as_array(table.kept), table.warning};
       },
       long_call);
   module.def(

@@ -1,5 +1,5 @@
 #include "common.hpp"
-#include "samplets/matrix/compress_kernel.hpp"
+#include "samplets/api/matrices.hpp"
 
 namespace samplets::bindings {
 

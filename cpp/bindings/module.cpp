@@ -1,6 +1,9 @@
 #include "common.hpp"
+#include "samplets/core/errors.hpp"
+#include "samplets/core/processors.hpp"
 #include "samplets/core/progress.hpp"
 #include "samplets/core/simd.hpp"
+#include "samplets/core/threads.hpp"
 
 PYBIND11_MODULE(_core, module) {
   using namespace samplets;
@@ -22,6 +25,14 @@ PYBIND11_MODULE(_core, module) {
   });
   module.def("instruction_set", instruction_set);
 
+  py::class_<MethodLog>(module, "MethodLog")
+      .def(py::init<>())
+      .def("records", [](const MethodLog& log) {
+        py::list all;
+        for (const MethodRecord& r : log.records())
+          all.append(py::make_tuple(r.result, r.method, r.fallback_from, r.count));
+        return all;
+      });
   module.def("with_progress", [](const py::function& work, const py::function& listener) {
     const ProgressScope scope([&](const char* stage, double done) {
       const Gil gil;
@@ -53,8 +64,7 @@ PYBIND11_MODULE(_core, module) {
   bind_matrix(module);
   bind_sparse(module);
   bind_interpolation(module);
-  bind_gp(module);
-  bind_estimation(module);
+  bind_model(module);
   bind_variogram(module);
   bind_pursuit(module);
   bind_surface(module);

@@ -1,6 +1,4 @@
 #include "common.hpp"
-#include "samplets/multipole/kernel_operator.hpp"
-
 namespace samplets::bindings {
 
 void bind_multipole(py::module_& module) {

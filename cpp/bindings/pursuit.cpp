@@ -1,6 +1,4 @@
 #include "common.hpp"
-#include "samplets/pursuit/basis_pursuit.hpp"
-
 namespace samplets::bindings {
 
 void bind_pursuit(py::module_& module) {

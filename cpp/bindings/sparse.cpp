@@ -1,6 +1,4 @@
 #include "common.hpp"
-#include "samplets/sparse/matrix_functions.hpp"
-
 namespace samplets::bindings {
 
 void bind_sparse(py::module_& module) {

@@ -1,6 +1,5 @@
+#include "samplets/api/surface.hpp"
 #include "common.hpp"
-#include "samplets/surface/isosurface.hpp"
-#include "samplets/surface/reconstruction.hpp"
 
 namespace samplets::bindings {
 namespace {

@@ -1,6 +1,5 @@
+#include "samplets/variogram/variogram.hpp"
 #include "common.hpp"
-#include "samplets/variogram/fit.hpp"
-#include "terms.hpp"
 
 namespace samplets::bindings {
 
@@ -39,12 +38,9 @@ void bind_variogram(py::module_& module) {
                  const LongCall scope;
                  return fit_variogram({{}, lags, semivariance, counts, shares}, kernel, options);
                }();
-               return py::make_tuple(as_list(found.terms), found.noise, found.warning);
+               return py::make_tuple(found.kernel, found.noise, found.warning);
              });
   module.def("distance_range", detail::distance_range, long_call);
-  module.def("of_distance", [](const Kernel& profile, bool on_sphere) {
-    return detail::make_kernel<detail::OfDistance>(detail::Access::shared(profile), on_sphere);
-  });
 }
 
 }  // namespace samplets::bindings

@@ -19,6 +19,7 @@ from samplets._interpolation.interpolator import Interpolator
 from samplets._interpolation.rbf import RBFInterpolator
 from samplets._maps.raster import raster
 from samplets._matrix import CholeskyFactor, SampletMatrix, compress_kernel
+from samplets._methods import MethodLog, MethodRecord
 from samplets._moved import keep_released_names as _keep_released_names
 from samplets._multipole import KernelOperator
 from samplets._pursuit import BasisPursuit, PursuitInfo, basis_pursuit
@@ -48,6 +49,8 @@ __all__ = [
     "Interpolator",
     "KernelOperator",
     "Mesh",
+    "MethodLog",
+    "MethodRecord",
     "NotPositiveDefiniteError",
     "PursuitInfo",
     "RBFInterpolator",

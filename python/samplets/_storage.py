@@ -123,7 +123,9 @@ class _Writer:
         if value is None or isinstance(value, int | float | str):
             return value
         if callable(value):
-            raise TypeError("a custom kernel is code, which files do not hold; use pickle")
+            raise TypeError(
+                "a custom, warped or scaled kernel is code, which files do not hold; use pickle"
+            )
         raise TypeError(f"{type(value).__name__} objects cannot be saved; use pickle")
 
     def _write_array(self, array: np.ndarray[Any, Any]) -> str:

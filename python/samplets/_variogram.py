@@ -9,7 +9,7 @@ from scipy.special import cosdg, sindg
 
 from samplets import _core
 from samplets._errors import warn
-from samplets._gp.estimation import Bounds, Names, native_options, with_estimates
+from samplets._gp.estimation import Bounds, Names, native_options
 from samplets._inputs import (
     Array,
     Indices,
@@ -27,7 +27,7 @@ from samplets._interpolation.interpolator import native_choice
 from samplets._object import Savable, State
 from samplets._outputs import frozen
 from samplets._progress import run
-from samplets.kernels import Kernel, KernelLike, _as_kernel
+from samplets.kernels import Kernel, KernelLike, _as_kernel, _from_native
 
 
 class _Table(Savable):
@@ -88,11 +88,11 @@ class Variogram(_Table, tag="Variogram"):
         start, known = _as_kernel(kernel), optional_number(noise, "noise")
         each = None if known is None else np.array([known])
         options = native_options(each, False, None, "ml", fixed, free, bounds)
-        terms, found, warning = _core.fit_variogram(
+        fitted, found, warning = _core.fit_variogram(
             self.lags, self.semivariance, self.counts, self.shares, start._native, options
         )
         warn(warning)
-        return with_estimates(start, terms), found
+        return _from_native(fitted, start), found
 
     def __repr__(self) -> str:
         pairs = f"{'a sample of' if self.sampled else 'all'} {self.counts.sum():,} pairs"

@@ -14,9 +14,9 @@ Wherever a kernel is asked for, a function like that of `Custom` also does.
 
 import math
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,6 +35,7 @@ from samplets._inputs import (
 )
 from samplets._object import Immutable, State
 from samplets._outputs import frozen
+from samplets._point_maps import PointDerivative, PointFunction, derivative_of, values_of
 
 __all__ = [
     "Cubic",
@@ -53,15 +54,6 @@ __all__ = [
     "Spherical",
     "ThinPlate",
 ]
-
-
-class _Estimate(NamedTuple):
-    """What estimation found for one of a kernel's `parts`."""
-
-    length_scale: Array
-    rotation: ArrayLike | None
-    shape: float  # ν, the exponent, or a periodic kernel's length scale
-    factor: float
 
 
 class Kernel(Immutable):
@@ -91,6 +83,33 @@ class Kernel(Immutable):
         """This kernel applied to the given coordinates alone."""
         return _Restricted(self, axes)
 
+    def warped(self, warp: PointFunction, derivative: PointDerivative | None = None) -> "Kernel":
+        """k(g(x), g(y)), for the warp g from points (n, d) to points (n, e).
+
+        Only gradients need the `derivative`. It is ``derivative(x, axis)`` in the shape of g(x), or
+        ``derivative(x)`` with one more axis of length d.
+
+        Examples
+        --------
+        >>> Exponential().warped(np.log)([1.0], [2.0])
+        array([[0.5]])
+        """
+        return _Warped(self, warp, derivative)
+
+    def scaled(
+        self, amplitude: PointFunction, derivative: PointDerivative | None = None
+    ) -> "Kernel":
+        """a(x) k(x, y) a(y), for the amplitude a from points (n, d) to shape (n,).
+
+        The `derivative` is as for `warped`.
+
+        Examples
+        --------
+        >>> Exponential().scaled(lambda x: 1 + x[:, 0])([2.0])
+        array([[9.]])
+        """
+        return _Amplified(self, amplitude, derivative)
+
     def __add__(self, other: "Kernel") -> "Kernel":
         return _Sum(self, other) if isinstance(other, Kernel) else NotImplemented
 
@@ -115,17 +134,6 @@ class Kernel(Immutable):
         """``factor * self``, with the factor taken into its variances."""
         return _Scaled(factor, self)
 
-    def _with_parts(self, change: Callable[["Kernel"], "Kernel"]) -> "Kernel":
-        """Changes each kernel that is made of no others, in the order of `parts`."""
-        return change(self)
-
-    def _n_axes(self, dimension: int) -> int:
-        """How many of so many coordinates one of the `parts` sees."""
-        return dimension
-
-    def _estimated(self, found: _Estimate) -> "Kernel":
-        return self._times(found.factor)
-
     def _state(self) -> State:
         return self._arguments
 
@@ -138,13 +146,13 @@ KernelLike: TypeAlias = Kernel | Callable[[Array, Array], ArrayLike]
 
 
 class _Radial(Kernel):
-    """A built-in kernel: the one that lists itself under its tag in C++."""
+    """A built-in kernel: the one that the bindings offer under its tag."""
 
-    _shape: ClassVar[str | None] = None  # the argument that is estimated on request
-
-    def _build(self, rotation: ArrayLike | None, **arguments: float | tuple[float, ...]) -> None:
+    def _build(self, rotation: ArrayLike | None, **arguments: Any) -> None:
         self._arguments = dict(arguments)
-        self._native = _core.kernel(self._tag, [np.atleast_1d(a) for a in arguments.values()])
+        if self._tag != "Periodic":
+            arguments["length_scale"] = np.atleast_1d(arguments["length_scale"])
+        self._native = getattr(_core.kernels, self._tag)(*arguments.values())
         if rotation is None:
             return
         turn = as_array(rotation, "rotation")
@@ -164,11 +172,6 @@ class _Radial(Kernel):
         """As it was given: degrees, or a matrix with a direction in each column."""
         turn = self._arguments.get("rotation")
         return frozen(np.array(turn)) if isinstance(turn, tuple) else turn
-
-    def _estimated(self, found: _Estimate) -> Kernel:
-        shape = {self._shape: found.shape} if self._shape in self._arguments else {}
-        turned = self._with(length_scale=found.length_scale, rotation=found.rotation, **shape)
-        return turned._times(found.factor)
 
 
 def _lengths(given: ArrayLike) -> float | tuple[float, ...]:
@@ -203,8 +206,6 @@ class Matern(_Stationary, tag="Matern"):
     array([[0.8 , 0.19]])
     """
 
-    _shape = "nu"
-
     def __init__(
         self,
         nu: float = 1.5,
@@ -219,11 +220,6 @@ class Matern(_Stationary, tag="Matern"):
     @property
     def nu(self) -> float:
         return self._nu
-
-    def _estimated(self, found: _Estimate) -> Kernel:
-        if "nu" in self._arguments or found.shape == self._nu:
-            return super()._estimated(found)
-        return Matern(found.shape, **self._arguments)._estimated(found)
 
 
 class Exponential(Matern, tag="Exponential"):
@@ -288,9 +284,6 @@ class Periodic(_Stationary, tag="Periodic"):
     def period(self) -> float:
         return self._arguments["period"]
 
-    def _estimated(self, found: _Estimate) -> Kernel:
-        return self._with(length_scale=found.shape)._times(found.factor)
-
 
 class _Spline(_Radial):
     def __init__(self, length_scale: ArrayLike = 1.0, *, rotation: ArrayLike | None = None) -> None:
@@ -302,8 +295,6 @@ class Power(_Radial, tag="Power"):
 
     It needs a constant trend.
     """
-
-    _shape = "exponent"
 
     def __init__(
         self,
@@ -394,11 +385,6 @@ class _Pair(Kernel):
     def parts(self) -> tuple[Kernel, ...]:
         return self._left.parts + self._right.parts
 
-    def _with_parts(self, change: Callable[[Kernel], Kernel]) -> Kernel:
-        return self._with(
-            left=self._left._with_parts(change), right=self._right._with_parts(change)
-        )
-
 
 class _Sum(_Pair, tag="Sum"):
     def __init__(self, left: Kernel, right: Kernel) -> None:
@@ -427,9 +413,6 @@ class _Wrapper(Kernel):
 
     _kernel: Kernel
 
-    def _n_axes(self, dimension: int) -> int:
-        return self._kernel._n_axes(dimension)
-
     def __getattr__(self, name: str) -> Any:
         if name in ("length_scale", "rotation", "variance", "nu", "exponent", "period"):
             return getattr(self._kernel, name)
@@ -440,7 +423,7 @@ class _Scaled(_Wrapper, tag="Scaled"):
     def __init__(self, factor: Any, kernel: Kernel) -> None:
         self._factor, self._kernel = as_number(factor, "factor"), kernel
         self._arguments = {"factor": self._factor, "kernel": kernel}
-        self._native = kernel._native.scaled(self._factor)
+        self._native = kernel._native.multiple(self._factor)
 
     @property
     def variance(self) -> float:
@@ -453,10 +436,6 @@ class _Scaled(_Wrapper, tag="Scaled"):
 
     def _times(self, factor: float) -> Kernel:
         return _Scaled(factor * self._factor, self._kernel)
-
-    def _with_parts(self, change: Callable[[Kernel], Kernel]) -> Kernel:
-        inner = self._kernel._with_parts(change)
-        return inner._times(self._factor) if isinstance(inner, _Scaled) else self._factor * inner
 
     def __repr__(self) -> str:
         return f"({self._factor!r} * {self._kernel!r})"
@@ -472,17 +451,86 @@ class _Restricted(_Wrapper, tag="Restricted"):
     def parts(self) -> tuple[Kernel, ...]:
         return tuple(part.on(*self._axes) for part in self._kernel.parts)
 
-    def _n_axes(self, dimension: int) -> int:
-        return self._kernel._n_axes(len(self._axes))
-
     def _times(self, factor: float) -> Kernel:
         return self._kernel._times(factor).on(*self._axes)
 
-    def _with_parts(self, change: Callable[[Kernel], Kernel]) -> Kernel:
-        return self._kernel._with_parts(change).on(*self._axes)
-
     def __repr__(self) -> str:
         return f"{self._kernel!r}.on({', '.join(map(str, self._axes))})"
+
+
+class _Mapped(_Wrapper):
+    _name: str  # of the method that makes it
+
+    def __init__(
+        self, kernel: Kernel, function: PointFunction, derivative: PointDerivative | None
+    ) -> None:
+        for given in (function, *[derivative] * (derivative is not None)):
+            if not callable(given):
+                raise TypeError(f"{self._name} takes functions of points, got {given!r}")
+        self._kernel = kernel
+        self._arguments = {"kernel": kernel, "function": function, "derivative": derivative}
+        along = None if derivative is None else partial(derivative_of, derivative, self._name)
+        values = partial(values_of, function, self._name)
+        self._native = kernel._native.mapped(self._name == "warped", values, along, function)
+
+    @property
+    def parts(self) -> tuple[Kernel, ...]:
+        return tuple(self._with(kernel=part) for part in self._kernel.parts)
+
+    def _times(self, factor: float) -> Kernel:
+        return self._with(kernel=self._kernel._times(factor))
+
+    def __repr__(self) -> str:
+        function = self._arguments["function"]
+        return f"{self._kernel!r}.{self._name}({getattr(function, '__name__', function)})"
+
+
+class _Warped(_Mapped, tag="Warped"):
+    _name = "warped"
+
+
+class _Amplified(_Mapped, tag="Amplified"):
+    _name = "scaled"
+
+
+def _from_native(native: Any, start: Kernel | None) -> Kernel:
+    """The expression that estimation made. Its classes and functions are those of its `start`."""
+    originals = iter(() if start is None else _leaves_and_maps(start))
+
+    def read(node: Any) -> Kernel:
+        kind, operands, details = node.describe()
+        original: Any = next(originals, None) if kind in ("leaf", "warped", "scaled") else None
+        inner = [read(operand) for operand in operands]
+        if kind == "leaf":
+            return _leaf_with(original, details)
+        if kind == "multiple":
+            return details["factor"] * inner[0]
+        if kind == "restricted":
+            return inner[0].on(*details["axes"])
+        if original is not None:
+            return original._with(kernel=inner[0])
+        return inner[0] + inner[1] if kind == "sum" else inner[0] * inner[1]
+
+    return read(native)
+
+
+def _leaves_and_maps(kernel: Kernel) -> Iterator[Kernel]:
+    if not isinstance(kernel, _Pair | _Scaled | _Restricted):
+        yield kernel
+    for argument in kernel._arguments.values():
+        if isinstance(argument, Kernel):
+            yield from _leaves_and_maps(argument)
+
+
+def _leaf_with(original: Any, parameters: dict[str, Any]) -> Kernel:
+    original = original or Exponential()
+    if "nu" in parameters and "nu" not in original._arguments:
+        nu = parameters.pop("nu")
+        if nu != original.nu:
+            return Matern(nu, **parameters)
+    if "rotation" in original._arguments:
+        parameters.setdefault("rotation", None)
+    return original._with(**parameters) if parameters else original
 
 
 def _as_kernel(kernel: KernelLike) -> Kernel:

@@ -13,7 +13,7 @@ from samplets._crs import crs_of, warn_of_geographic
 from samplets._gp.estimation import Bounds, Names
 from samplets._gp.process import GaussianProcess
 from samplets._inputs import Array, Seed, as_array, as_columns, as_coordinates, as_one_or_each
-from samplets._interpolation.data import Part, joined, screened
+from samplets._interpolation.data import screened
 from samplets._interpolation.fills import find_fills, warn_of_fills
 from samplets._interpolation.interpolator import Interpolator
 from samplets._lazy import loaded, together
@@ -363,9 +363,9 @@ class KernelRidge(_Regressor):
 
         if y.ndim == 2 and len(alpha) == y.shape[1] > 1:
             penalties = np.unique(alpha)
-            parts = [Part(np.arange(used.sum()), np.flatnonzero(alpha == a)) for a in penalties]
-            fits = [fit(y[used][:, p.columns], a) for p, a in zip(parts, penalties, strict=True)]
-            native = joined(parts, [own._native for own in fits])
+            groups = [np.flatnonzero(alpha == a).tolist() for a in penalties]
+            fits = [fit(y[used][:, group], a) for group, a in zip(groups, penalties, strict=True)]
+            native = _core.join_fits([f._native for f in fits], used.sum(), groups)
             self._keep(
                 Interpolator._of(native=native, kernel=fits[0].kernel, flat=False, kept=None)
             )

@@ -1,5 +1,6 @@
 // Round trips, and a seeded fuzz of the decoder. SAMPLETS_FUZZ_ROUNDS makes it longer.
 
+#include "samplets/codec/column_encoder.hpp"
 #include "testing.hpp"
 
 namespace testing {

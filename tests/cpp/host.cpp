@@ -2,6 +2,7 @@
 
 #include <filesystem>
 
+#include "samplets/core/control_groups.hpp"
 #include "testing.hpp"
 
 namespace testing {

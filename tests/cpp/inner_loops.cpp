@@ -1,5 +1,6 @@
 // Every instruction set that this processor runs, at sizes that leave partial vectors.
 
+#include "samplets/kernels/formulas.hpp"
 #include "testing.hpp"
 
 namespace testing {

@@ -1,5 +1,6 @@
 // The lattice itself, so that no other kind of sum can stand in for it.
 
+#include "samplets/sums/lattice/grid_sums.hpp"
 #include "testing.hpp"
 
 namespace testing {
@@ -44,7 +45,7 @@ void sums_meet_their_goal(Index d, Index k) {
   constexpr Index sample = 40;
   constexpr double allowed = 1e-2;
   const Index n = d < 3 ? 1500 : 4600;
-  const auto kernel = detail::Access::shared(Kernel(kernels::Exponential(length_scale)));
+  const auto kernel = detail::lower(kernels::Exponential(length_scale), d);
   const Matrix y = banded(n, d, 0);
   const Matrix x = banded(n + 1, d, 1).colwise().reverse();
   const Matrix weights = uniform(k, n, 2).array() - 0.5;
@@ -69,7 +70,7 @@ void tiles_meet_their_goal(Index d) {
   const Matrix y = banded(2000, d, 0);
   const Matrix weights = uniform(1, y.rows(), 2).array() - 0.5;
   const Vector axis = uniform(std::array<Index, 3>{3001, 61, 23}[d - 1], 1, 3);
-  const detail::GridSums grid(detail::Access::state(kernel).terms(d)[0], y,
+  const detail::GridSums grid(detail::lower(kernel, d)->terms()[0], y,
                               std::vector<Vector>(d, axis), 1);
   check(grid.usable(), "tiles are taken");
   const auto m = static_cast<Index>(std::pow(axis.size(), d));
@@ -85,7 +86,7 @@ void tiles_meet_their_goal(Index d) {
 
 void only_what_suits_is_taken() {
   const auto taken = [](const Kernel& kernel, const Matrix& x) {
-    return LatticeSums::make(detail::Access::shared(kernel), x, nullptr, 1) != nullptr;
+    return LatticeSums::make(detail::lower(kernel, 3), x, nullptr, 1) != nullptr;
   };
   const Kernel space = kernels::Matern(0.8, 0.1).on({0, 1});
   Matrix x = uniform(5000, 3);

@@ -1,3 +1,10 @@
+#include "samplets/matrix/assembly.hpp"
+#include "samplets/matrix/matrix_state.hpp"
+#include "samplets/matrix/precision.hpp"
+#include "samplets/sparse/samplet_graph.hpp"
+#include "samplets/sparse/supernodal_factor.hpp"
+#include "samplets/sparse/vertex_cut.hpp"
+#include "samplets/sums/row_sample.hpp"
 #include "testing.hpp"
 
 namespace testing {
@@ -29,7 +36,7 @@ void floats_round_within_their_share() {
   for (const Kernel& kernel : std::vector<Kernel>{kernels::Exponential(0.2),
                                                   kernels::Matern(1.5, 0.01), kernels::Cubic()}) {
     const Matrix a =
-        detail::assemble(detail::Access::state(kernel), detail::Access::shared(basis), budget)
+        detail::assemble(*detail::lower(kernel, x.cols()), detail::Access::shared(basis), budget)
             .matrix.to_dense();
     check_close(a, conjugated(basis, kernel(x, x)), detail::tuning::single_dropping / 10,
                 "a matrix of floats");
@@ -121,7 +128,7 @@ void samples_find_the_rows_at_risk() {
   const kernels::Exponential kernel;
   double total = 0;
   for (std::uint64_t seed = 0; seed < 4; ++seed) {
-    const detail::RowSample sample(detail::Access::state(kernel), tree.points(), tree.points(),
+    const detail::RowSample sample(*detail::lower(kernel, tree.dimension()), tree.points(), tree.points(),
                                    weights, 256, seed);
     const auto& rows = sample.rows();
     check(std::count(rows.begin(), rows.end(), 4321) == 1, "the largest weight is drawn");

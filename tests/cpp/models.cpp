@@ -1,5 +1,6 @@
 #include <future>
 
+#include "samplets/linalg/lanczos.hpp"
 #include "testing.hpp"
 
 namespace testing {

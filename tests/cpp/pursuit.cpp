@@ -1,5 +1,6 @@
 // Basis pursuit, and those of its parts whose faults would only slow it down.
 
+#include "samplets/pursuit/pursuit_path.hpp"
 #include "testing.hpp"
 
 namespace testing {
@@ -78,7 +79,7 @@ void a_doubtful_gram_matrix_is_not_lifted() {
 void both_gram_matrices_are_definite() {
   const auto basis = detail::Access::shared(SampletBasis(uniform(1500, 2)));
   const std::vector<detail::KernelPointer> functions{
-      detail::Access::shared(kernels::Exponential(0.02))};
+      detail::lower(kernels::Exponential(0.02), 2)};
   const detail::Dictionary dictionary(basis, functions, PursuitMatrix::multipole);
   detail::WorkingSet set(dictionary);
   set.rebuild(0.01);
@@ -101,7 +102,7 @@ void panels_keep_their_accuracy(const Kernel& kernel, double accuracy, bool shor
   const Matrix x = uniform(2600, 2);
   const SampletBasis basis(x);
   const auto elements = detail::Access::shared(basis);
-  const auto function = detail::Access::shared(kernel);
+  const detail::KernelPointer function = detail::lower(kernel, elements->tree().dimension());
   check((detail::shortest_basis(*function, elements, accuracy) != elements) == shortened,
         "skeletons");
   detail::KernelPanels panels(function, elements, accuracy);

@@ -3,6 +3,7 @@
 #include <Eigen/LU>
 #include <set>
 
+#include "samplets/surface/marching_cubes.hpp"
 #include "testing.hpp"
 
 namespace testing {

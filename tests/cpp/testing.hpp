@@ -11,6 +11,9 @@
 
 #include "samplets/samplets.hpp"
 
+// Beyond the public interface, most tests need these.
+#include "samplets/kernels/lowering.hpp"
+
 namespace testing {
 
 using namespace samplets;

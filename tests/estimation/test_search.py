@@ -129,21 +129,13 @@ def blind_process(period):
     return GaussianProcess(t, 0 * t, lambda a, b: Periodic(period, 0.06)(a, b), 1e-9, solver="cg")
 
 
-def test_lanczos_on_its_cap_is_named():
-    with pytest.warns(samplets.AccuracyWarning, match="Lanczos stopped at its cap"):
-        blind_process(150.3).log_likelihood(return_error=True)
-
-
-@pytest.mark.filterwarnings("ignore:.*Lanczos stopped")
-def test_eigenvalues_below_the_products_accuracy_leave_no_small_error_estimate():
-    gp = blind_process(150.0)
-    exact = (
-        -np.linalg.slogdet(2 * np.pi * (gp.kernel(np.arange(700.0)) + 1e-9 * np.eye(700)))[1] / 2
-    )
-    value, error = gp.log_likelihood(return_error=True)
-    assert abs(value - exact) < 4 * error
-    with pytest.warns(samplets.AccuracyWarning, match="uncertain"):
-        gp.log_likelihood()
+@pytest.mark.parametrize("period", [150.3, 150.0], ids=["on its cap", "below the products' errors"])
+def test_where_lanczos_fails_the_dense_factor_takes_over(period):
+    gp = blind_process(period)
+    matrix = 2 * np.pi * (gp.kernel(np.arange(700.0)) + 1e-9 * np.eye(700))
+    with samplets.MethodLog() as log:
+        assert gp.log_likelihood() == pytest.approx(-np.linalg.slogdet(matrix)[1] / 2, abs=0.1)
+    assert ("likelihood", "dense", "cg", 1) in log.fallbacks
 
 
 @pytest.mark.parametrize("fill", [1e30, -9.97e36, 1e13])

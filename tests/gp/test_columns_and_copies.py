@@ -8,8 +8,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 import samplets
 from helpers import field, repeated, uniform
 from samplets import GaussianProcess, Interpolator
-from samplets._gp.copies import copied_rows
-from samplets._interpolation.data import as_data
 from samplets.kernels import Matern, ThinPlate
 from samplets.sklearn import GaussianProcessRegressor
 
@@ -56,6 +54,11 @@ def test_readings_that_tie_by_chance_are_no_copies(reading):
     assert found.noise == kept.noise
 
 
+def copied_rows(x, y):
+    options = {"fixed": ["variance", "length_scale"], "copies": "drop", "nan_policy": "omit_cells"}
+    return GaussianProcess.fit(x, y, Matern(), 1.0, **options)._native.copied_rows()
+
+
 def close_readings(case):
     """Distinct ones, which lie as near each other as rounded copies would."""
     noise, rows = NOISE[:200, 0], np.arange(200)
@@ -71,7 +74,7 @@ def close_readings(case):
 
 @pytest.mark.parametrize("case", ["bursts", "plot", "gaps"])
 def test_close_readings_are_no_copies(case):
-    assert copied_rows(as_data(*close_readings(case), "omit_cells"), tell=False) is None
+    assert copied_rows(*close_readings(case)) == []
 
 
 def test_a_trend_that_joining_would_spoil_is_named():
@@ -179,7 +182,7 @@ def test_rain_that_ties_by_chance_is_no_copy():
         rng = np.random.default_rng(seed)
         x = np.repeat(rng.random((100, 2)), 2, axis=0)
         rain = np.where(rng.random(200) < 0.3, rng.gamma(0.8, 8, 200), 0).round(1)
-        assert copied_rows(as_data(x, rain, "raise"), tell=False) is None
+        assert copied_rows(x, rain) == []
 
 
 @pytest.mark.parametrize("decimals", [3, 4])

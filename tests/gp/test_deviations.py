@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import samplets
 from helpers import drill_holes, field, repeated, stations, tracks, uniform
+from methods import only
 from samplets.kernels import Exponential, Gaussian, Matern, Periodic
 
 N = 3000
@@ -24,6 +25,8 @@ SURVEYS = {
     "many weak": (uniform(N, 2), Exponential(1e-4) + Exponential(10.0), 4000.0),
     "fading cycle": (100 * uniform(N, 1), Periodic(1.0) * Matern(1.5, 20.0), 0.1),
 }
+# The share of the targets that local kriging must confirm, where neighbours screen poorly.
+CONFIRMED = {}
 
 
 def factor(x, kernel, noise):
@@ -44,7 +47,9 @@ def test_within_two_percent_everywhere(name):
     lower = factor(x, kernel, noise)
     gp = samplets.GaussianProcess(x, y, kernel, noise, solver="cg")
     exact = np.sqrt(np.diag(covariance(x, kernel, lower, targets)))
-    assert_allclose(gp.predict(targets, return_std=True)[1], exact, rtol=0.02)
+    with samplets.MethodLog() as log:
+        assert_allclose(gp.predict(targets, return_std=True)[1], exact, rtol=0.02)
+    assert log.counts("deviation").get("local", 0) >= CONFIRMED.get(name, 0.9) * len(targets), log
 
     precision = np.diag(scipy.linalg.lapack.dpotri(lower, lower=True)[0])
     residuals, std = gp.loo_residuals(return_std=True)
@@ -61,9 +66,8 @@ def test_daily_stations_beyond_the_dense_solver():
     here, now = space(targets[:, :2], x[:100, :2]) @ u, time(targets[:, 2], x[::100, 2]) @ v
     exact = np.sqrt(1 - np.sum(here**2 @ (1 / (np.outer(a, b) + 0.01)) * now**2, axis=1))
     gp = samplets.GaussianProcess(x, field(x), space.on(0, 1) * time.on(2), 0.01, rtol=1e-3)
-    std = gp.predict(targets, return_std=True)[1]
-    assert_allclose(std, exact, rtol=0.02)
-    assert np.abs(std / exact - 1).max() > 1e-5  # it was local kriging
+    with only("deviation", "local"):
+        assert_allclose(gp.predict(targets, return_std=True)[1], exact, rtol=0.02)
 
 
 def test_covariance_that_cancels_ten_digits():

@@ -277,13 +277,14 @@ def test_uncertainty_holds_where_the_kernel_is_singular_to_rounding():
     assert_allclose(np.diag(covariance), gp.predict(targets, return_std=True)[1] ** 2, atol=1e-12)
 
 
-def test_uncertainty_from_a_failed_solve_warns():
+def test_uncertainty_from_a_failed_solve_warns_or_is_dense():
     *_, gp = flat_process(200, solver="cholesky", rtol=1e-4)
     targets = 2 * uniform(100, 2, 1) - 0.5
     with pytest.warns(samplets.AccuracyWarning, match="raise noise"):
         gp.sample(targets, 5, rng=0)
-    with pytest.warns(samplets.AccuracyWarning, match="raise noise"):
+    with samplets.MethodLog() as log:
         gp.predict(targets, return_cov=True)
+    assert ("covariance", "dense", "solves", 100) in log.fallbacks
 
 
 def test_covariance_and_samples_beyond_the_dense_solver():

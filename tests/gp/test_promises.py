@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import erf
 
 from helpers import field, uniform
-from samplets import GaussianProcess
+from samplets import GaussianProcess, MethodLog
 from samplets.kernels import Exponential, Gaussian, Matern
 from textbook import Kriging, draw, log_likelihood, radial
 
@@ -65,6 +65,15 @@ def test_every_block_keeps_its_promise(name, solver):
     assert_allclose(std, np.sqrt(prior - np.sum(cross.T * weights, axis=0)), rtol=0.02)
 
 
+def test_a_kink_beside_the_end_of_a_block():
+    """It lies outside all nodes of a Gauss rule."""
+    centres = np.linspace(0.46, 0.5, 21)
+    gp = GaussianProcess([-9.0, 0.0, 9.0], [0.0, 1.0, 0.0], Exponential(0.6))
+    cross = exponential_means(centres[:, None] - [-9, 0, 9], 1.0, 0.6)[0]
+    found = [gp.predict([centre], block=1.0)[0] for centre in centres]
+    assert_allclose(found, cross @ gp.mean.coefficients, atol=1e-3 * 0.577, rtol=0)
+
+
 def test_a_block_with_the_nugget_of_a_point_warns():
     x = uniform(50, 2)
     gp = GaussianProcess(x, field(x), Exponential(0.2), 0.09, 0)
@@ -110,10 +119,11 @@ def test_likelihoods_by_probes_are_within_their_bounds():
         y = draw(formula, x, 0.1, seed)
         gp = GaussianProcess(x, y, Matern(1.5, 0.3), 0.1, solver="cg")
         exact = log_likelihood(formula(x, x) + 0.1 * np.eye(500), y, np.empty((500, 0)))
-        value, error = gp.log_likelihood(return_error=True)
+        with MethodLog() as log:
+            value, error = gp.log_likelihood(return_error=True)
         assert abs(value - exact) <= error + 1e-6 <= 0.105
-        solvers.append(gp._columns.natives[0].log_likelihood(np.ones(1), 0.105).values.solver.name)
-    assert "cg" in solvers
+        solvers += log.counts("likelihood")
+    assert solvers.count("cg") >= 6
 
 
 def test_the_likelihood_counts_the_error_of_the_fit():

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import cosdg, sindg
 
 import samplets
 from entry_points import ENTRY_POINTS, KERNEL, WITH_TARGETS, WITH_VALUES, process
@@ -324,3 +325,15 @@ def test_objects_own_their_arrays():
         array[:] = array[::-1].copy()
     drift.clear()
     assert_array_equal(results(), before)
+
+
+def test_points_on_the_sphere_keep_their_bits():
+    """A codec's stream names its points by them, and the first releases took SciPy's functions."""
+    east, north = (uniform(20000, 2) * [1440, 180] - [720, 90]).T
+    east[:81], north[:81] = (
+        np.tile(45.0 * np.arange(-4, 5), 9),
+        np.repeat(22.5 * np.arange(-4, 5), 9),
+    )
+    ring = cosdg(north)
+    expected = 6371 * np.c_[ring * cosdg(east % 360), ring * sindg(east % 360), sindg(north)]
+    assert samplets.from_lonlat(east, north, 6371).tobytes() == expected.tobytes()

@@ -17,6 +17,17 @@ def test_folders_include_only_those_above():
             assert set(used) <= set(layers[: rank + 1]), header
 
 
+def test_definitions_are_listed_once_and_included_nowhere_else():
+    listed = re.findall(r'"samplets/(.*)"', (HEADERS / "definitions.hpp").read_text())
+    assert sorted(listed) == sorted(
+        p.relative_to(HEADERS).as_posix() for p in HEADERS.rglob("*.ipp")
+    )
+    for header in HEADERS.glob("*/**/*.?pp"):
+        text = header.read_text(encoding="utf-8")
+        assert '.ipp"' not in text, header
+        assert header.suffix == ".ipp" or not re.search("^SAMPLETS_API", text, re.MULTILINE), header
+
+
 def test_the_licence_expression_covers_the_vendored_headers():
     expression = re.search(r'^license = "(.*)"', (ROOT / "pyproject.toml").read_text(), re.M)[1]
     files = (path for path in (ROOT / "third_party/eigen/Eigen").rglob("*") if path.is_file())

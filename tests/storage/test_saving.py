@@ -131,6 +131,7 @@ def test_truncated_or_flipped_bytes_are_noticed_or_harmless(tmp_path):
     assert noticed > 100
 
 
+@pytest.mark.filterwarnings("ignore::samplets.AccuracyWarning")  # as for values of 10¹²
 def test_inconsistent_arrays_never_crash(tmp_path):
     rng, refused = np.random.default_rng(0), 0
     with zipfile.ZipFile(SAVED) as archive:

@@ -1,9 +1,12 @@
-// The whole library as one object file, for programs that define SAMPLETS_COMPILED.
+// The whole library as one object file, for programs that define SAMPLETS_COMPILED. CMake builds
+// the same from several units.
 
-#undef SAMPLETS_COMPILED
 #define SAMPLETS_API
-#include "samplets/api/same_eigen.hpp"
+#ifndef SAMPLETS_IN_UNITS
+#undef SAMPLETS_COMPILED
 #include "samplets/samplets.hpp"
+#endif
+#include "samplets/api/same_eigen.hpp"
 
 template <>
 bool samplets::detail::compile_all_files_with_the_same_march_flag<

@@ -2,8 +2,8 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import cosdg, sindg
 
+from samplets import _core
 from samplets._inputs import Array, as_array, as_number
 
 
@@ -21,23 +21,10 @@ def from_lonlat(longitude: ArrayLike, latitude: ArrayLike, radius: float = 1.0) 
     """
     east = as_array(longitude, "longitude", masked_as_nan=True)
     north = as_array(latitude, "latitude", masked_as_nan=True)
-    size = as_number(radius, "radius")
-    if not 0 < size < np.inf:
-        raise ValueError(f"radius must be positive and finite, got {size}")
-    if np.any(np.abs(north) > 90):
-        raise ValueError("latitude must lie between -90 and 90 degrees; longitude comes first")
-    if np.isinf(east).any():
-        raise ValueError("longitude must not be infinite")
     try:
         east, north = (array.ravel() for array in np.broadcast_arrays(east, north))
     except ValueError:
         raise ValueError(
             f"longitude and latitude must have matching shapes, got {east.shape} and {north.shape}"
         ) from None
-    missing = np.isnan(east) | np.isnan(north)
-    east, north = np.where(missing, 0, east) % 360, np.where(missing, 0, north)
-    # Functions of degrees are exact at right angles, so each pole is one point.
-    ring = cosdg(north)
-    points = size * np.stack([ring * cosdg(east), ring * sindg(east), sindg(north)], axis=1)
-    points[missing] = np.nan
-    return points
+    return np.ascontiguousarray(_core.from_lonlat(east, north, as_number(radius, "radius")))

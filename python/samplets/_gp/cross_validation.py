@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from samplets import _core
-from samplets._inputs import Array, Indices, Seed, as_integer, as_seed
+from samplets._errors import heeded, warn
+from samplets._gp.model import Model
+from samplets._inputs import Array, Indices, Seed, as_integer, as_seed, like_input
+from samplets._interpolation.data import by_row
 from samplets._lazy import loaded
+from samplets._progress import run
 from samplets._tables import as_numpy
 
 
@@ -41,11 +44,8 @@ class CrossValidation:
         return f"<CrossValidation of {len(self.residuals)} points: {', '.join(scores)}>"
 
 
-def as_labels(folds: int | ArrayLike, kept: NDArray[np.bool_] | None, n: int, rng: Seed) -> Indices:
-    """A number for each of the n rows that were kept."""
-    folds = as_numpy(loaded(folds, "folds"))
-    if np.ndim(folds) == 0:
-        return _core.random_folds(n, as_integer(folds, "folds"), as_seed(rng))
+def _as_labels(folds: Any, kept: NDArray[np.bool_] | None, n: int) -> Indices:
+    """A number for each of the caller's rows, of which n were kept."""
     labels: Any = np.ma.asarray(folds)
     rows = n if kept is None else len(kept)
     if labels.shape != (rows,):
@@ -56,16 +56,59 @@ def as_labels(folds: int | ArrayLike, kept: NDArray[np.bool_] | None, n: int, rn
     try:
         if np.ma.is_masked(labels) or np.any(labels.data != labels.data):
             raise ValueError("folds has a missing label")
-        return np.unique(labels.data, return_inverse=True)[1]
+        return by_row(np.unique(labels.data, return_inverse=True)[1], kept, 0).astype(np.intp)
     except TypeError:
         raise ValueError("folds must be labels of one kind, with none missing") from None
 
 
-def scores(residuals: Array, std: Array) -> Array:
-    """The rows are the RMSE, the CRPS and the coverage of each column, without its gaps."""
-    known = ~np.isnan(residuals)
-    columns = zip(residuals.T, std.T, known.T, strict=True)
-    none = (np.nan,) * 3
-    return np.array(
-        [_core.scores(r[rows], s[rows]) if rows.any() else none for r, s, rows in columns]
-    ).T
+class Validations(Model):
+    def log_likelihood(self, *, return_error: bool = False) -> Any:
+        """With the trend at its best estimate, summed over the columns.
+
+        That of an intrinsic kernel is the restricted one.
+        It is within 0.1 + 1e-5 n for n values, or it warns. `return_error` gives a bound on its
+        error in place of that warning.
+        """
+        found = heeded(self._native.log_likelihood(bool(return_error)))
+        return (found.value, found.error) if return_error else found.value
+
+    def loo_residuals(self, return_std: bool = False) -> Any:
+        """Each value less its prediction from all other points; NaN in rows that were omitted.
+
+        `return_std` also gives the standard deviations that the model expects of them. Both are
+        within 2 %, or it warns. A copy that `fit` dropped has those of its original.
+        """
+        found = self._report(heeded(self._native.leave_one_out()))
+        return (found.residuals, found.std) if return_std else found.residuals
+
+    def cross_validate(
+        self, folds: int | ArrayLike = 10, *, rng: Seed = 0, progress: bool = False
+    ) -> CrossValidation:
+        """Predict each fold from the others. The trend is estimated anew; kernel and noise stay.
+
+        `folds` is a count of random ones, or a label for each point, such as its track or drill
+        hole. Random folds flatter a survey whose points lie closer together than to the targets.
+        A copy that `fit` dropped has the results of its original, and is not scored.
+
+        Examples
+        --------
+        >>> from samplets.kernels import Linear
+        >>> gp = GaussianProcess([0, 1, 2, 3], [0.0, 3.0, 1.0, 3.0], Linear())
+        >>> gp.cross_validate(["ends", "inner", "inner", "ends"]).residuals.round(6)
+        array([-3.,  2., -1.,  2.])
+        """
+        folds = as_numpy(loaded(folds, "folds"))
+        if np.ndim(folds) == 0:
+            work = self._native.random_folds, as_integer(folds, "folds"), as_seed(rng)
+            return self._report(heeded(run(progress, *work)))
+        labels = _as_labels(folds, self._kept, len(self._native.kept_rows()))
+        return self._report(heeded(run(progress, self._native.cross_validate, labels)))
+
+    def _report(self, found: Any) -> CrossValidation:
+        warn(found.data_warning, UserWarning)
+        tables = found.residuals, found.predicted, found.deviations
+        scores = np.array([(score.rmse, score.crps, score.coverage) for score in found.scores]).T
+        return CrossValidation(
+            *(like_input(table.copy(), self._flat) for table in tables),
+            *(float(row[0]) if self._flat else row for row in scores),
+        )

@@ -7,13 +7,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from samplets import _core
-from samplets._errors import warn
 from samplets._info import Report
 from samplets._inputs import Array, as_span, require_choice
-from samplets._interpolation.data import Data, Part
 from samplets._object import State
 from samplets._progress import run
-from samplets.kernels import Exponential, Kernel, Matern, _Estimate, _Radial
 
 Names: TypeAlias = str | Iterable[str] | None
 Bounds: TypeAlias = Mapping[str, tuple[float | None, float | None]] | None
@@ -98,15 +95,6 @@ class Estimation(Report):
         return cls(**{**state, "candidates": candidates})
 
 
-@dataclass(frozen=True)
-class Estimates:
-    kernel: Kernel
-    nugget: float
-    degree: int | None
-    scales: Array  # of the columns
-    estimation: Estimation
-
-
 def native_options(
     noise: Array | None,
     nugget: bool,
@@ -151,56 +139,11 @@ def _ranges(bounds: Bounds) -> dict[str, tuple[float, float]]:
     return ranges
 
 
-def _with_lengths_to_turn(kernel: Kernel, dimension: int) -> Kernel:
-    """A rotation means nothing to one length, so that becomes one for each axis."""
-    count = iter([part._n_axes(dimension) for part in kernel.parts])
-
-    def widened(part: Kernel) -> Kernel:
-        axes = next(count)
-        if isinstance(part, _Radial) and part.rotation is not None:
-            return part._with(length_scale=np.broadcast_to(part.length_scale, axes))
-        return part
-
-    return kernel._with_parts(widened)
-
-
-def with_estimates(kernel: Kernel, terms: list[Any]) -> Kernel:
-    each = iter(terms)
-    return kernel._with_parts(lambda part: part._estimated(_Estimate(*next(each))))
-
-
-def _chosen(terms: list[Any]) -> Kernel:
-    parts: list[Kernel] = [
-        Exponential(lengths, size, rotation=turn)
-        if nu == 0.5
-        else Matern(nu, lengths, size, rotation=turn)
-        for lengths, turn, nu, size in terms
-    ]
-    return sum(parts[1:], parts[0])
-
-
-def estimate(
-    data: Data,
-    parts: list[Part],
-    kernel: Kernel | None,
-    options: Any,
-    scales: Array | None,
-    progress: bool,
-    quiet: bool = False,
-) -> Estimates:
-    """Without a kernel, it chooses one; and without `scales`, each column gets its own."""
-    if kernel is not None:
-        kernel(data.points[:0], data.points[:0])  # tells if it does not fit the dimension
-        kernel = _with_lengths_to_turn(kernel, data.points.shape[1])
-    gaps = [(part.rows, part.columns) for part in parts] if len(parts) > 1 else []
-    native = None if kernel is None else kernel._native
-    arguments = data.points, data.values, native, options, data.covariates, scales, gaps, _LIMITS
-    found, nugget, degree, scales, info = run(progress, _core.estimate, *arguments)
-    of_data, of_search = info.pop("data_warning"), info.pop("warning")
-    if not quiet:
-        warn(of_data, UserWarning)
-        warn(of_search)
+def fit_natively(progress: bool, *arguments: Any) -> tuple[Any, Estimation, str]:
+    """The model, the report of its estimation, and the warning of that."""
+    model = run(progress, _core.Kriging.fit, *arguments, _LIMITS)
+    info = model.estimation()
+    warning = info.pop("warning")
     info["standard_errors"] = dict(info["standard_errors"])
     info["candidates"] = tuple(Candidate(*c) for c in info["candidates"])
-    kernel = _chosen(found) if kernel is None else with_estimates(kernel, found)
-    return Estimates(kernel, nugget, degree, np.asarray(scales), Estimation(**info, nugget=nugget))
+    return model, Estimation(**info), warning

@@ -35,7 +35,6 @@ from samplets._lazy import together
 from samplets._object import State
 from samplets.kernels import Kernel
 
-_REMEDY = 'nan_policy="omit_cells" fits each column on all the values that it has'
 _SCREENED = ContextVar("screened", default=False)
 
 
@@ -59,6 +58,14 @@ class Data:
                 f"{name} must be one number or one per point ({rows}), got {len(each)}"
             )
         return each if self.kept is None or len(each) == 1 else each[self.kept]
+
+    def spread(self, rows: Array) -> Array:
+        """One number or no columns as they are; else with NaN in the rows that were omitted."""
+        return (
+            rows
+            if rows.size == 0 or len(rows) != len(self.points)
+            else by_row(rows, self.kept, np.nan)
+        )
 
 
 def by_row(rows: Array, kept: NDArray[np.bool_] | None, fill: float) -> Array:
@@ -94,11 +101,10 @@ def as_data(
     nan_policy: str,
     covariates: ArrayLike | None = None,
     *,
-    quiet: bool = False,
     noise: ArrayLike | None = None,
     kernel: Kernel | None = None,
 ) -> Data:
-    """With "omit_cells", the values that are returned have NaN in their gaps; see `by_gaps`.
+    """With "omit_cells", the values that are returned have NaN in their gaps.
 
     `noise` excuses fill values that it switches off. Geometries lose a constant z if the `kernel`
     was made for two coordinates.
@@ -120,7 +126,7 @@ def as_data(
     codes, levels = as_codes(covariates, len(sites), omit)
     data = Data(sites, columns, flat, None, codes)
     if omit and len(sites) > 0 and columns.size > 0:
-        data = _without_gaps(data, nan_policy, quiet)
+        data = _without_gaps(data, nan_policy)
     kept_codes, levels = used_levels(data.covariates, levels)
     if not _SCREENED.get():
         warn_of_geographic(points)
@@ -165,66 +171,20 @@ def _warn_of_unseen_levels(values: Array, codes: Array, levels: Levels | None) -
                 return
 
 
-def _without_gaps(data: Data, nan_policy: str, quiet: bool) -> Data:
-    sites, columns, flat, drift = data.points, data.values, data.flat, data.covariates
-    drift = drift.reshape(len(sites), drift.shape[1])
-    known = np.isfinite(columns) & np.isfinite(np.c_[sites, drift]).all(axis=1, keepdims=True)
-    kept = np.asarray(known.all(axis=1) if nan_policy == "omit" else known.any(axis=1))
-    counts = known.sum(axis=0)
-    if not kept.any():
-        remedy = f"; {_REMEDY}" if counts.all() else ""
-        inputs = "points and values" if drift.size == 0 else "points, values and covariates"
-        raise ValueError(f"every row of {inputs} has a NaN, infinite or masked entry{remedy}")
-    if not counts.all():
-        raise ValueError(
-            f"column {counts.argmin()} of values has no finite entry at a finite point"
-        )
-    if kept.sum() < 0.9 * counts.max() and not quiet:
-        warn(
-            f"only {kept.sum()} rows are complete, so column {counts.argmax()} loses "
-            f"{counts.max() - kept.sum()} of its {counts.max()} values; {_REMEDY}",
-            UserWarning,
-        )
-    if nan_policy == "omit_cells":
-        columns = np.where(known, columns, np.nan)
-    return (
-        Data(sites, columns, flat, None, drift)
-        if kept.all()
-        else Data(sites[kept], columns[kept], flat, kept, drift[kept])
-    )
+def _without_gaps(data: Data, nan_policy: str) -> Data:
+    drift = data.covariates.reshape(len(data.points), data.covariates.shape[1])
+    rows, warning = _core.kept_rows(data.points, data.values, drift, native_policy(nan_policy))
+    warn(warning, UserWarning)
+    values = np.where(np.isfinite(data.values), data.values, np.nan)
+    if len(rows) == len(values):
+        return Data(data.points, values, data.flat, None, drift)
+    return Data(data.points[rows], values[rows], data.flat, as_mask(rows, len(values)), drift[rows])
 
 
-@dataclass(frozen=True)
-class Part:
-    """The columns of some `Data` that have the same gaps, and the rows in which they are known."""
-
-    rows: Indices
-    columns: Indices
-
-    def of(self, data: Data) -> tuple[Array, Array]:
-        if (len(self.rows), len(self.columns)) == data.values.shape:
-            return data.points, data.values
-        return data.points[self.rows], data.values[np.ix_(self.rows, self.columns)]
-
-    def each(self, per_point: Array) -> Array:
-        return per_point if len(per_point) in (0, 1, len(self.rows)) else per_point[self.rows]
+def native_policy(nan_policy: str) -> Any:
+    return _core.NanPolicy.__members__[nan_policy]
 
 
-def by_gaps(data: Data, nan_policy: str) -> list[Part]:
-    n, k = data.values.shape
-    if nan_policy != "omit_cells" or data.values.size == 0:
-        return [Part(np.arange(n), np.arange(k))]
-    known = ~np.isnan(data.values.T)
-    alike: dict[bytes, list[int]] = {}
-    for j in range(k):
-        alike.setdefault(known[j].tobytes(), []).append(j)
-    return [Part(np.flatnonzero(known[same[0]]), np.array(same)) for same in alike.values()]
-
-
-def joined(parts: list[Part], fits: list[Any]) -> Any:
-    """One native interpolator from those of the parts."""
-    if len(fits) == 1:
-        return fits[0]
-    return _core.join_fits(
-        [(f, part.rows, part.columns) for f, part in zip(fits, parts, strict=True)]
-    )
+def as_mask(rows: Indices, n: int) -> NDArray[np.bool_] | None:
+    """None if it would be all true."""
+    return None if len(rows) == n else np.bincount(rows, minlength=n).astype(bool)

@@ -19,14 +19,7 @@ from samplets._inputs import (
     require_choice,
 )
 from samplets._interpolation.covariates import Levels, checked_levels
-from samplets._interpolation.data import (
-    Part,
-    as_data,
-    by_gaps,
-    by_row,
-    checked_kept,
-    joined,
-)
+from samplets._interpolation.data import as_data, by_row, checked_kept, native_policy
 from samplets._interpolation.targets import Targets
 from samplets._lazy import together
 from samplets._object import Immutable, State
@@ -107,22 +100,19 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
         self._kernel = _as_kernel(kernel)
         data = as_data(points, values, nan_policy, covariates, noise=smoothing, kernel=self._kernel)
         each = data.per_point(smoothing, "smoothing")
-        options = (
+        options = _core.InterpolatorOptions(
+            each,
             optional_integer(degree, "degree"),
             as_number(rtol, "rtol"),
             native_choice(_core.Solver, solver, "solver"),
             native_choice(_core.CgMatrix, cg_matrix, "cg_matrix"),
         )
+        if nan_policy == "omit_cells":  # whole rows are gone already
+            options.nan_policy = native_policy(nan_policy)
         self._flat, self._kept, self._levels = data.flat, data.kept, data.levels
         self._crs = crs_of(points)
-
-        def fit(part: Part) -> Any:
-            own = _core.InterpolatorOptions(part.each(each), *options)
-            arguments = *part.of(data), self._kernel._native, own, part.each(data.covariates)
-            return run(progress, _core.Interpolator, *arguments)
-
-        parts = by_gaps(data, nan_policy)
-        self._native = joined(parts, [fit(part) for part in parts])
+        arguments = data.points, data.values, self._kernel._native, options, data.covariates
+        self._native = run(progress, _core.Interpolator, *arguments)
         warn_of_fit(self._native.info())
 
     @property

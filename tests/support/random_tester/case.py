@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from random_tester.formulas import draw_formula, min_degree
+from random_tester.formulas import draw_formula, draw_maps, min_degree
 from random_tester.geometry import LAYOUTS, draw_targets
 from random_tester.oracle import Oracle
 from samplets import GaussianProcess
@@ -54,9 +54,15 @@ class Case:
         self.x = self.exact(self.layout(rng, n, d) * self.units)
 
         self.formula = draw_formula(rng, self.units, n)
+        self.formula, self.mapped = draw_maps(
+            np.random.default_rng([seed, 99]), self.formula, self.units
+        )
         self.intrinsic = min_degree(self.formula) >= 0
         self.degree = max(min_degree(self.formula), rng.choice([-1, 0, 0, 1, 2 * (n > 200)]))
         self.waves = rng.uniform(-8, 8, (d, rng.choice([0, 0, 0, 1, 2]))) / self.units[:, None]
+        trend = self.terms(self.x)
+        if trend.size and np.linalg.cond(trend) > 1e10:  # a limit that the manual states
+            self.x = self.exact(rng.random((n, d)) * self.units)
         self.rtol = 10.0 ** -rng.integers(3, 9)
         self.solver = str(rng.choice(["auto", "auto", "cg", "cg", "dense", "cholesky"]))
         if n > 5000:
@@ -135,15 +141,16 @@ class Case:
 
     @cached_property
     def kernel(self):
-        return self.formula.build(self.d)
+        return self.formula.build(self.d, offset=self.offset)
 
     def process(self, rows=slice(None), offset=None, stretch=1.0, gain=1.0):
-        """The library's model; perhaps in another order, about another origin, or in other units."""
-        x = self.x[rows]
+        """The library's; perhaps in another order, about another origin or in other units."""
+        x, offset = self.x[rows], self.offset if offset is None else offset
+        kernel = self.formula.build(self.d, stretch, offset)
         return GaussianProcess(
-            stretch * x + (self.offset if offset is None else offset),
+            stretch * x + offset,
             gain * self.values[rows],
-            self.kernel if stretch == gain == 1 else gain**2 * self.formula.build(self.d, stretch),
+            kernel if gain == 1 else gain**2 * kernel,
             gain**2 * (self.noise[rows] if np.ndim(self.noise) else self.noise),
             int(self.degree),
             self.solver,
@@ -156,7 +163,7 @@ class Case:
     def __str__(self):
         names = " ".join(f"{leaf.name}{list(leaf.axes)}" for leaf in self.formula.leaves)
         return (
-            f"seed {self.seed}: {self.n} x {self.d} {self.layout.__name__}, {names}, "
+            f"seed {self.seed}: {self.n} x {self.d} {self.layout.__name__}, {names}{' mapped' * self.mapped}, "
             f"noise {np.median(self.noise):.1g}{' each' * np.ndim(self.noise)}, "
             f"degree {self.degree} + {self.waves.shape[1]}, {self.values.shape[1]} {self.kind}, "
             f"{self.solver}, rtol {self.rtol:.0e}, condition {self.whole.condition:.0e}"

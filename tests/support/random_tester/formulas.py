@@ -1,6 +1,6 @@
 """Kernels by their formulas. `build` alone touches the library, to make the same kernel there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -85,8 +85,8 @@ class Leaf:
         whole[..., self.axes] = PROFILES[self.name][1](r, self.shape) * (steps / r) @ self._map().T
         return self.variance * whole
 
-    def build(self, d, stretch=1.0):
-        """For coordinates that are `stretch` times as large."""
+    def build(self, d, stretch=1.0, offset=0.0):
+        """For coordinates that are `stretch` times as large, and then moved by `offset`."""
         lengths, turn = stretch * self.lengths, {"rotation": self.rotation}
         if self.name == "Custom":
             own = Leaf("Custom", tuple(range(len(self.axes))), lengths, rotation=self.rotation)
@@ -127,9 +127,72 @@ class Pair:
             return a + b
         return a * self.right(x, y)[..., None] + b * self.left(x, y)[..., None]
 
-    def build(self, d, stretch=1.0):
-        a, b = self.left.build(d, stretch), self.right.build(d, stretch)
+    def build(self, d, stretch=1.0, offset=0.0):
+        a, b = self.left.build(d, stretch, offset), self.right.build(d, stretch, offset)
         return a * b if self.multiplied else a + b
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """A warp that adds a wave to each coordinate; or an amplitude that is one wave."""
+
+    inner: object
+    waves: np.ndarray  # a column for each
+    heights: np.ndarray
+    warps: bool
+    stretch: float = 1.0
+    offset: object = 0.0
+
+    @property
+    def leaves(self):
+        return self.inner.leaves
+
+    def values(self, x):
+        x = (x - self.offset) / self.stretch
+        wave = self.heights * np.sin(x @ self.waves)
+        return self.stretch * (x + wave) if self.warps else 1 + wave[:, 0]
+
+    def jacobian(self, x):
+        x = (x - self.offset) / self.stretch
+        wave = (self.heights * np.cos(x @ self.waves))[..., None] * self.waves.T
+        return np.eye(x.shape[1]) + wave if self.warps else wave[:, 0] / self.stretch
+
+    def __call__(self, x, y):
+        a, b = self.values(x), self.values(y)
+        return self.inner(a, b) if self.warps else a[:, None] * self.inner(x, y) * b
+
+    def gradient(self, x, y):
+        a, b = self.values(x), self.values(y)
+        if self.warps:
+            return self.inner.gradient(a, b) @ self.jacobian(x)
+        of_amplitude = self.inner(x, y)[..., None] * self.jacobian(x)[:, None]
+        return (a[:, None, None] * self.inner.gradient(x, y) + of_amplitude) * b[:, None]
+
+    def build(self, d, stretch=1.0, offset=0.0):
+        moved = replace(self, stretch=stretch, offset=offset)
+        inner = self.inner.build(d, stretch, 0.0 if self.warps else offset)
+        return (inner.warped if self.warps else inner.scaled)(moved.values, moved.jacobian)
+
+
+def draw_maps(rng, formula, units):
+    """Perhaps a warp or an amplitude, on the whole or on the first term of a sum."""
+    if rng.random() > 0.2 or min_degree(formula) > 0:
+        return formula, False
+
+    def mapped(inner, warps):
+        count = len(units) if warps else 1
+        waves = rng.uniform(-4, 4, (len(units), count)) / units[:, None]
+        return Mapped(inner, waves, 0.08 * units if warps else rng.uniform(0.3, 0.9, 1), warps)
+
+    def both(inner):
+        kinds = [[True], [False], [False, True]][rng.integers(3) * (min_degree(inner) < 0)]
+        for warps in kinds:
+            inner = mapped(inner, warps)
+        return inner
+
+    if isinstance(formula, Pair) and rng.random() < 0.5:
+        return replace(formula, left=both(formula.left)), True
+    return both(formula), True
 
 
 def min_degree(formula):

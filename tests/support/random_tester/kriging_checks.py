@@ -70,7 +70,7 @@ def covariances(case, gp, rng):
 
 
 def _rule(size, count):
-    """About `count` Gauss nodes in a cell, in an even number of panels an axis; and their weights."""
+    """About `count` Gauss nodes in a cell, in an even number of panels; and their weights."""
     side = 2 * max(1, round(count ** (1 / np.count_nonzero(size)) / 10))
     nodes, weights = np.polynomial.legendre.leggauss(5)
     line = ((np.arange(side)[:, None] + (nodes + 1) / 2) / side - 0.5).ravel()
@@ -94,6 +94,8 @@ def _cell_means(case, group, centres, size, count):
         held = case.covariates(np.broadcast_to(centre, offsets.shape))
         terms.append(shares @ case.terms(centre + offsets, held))
     cross, terms = np.array(cross), np.array(terms)
+    if case.mapped:  # so not stationary
+        prior = [shares @ matrix(case.formula, c + offsets, c + offsets) @ shares for c in centres]
     covariance, rounding = group.oracle.predict(prior * np.eye(len(centres)), cross, terms)
     return cross @ group.fit[0] + terms @ group.fit[1], covariance.diagonal(), rounding
 
@@ -101,7 +103,7 @@ def _cell_means(case, group, centres, size, count):
 def blocks(case, gp, rng):
     """Cells that seem to miss are judged by a finer rule, which is allowed its own error."""
     size = 10 ** rng.uniform(-2.3, -0.6) * 10 ** rng.uniform(-0.4, 0.4, case.d) * case.units
-    size[rng.permutation(case.d)[rng.integers(1, min(case.d, 3) + 1) :]] = 0
+    size[rng.permutation(case.d)[rng.integers(1, 2 if case.mapped else min(case.d, 3) + 1) :]] = 0
     x, group = case.targets(rng, 60), case.groups[0]
     mean, std = gp.predict(x + case.offset, True, block=size, covariates=case.covariates(x))
     mean, std = mean[:, group.columns], std[:, group.columns] / case.scale(group)
@@ -115,6 +117,7 @@ def blocks(case, gp, rng):
         yield "block", excess
         return
     count = np.clip(5e7 / case.n, 27000, 216000 if np.count_nonzero(size) > 1 else 27000)
+    count = 3000 if case.mapped else count
     coarse, (exact, variance, rounding) = (
         _cell_means(case, group, x[worst], size, nodes) for nodes in (count / 3, count)
     )
@@ -228,7 +231,11 @@ def invariance(case, gp, rng):
 
 
 def saving(case, gp, rng):
-    if rng.random() < 0.5 or any(leaf.name == "Custom" for leaf in case.formula.leaves):
+    if (
+        rng.random() < 0.5
+        or case.mapped
+        or any(leaf.name == "Custom" for leaf in case.formula.leaves)
+    ):
         restored = pickle.loads(pickle.dumps(gp))
     else:
         with tempfile.TemporaryDirectory() as folder:

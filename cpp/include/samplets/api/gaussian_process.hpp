@@ -5,6 +5,9 @@
 namespace samplets {
 namespace detail {
 class Posterior;
+
+/// For so many values.
+inline double promised_likelihood_error(Index n) { return 0.1 + 1e-5 * real(n); }
 }  // namespace detail
 
 struct GaussianProcessOptions {
@@ -41,6 +44,9 @@ class GaussianProcess {
 
   /// The posterior mean, with its gradient, grids and `info`.
   Interpolator mean() const;
+
+  /// As they were given, but exact readings at one site have their mean.
+  Matrix values() const;
 
   using Variance = Checked<Vector>;
   using CheckedMatrix = Checked<Matrix>;

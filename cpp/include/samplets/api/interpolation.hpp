@@ -22,6 +22,13 @@ enum class CgMatrix : std::uint8_t {
   samplet,    ///< the samplet-compressed matrix: dearer to build and to store
 };
 
+/// What becomes of NaN and infinite entries in the points, values and covariates.
+enum class NanPolicy : std::uint8_t {
+  raise,       ///< an error
+  omit,        ///< their rows are left out
+  omit_cells,  ///< each column is fitted on all the values that it has
+};
+
 struct InterpolatorOptions {
   /// The μ in (K + μ I) α = values: one number, or one per point.
   OneOrEach smoothing = 0.0;
@@ -34,6 +41,7 @@ struct InterpolatorOptions {
 
   Solver solver = Solver::automatic;
   CgMatrix cg_matrix = CgMatrix::multipole;
+  NanPolicy nan_policy = NanPolicy::raise;
 };
 
 /// What a fit did.
@@ -101,7 +109,7 @@ class Interpolator {
   /// points cannot tell from the others has 0.
   Matrix trend_coefficients() const;
 
-  /// α, a row per point.
+  /// α, a row per point; 0 where values were omitted.
   Matrix coefficients() const;
 
   const FitInfo& info() const;

@@ -9,9 +9,20 @@
 
 namespace samplets {
 namespace detail {
-class KernelFunction;
-using KernelPointer = std::shared_ptr<const KernelFunction>;
+struct KernelExpression;
+using ExpressionPointer = std::shared_ptr<const KernelExpression>;
 }  // namespace detail
+
+namespace kernels {
+
+using Point = Eigen::Map<const Vector>;
+using PointBlock = Eigen::Ref<const Matrix>;
+
+/// A row for each row of x; and its derivative along an axis, of the same shape.
+using PointFunction = std::function<Matrix(const PointBlock& x)>;
+using PointDerivative = std::function<Matrix(const PointBlock& x, Index axis)>;
+
+}  // namespace kernels
 
 /// The directions along which a kernel's length scales are measured.
 class Rotation {
@@ -61,6 +72,14 @@ class Kernel {
   /// `Matern(1.5, {300, 80}).rotated(30)`.
   Kernel rotated(const Rotation& rotation) const;
 
+  /// k(g(x), g(y)) for the warp g, which may change the number of coordinates. Like the amplitude
+  /// below, it is called once for each set of points. Only gradients need the derivative.
+  Kernel warped(kernels::PointFunction warp, kernels::PointDerivative derivative = nullptr) const;
+
+  /// a(x) k(x, y) a(y) for the amplitude a, which gives one column.
+  Kernel scaled(kernels::PointFunction amplitude,
+                kernels::PointDerivative derivative = nullptr) const;
+
   friend Kernel operator+(const Kernel& a, const Kernel& b);
   friend Kernel operator*(const Kernel& a, const Kernel& b);
   friend Kernel operator*(double factor, const Kernel& kernel);
@@ -68,9 +87,9 @@ class Kernel {
 
  private:
   friend detail::Access;
-  explicit Kernel(detail::KernelPointer state) : state_(std::move(state)) {}
+  explicit Kernel(detail::ExpressionPointer state) : state_(std::move(state)) {}
 
-  detail::KernelPointer state_;
+  detail::ExpressionPointer state_;
 };
 
 namespace detail {
@@ -161,9 +180,6 @@ using Quintic = detail::HalfPowerKernel<5, 0>;               ///< -r⁵
 using Multiquadric = detail::HalfPowerKernel<1, 1>;          ///< -sqrt(1 + r²)
 using InverseMultiquadric = detail::HalfPowerKernel<-1, 1>;  ///< 1 / sqrt(1 + r²)
 using InverseQuadratic = detail::HalfPowerKernel<-2, 1>;     ///< 1 / (1 + r²)
-
-using Point = Eigen::Map<const Vector>;
-using PointBlock = Eigen::Ref<const Matrix>;
 
 /// The matrix k(x_i, y_j), for points as rows; and its derivative along an axis of x.
 using BlockFunction = std::function<Matrix(const PointBlock& x, const PointBlock& y)>;

@@ -1,7 +1,11 @@
 #pragma once
 
-#include "samplets/basis/samplet_basis.hpp"
+#include "samplets/api/basis.hpp"
+#include "samplets/basis/basis.hpp"
+#include "samplets/core/errors.hpp"
 #include "samplets/geometry/repeats.hpp"
+#include "samplets/geometry/tree.hpp"
+#include "samplets/linalg/dense.hpp"
 
 namespace samplets::detail {
 
@@ -22,7 +26,7 @@ inline std::optional<WithoutCopies> without_copies(const SampletBasis& basis,
   const Tree& tree = elements.tree();
   const std::vector<Index>& order = tree.order();
   const Vector metric = Vector::Ones(tree.dimension());
-  const std::vector<Index> first = first_equal(tree.points(), metric, [](Index) { return true; });
+  const std::vector<Index> first = first_equal(tree.points(), metric);
   std::vector<Index> kept;
   std::vector<Index> row_of(first.size());
   for (Index i = 0; i < length(first); ++i) {

@@ -14,6 +14,11 @@ struct Bounds {
   double rtol;
 };
 
+/// Encodes one column of values within its bounds.
+///
+/// 1. Find the widest rounding that keeps both bounds.
+/// 2. On a sample, count the bits of predicting values from their neighbours, and of samplets.
+/// 3. Encode with the better method. If samplets save less than expected, try the other as well.
 class ColumnEncoder {
  public:
   ColumnEncoder(const Patches& patches, const Patches& samples, const double* column, Index n,

@@ -12,7 +12,8 @@ namespace samplets::detail {
 template <class Value>
 Value& until_thread_exit() {
   auto* value = new Value();
-  abi::__cxa_thread_atexit([](void* own) { delete static_cast<Value*>(own); }, value, nullptr);
+  abi::__cxa_thread_atexit([](void* pointer) { delete static_cast<Value*>(pointer); }, value,
+                           nullptr);
   return *value;
 }
 

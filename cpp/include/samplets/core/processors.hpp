@@ -26,9 +26,9 @@ inline std::vector<int>& bound_processors() {
     auto* found = new std::vector<int>;  // never destroyed, since threads may outlive main
 #ifdef __linux__
     for (int p = 0; openmp_place_count != nullptr && p < openmp_place_count(); ++p) {
-      std::vector<int> own(openmp_place_size(p));
-      openmp_place(p, own.data());
-      found->insert(found->end(), own.begin(), own.end());
+      std::vector<int> place(openmp_place_size(p));
+      openmp_place(p, place.data());
+      found->insert(found->end(), place.begin(), place.end());
     }
 #endif
     return found;

@@ -2,6 +2,7 @@
 
 #include <Eigen/Core>
 #include <Eigen/SparseCore>
+#include <array>
 #include <cstdint>
 #include <cstring>
 #include <limits>
@@ -10,7 +11,7 @@
 
 #include "samplets/core/floating_point.hpp"
 
-// Marks the definition of a function that `api/` declares. compiled.cpp makes it empty.
+// Marks a definition in an .ipp file. It is empty where those are compiled apart.
 #ifndef SAMPLETS_API
 #define SAMPLETS_API inline
 #endif
@@ -56,6 +57,14 @@ inline std::uint64_t bits(double x) {
   std::memcpy(&word, &x, sizeof(x));
   return word;
 }
+
+/// A constant that differs between one or two dimensions, and more.
+template <class Value>
+struct ByDimension {
+  Value flat, solid;
+
+  constexpr Value operator()(Index dimension) const { return dimension < 3 ? flat : solid; }
+};
 
 /// The library's own way to the state of a public class.
 struct Access {

@@ -2,6 +2,14 @@
 
 #include "samplets/estimation/kernel_family.hpp"
 
+namespace samplets::detail::tuning {
+
+/// The most that a chosen model's turned length may exceed the next; see `AspectLimit`. Ship tracks
+/// would take 1,000, and lead in the Jura 55. [surveys; accuracy]
+inline constexpr double chosen_aspect = 12;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 /// A penalty on needles: turned kernels with one length far beyond the next. A needle through one

@@ -5,6 +5,17 @@
 // From the maximum of Vecchia's likelihood to that of the true one. Their difference is dear, but
 // smooth. So it is measured at the maximum and linearised, and the search goes on with the
 // approximation plus that slope, until it gains nothing.
+namespace samplets::detail::tuning {
+
+/// Not tuned, but gains in log-likelihood: of moving by half a standard error, and by two.
+inline constexpr double settled_gain = 0.125;
+inline constexpr double telling_gain = 2;
+
+/// Per site, by how much the approximate likelihood may differ before it is corrected.
+inline constexpr double tolerated_misfit = 2e-4;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 struct Corrected {
@@ -40,7 +51,8 @@ inline Corrected corrected_maximum(const Problem& problem, const Likelihood& lik
   constexpr double settled = tuning::settled_gain;
   const SearchBox& whole = problem.space.box();
   // On MODIS the estimates stand at 1.2e-4 a site; on tracks and drill holes, 1e-3 moves them.
-  const double close = (0.5 + 2e-4 * real(problem.n_sites)) * real(problem.survey.units.size());
+  const double close =
+      (0.5 + tuning::tolerated_misfit * real(problem.n_sites)) * real(problem.survey.units.size());
   Likelihood::Validation here = likelihood.validate(theta, close / 2);
   if (here.distance + here.error <= close || here.error > 2 * close)
     return {theta, here.score, here.error <= 2 * close};

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "samplets/api/estimation.hpp"
-#include "samplets/gp/gaussian_process.hpp"
+#include "samplets/geometry/rotation.hpp"
+#include "samplets/kernels/lowering.hpp"
 
 namespace samplets::detail {
 
@@ -24,11 +25,11 @@ class KernelFamily {
 
   /// Its parameters follow each other: the size, the lengths, the angles, the shape.
   struct Leaf {
-    KernelPointer given;
-    std::shared_ptr<const RadialFunction> function;  ///< null for a custom kernel
+    FactorPointer given;
+    const RadialFunction* function;  ///< null for a custom kernel
     std::optional<Rotation> rotation;
     std::vector<Index> axes;
-    std::vector<std::array<Index, 2>> planes;  ///< of its angles
+    std::vector<std::array<Index, 2>> planes{};  ///< of its angles
     Index size = 0;
     Index n_lengths = 0;
     Index term = 0;          ///< counts the terms of sums
@@ -42,26 +43,20 @@ class KernelFamily {
     double variance() const { return function ? function->variance() : 1; }
   };
 
-  struct Node {
-    Composition::Kind kind;
-    std::array<Index, 2> parts;  ///< the first is the leaf, of a leaf
-    Index first, end;            ///< of its parameters
-  };
-
-  KernelFamily(const Kernel& kernel, Index dimension) : dimension_(dimension) {
-    const KernelPointer function = Access::shared(kernel);
-    function->require_fits(dimension);
+  /// `lowered` is the kernel's, with a length per axis wherever it is rotated.
+  KernelFamily(Kernel kernel, std::shared_ptr<const LoweredKernel> lowered)
+      : kernel_(std::move(kernel)), lowered_(std::move(lowered)) {
     Index term = 0;
-    add(function->composition(function, all_axes(dimension), 1), true, false, term);
+    add(Access::state(kernel_), lowered_->factors(), true, false, term);
     parameters_.push_back({Kind::noise, "noise", "", -1, 1});
   }
 
-  Index dimension() const { return dimension_; }
+  const LoweredKernel& lowered() const { return *lowered_; }
+  Index dimension() const { return lowered_->dimension(); }
   Index size() const { return length(parameters_); }
   Index noise() const { return size() - 1; }
   const Parameter& operator[](Index i) const { return parameters_[i]; }
   const std::vector<Leaf>& leaves() const { return leaves_; }
-  const std::vector<Node>& nodes() const { return nodes_; }  ///< the root is the last
 
   /// Whether it grows with a factor on the whole covariance.
   bool carries(Index i) const {
@@ -99,47 +94,70 @@ class KernelFamily {
 
   /// With a factor on the whole kernel.
   EstimatedTerm term(const Leaf& leaf, const Vector& theta, double factor) const {
-    EstimatedTerm own{
+    EstimatedTerm found{
         leaf.function ? leaf.function->lengths() : Vector(), leaf.rotation,
         leaf.has_shape() ? decoded(theta, leaf.shape()) : 0,
         (leaf.carries ? factor : 1) * decoded(theta, leaf.size) / parameters_[leaf.size].given};
-    for (Index a = 0; a < leaf.n_lengths; ++a) own.length_scale[a] = decoded(theta, leaf.length(a));
-    if (!leaf.rotation) return own;
+    for (Index a = 0; a < leaf.n_lengths; ++a)
+      found.length_scale[a] = decoded(theta, leaf.length(a));
+    if (!leaf.rotation) return found;
     if (!leaf.rotation->degrees()) {
-      own.rotation = product(leaf.rotation->matrix(leaf.n_lengths), turns(leaf, theta, 0));
+      found.rotation = product(leaf.rotation->matrix(leaf.n_lengths), turns(leaf, theta, 0));
     } else if (theta[leaf.angle(0)] != parameters_[leaf.angle(0)].given) {
-      own.rotation = theta[leaf.angle(0)] / degree_angle;
+      found.rotation = theta[leaf.angle(0)] / degree_angle;
     }
-    return own;
+    return found;
+  }
+
+  /// The given expression with those estimates.
+  Kernel kernel(const Vector& theta, double factor) const {
+    auto leaf = leaves_.begin();
+    return estimated(Access::state(kernel_), theta, factor, leaf);
   }
 
  private:
-  Index add(const Composition& part, bool carries, bool redundant, Index& term) {
-    Node node{part.kind, {length(leaves_), 0}, size(), 0};
-    if (part.kind == Composition::Kind::leaf) {
-      add_leaf(part, carries, redundant, term);
-    } else {
-      const bool sum = part.kind == Composition::Kind::sum;
-      node.parts[0] = add(part.parts[0], carries, redundant, term);
-      term += sum ? 1 : 0;
-      node.parts[1] = add(part.parts[1], carries && sum, !sum, term);
+  using Node = KernelExpression;
+
+  /// A leaf's factor goes into its variance, or else into a number before it.
+  Kernel estimated(Node node, const Vector& theta, double factor,
+                   std::vector<Leaf>::const_iterator& next) const {
+    if (node.kind != Node::Kind::leaf) {
+      for (ExpressionPointer& operand : node.operands)
+        operand = Access::shared(estimated(*operand, theta, factor, next));
+      if (node.kind != Node::Kind::multiple || node.operands[0]->kind != Node::Kind::multiple)
+        return as_kernel(std::move(node));
+      return node.factor * node.operands[0]->factor * as_kernel(*node.operands[0]->operands[0]);
     }
-    node.end = size();
-    nodes_.push_back(node);
-    return length(nodes_) - 1;
+    const Leaf& leaf = *next++;
+    const EstimatedTerm found = term(leaf, theta, factor);
+    node.rotation = found.rotation;
+    if (leaf.function == nullptr) return found.factor * as_kernel(std::move(node));
+    node.primitive =
+        leaf.function->with(found.length_scale, found.shape, found.factor * leaf.variance());
+    return leaf.function->has_variance() ? as_kernel(std::move(node))
+                                         : found.factor * as_kernel(std::move(node));
   }
 
-  void add_leaf(const Composition& part, bool carries, bool redundant, Index term) {
-    const Index number = length(leaves_);
-    Leaf& leaf = leaves_.emplace_back();
-    std::tie(leaf.given, leaf.axes, leaf.size) = std::tuple{part.function, part.axes, size()};
-    std::tie(leaf.term, leaf.carries, leaf.redundant) = std::tuple{term, carries, redundant};
-    leaf.function = std::dynamic_pointer_cast<const RadialFunction>(part.function);
-    if (const auto* turned = dynamic_cast<const RotatedKernel*>(part.function.get())) {
-      leaf.function = turned->function();
-      leaf.rotation = turned->rotation();
+  void add(const Node& node, const std::vector<FactorPointer>& factors, bool carries,
+           bool redundant, Index& term) {
+    if (node.kind == Node::Kind::leaf) {
+      add_leaf(factors[leaves_.size()], carries, redundant, term);
+      return;
     }
-    parameters_.push_back({Kind::size, "variance", "", number, part.factor * leaf.variance()});
+    add(*node.operands[0], factors, carries, redundant, term);
+    if (node.operands.size() == 1) return;
+    const bool sum = node.kind == Node::Kind::sum;
+    term += sum ? 1 : 0;
+    add(*node.operands[1], factors, carries && sum, !sum, term);
+  }
+
+  void add_leaf(const FactorPointer& factor, bool carries, bool redundant, Index term) {
+    const Index number = length(leaves_);
+    Leaf& leaf = leaves_.emplace_back(
+        Leaf{factor, factor->radial(), factor->rotation(), factor->map().columns()});
+    std::tie(leaf.size, leaf.term, leaf.carries, leaf.redundant) =
+        std::tuple{size(), term, carries, redundant};
+    parameters_.push_back({Kind::size, "variance", "", number, factor->weight() * leaf.variance()});
     if (!leaf.function) return;
     const Index d = leaf.n_lengths =
         leaf.function->is_periodic() ? 0 : leaf.function->lengths().size();
@@ -160,10 +178,10 @@ class KernelFamily {
       parameters_.push_back({Kind::shape, shape->name, "", number, shape->value});
   }
 
-  Index dimension_;
+  Kernel kernel_;
+  std::shared_ptr<const LoweredKernel> lowered_;
   std::vector<Parameter> parameters_;
   std::vector<Leaf> leaves_;
-  std::vector<Node> nodes_;
 };
 
 }  // namespace samplets::detail

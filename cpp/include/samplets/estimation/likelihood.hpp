@@ -11,7 +11,9 @@ namespace samplets::detail {
 struct Problem {
   Problem(const Survey& given, const Kernel& kernel, const EstimationOptions& options)
       : survey(given),
-        family(kernel, given.points.cols()),
+        family(kernel, Access::state(kernel).has_maps()
+                           ? given.kernel
+                           : Lowered(kernel, given.points, true).kernel()),
         space(family, given.points, given.unit, options),
         restricted(options.method == EstimationMethod::reml || kernel.min_degree() >= 0),
         degree(options.degree.value_or(kernel.min_degree())),
@@ -30,7 +32,7 @@ struct Problem {
   ~Problem() = default;
 
   /// Both in the survey's unit.
-  KernelSlopes kernel(const Vector& theta, std::vector<Index> wanted = {}) const {
+  KernelDerivatives kernel(const Vector& theta, std::vector<Index> wanted = {}) const {
     return {family, theta, 1 / square(survey.unit), std::move(wanted)};
   }
   double nugget(const Vector& theta) const {
@@ -57,9 +59,9 @@ struct Problem {
 class Likelihood {
  public:
   struct Score {
-    double loss = infinity;  ///< the negative log-likelihood, with any penalty
-    Vector variances;        ///< for each column, the best factor on the covariance, or 1
-    Vector own_variances;    ///< what each column alone would make of that
+    double loss = infinity;   ///< the negative log-likelihood, with any penalty
+    Vector variances;         ///< for each column, the best factor on the covariance, or 1
+    Vector column_variances;  ///< what each column alone would make of that
     std::vector<VecchiaLikelihood::Terms> terms;
   };
 
@@ -96,16 +98,16 @@ class Likelihood {
   /// Zero for the parameters that are not free.
   Vector gradient(const Vector& theta) const {
     const Score& here = score(theta);
-    const KernelSlopes kernel = problem_.kernel(theta, wanted());
+    const KernelDerivatives kernel = problem_.kernel(theta, wanted());
     Vector slopes = Vector::Zero(theta.size());
     for (Index i = 0; i < length(parts_); ++i) {
       const std::vector<Index>& columns = problem_.survey.columns[i];
       Vector precisions(length(columns));
       for (Index j = 0; j < precisions.size(); ++j)
         precisions[j] = problem_.counts(columns[j]) ? 1 / here.variances[columns[j]] : 0;
-      const Vector own =
+      const Vector of_part =
           parts_[i].gradient(kernel, pooled(i, theta), stride_, here.terms[i], precisions);
-      for (Index j = 0; j < own.size(); ++j) slopes[place(kernel, j)] += own[j];
+      for (Index j = 0; j < of_part.size(); ++j) slopes[place(kernel, j)] += of_part[j];
     }
     problem_.penalty.add_gradient(theta, slopes);
     return slopes;
@@ -113,15 +115,15 @@ class Likelihood {
 
   /// Fisher's, with a last row for a factor on the whole covariance.
   Matrix information(const Vector& theta) const {
-    const KernelSlopes kernel = problem_.kernel(theta, wanted());
+    const KernelDerivatives kernel = problem_.kernel(theta, wanted());
     Matrix all = Matrix::Zero(theta.size() + 1, theta.size() + 1);
     for (Index i = 0; i < length(parts_); ++i) {
       const std::vector<Index>& columns = problem_.survey.columns[i];
       const Index count = std::count_if(columns.begin(), columns.end(),
                                         [&](Index j) { return problem_.counts(j); });
-      const Matrix own = real(count) * parts_[i].information(kernel, pooled(i, theta));
-      for (Index e = 0; e < own.size(); ++e)
-        all(place(kernel, e % own.rows()), place(kernel, e / own.rows())) += own(e);
+      const Matrix of_part = real(count) * parts_[i].information(kernel, pooled(i, theta));
+      for (Index e = 0; e < of_part.size(); ++e)
+        all(place(kernel, e % of_part.rows()), place(kernel, e / of_part.rows())) += of_part(e);
     }
     return all;
   }
@@ -130,12 +132,12 @@ class Likelihood {
   Matrix curvature(const Vector& theta) const {
     const Matrix all = information(theta);
     const Index p = theta.size();
-    Matrix own = all.topLeftCorner(p, p);
+    Matrix result = all.topLeftCorner(p, p);
     if (problem_.space.is_profiled())
-      multiply_add(own, all.col(p).head(p), all.row(p).head(p), -1 / all(p, p));
-    own.diagonal() = own.diagonal().cwiseMax(1e-12 * all.diagonal().head(p));
-    problem_.penalty.add_curvature(theta, own);
-    return own;
+      multiply_add(result, all.col(p).head(p), all.row(p).head(p), -1 / all(p, p));
+    result.diagonal() = result.diagonal().cwiseMax(1e-12 * all.diagonal().head(p));
+    problem_.penalty.add_curvature(theta, result);
+    return result;
   }
 
   /// The curvature may come from a cheaper likelihood. Both must outlive the result.
@@ -161,13 +163,14 @@ class Likelihood {
     double in_logs = 0;
     double error = 0;
     for (Index i = 0; i < length(parts_); ++i) {
-      auto own = parts_[i].validate(kernel, pooled(i, theta),
-                                    tolerance / real(problem_.survey.units.size()));
+      auto of_part = parts_[i].validate(kernel, pooled(i, theta),
+                                        tolerance / real(problem_.survey.units.size()));
       const double count = real(length(problem_.survey.columns[i]));
-      in_logs += count * (own.corrected.log_determinant - own.approximate.log_determinant) / 2;
-      error += count * own.error / 2;
-      approximate.push_back(std::move(own.approximate));
-      corrected.push_back(std::move(own.corrected));
+      in_logs +=
+          count * (of_part.corrected.log_determinant - of_part.approximate.log_determinant) / 2;
+      error += count * of_part.error / 2;
+      approximate.push_back(std::move(of_part.approximate));
+      corrected.push_back(std::move(of_part.corrected));
     }
     Score truth = scored(theta, std::move(corrected));
     const double change = truth.loss - scored(theta, std::move(approximate)).loss;
@@ -186,7 +189,7 @@ class Likelihood {
   }
 
   /// In θ, of a row of the parts' derivatives.
-  Index place(const KernelSlopes& kernel, Index row) const {
+  Index place(const KernelDerivatives& kernel, Index row) const {
     const Index p = length(kernel.wanted());
     return row < p ? kernel.wanted()[row] : problem_.family.noise() + row - p;
   }
@@ -206,9 +209,9 @@ class Likelihood {
     }
     Score score{problem_.penalty(theta), Vector::Ones(k), (squares / counts).max(1e-30),
                 std::move(terms)};
-    if (problem_.space.is_profiled()) score.variances = score.own_variances;
+    if (problem_.space.is_profiled()) score.variances = score.column_variances;
     if (problem_.space.is_profiled() && survey.scales)
-      score.variances.setConstant(score.own_variances.dot(counts.matrix()) / counts.sum());
+      score.variances.setConstant(score.column_variances.dot(counts.matrix()) / counts.sum());
     for (Index c = 0; c < k; ++c) {
       if (!problem_.counts(c)) continue;
       const double variance = score.variances[c];

@@ -1,7 +1,17 @@
 #pragma once
 
 #include "samplets/estimation/results.hpp"
-#include "samplets/kernels/matern.hpp"
+
+namespace samplets::detail::tuning {
+
+/// A model is a candidate only with so many sites for each of its parameters. [tests/estimation;
+/// accuracy]
+inline constexpr Index sites_per_parameter = 5;
+
+/// A longer scale with less than this share of the shorter one's variance explains nothing.
+inline constexpr double vanished_scale = 1e-3;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -92,7 +102,7 @@ class ModelChoice {
     options.degree = model.degree;
     options.method = EstimationMethod::ml;  // restricted likelihoods of two trends do not compare
     const Kernel kernel = kernel_of(model);
-    const KernelFamily family(kernel, dimension_);
+    const KernelFamily family(kernel, lower(kernel, dimension_));
     const Index terms = BoxPolynomials(survey_.points.topRows(1), model.degree).size();
     // The criterion holds for many more values than parameters, and each column needs its trend.
     const Index wanted =
@@ -152,7 +162,7 @@ class ModelChoice {
   }
 
   void reshape(EstimatedTerm& term, Geometry geometry) const {
-    Vector lengths = Access::state(kernel_of(term)).metric(dimension_).cwiseInverse();
+    Vector lengths = lower(kernel_of(term), dimension_)->metric().cwiseInverse();
     const bool turns = geometry >= Geometry::turned;
     if (turns && term.rotation && (geometry == Geometry::free || term.rotation->degrees())) {
       if (geometry == Geometry::free) term.rotation = term.rotation->matrix(dimension_);
@@ -213,7 +223,7 @@ class ModelChoice {
     // It may have found nothing to explain at those distances.
     const EstimatedTerm& term = apart.terms[longer];
     if (!apart.info.converged || term.length_scale.array().log().mean() < reach(1 - longer) ||
-        term.factor < 1e-3 * apart.terms[1 - longer].factor)
+        term.factor < tuning::vanished_scale * apart.terms[1 - longer].factor)
       return {};
     const double variance = best_.terms[longer].factor;
     best_.terms[longer] = term;

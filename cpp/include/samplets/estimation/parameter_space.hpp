@@ -1,7 +1,25 @@
 #pragma once
 
-#include "samplets/estimation/kernel_slopes.hpp"
+#include "samplets/core/random.hpp"
+#include "samplets/estimation/kernel_derivatives.hpp"
 #include "samplets/estimation/scoring.hpp"
+
+namespace samplets::detail::tuning {
+
+/// The nugget's bounds, as shares of the variance. Below the first, factors fail to rounding.
+inline constexpr double least_nugget = 1e-9;
+inline constexpr double most_nugget = 1e4;
+
+/// A length's bounds, as multiples of the sites' extent. Beyond the second, the data show only a
+/// slope.
+inline constexpr double least_length = 1e-9;
+inline constexpr double most_length = 1e2;
+
+/// In interquartile ranges, the reach of the bulk of the sites, and of all that are no fill values.
+inline constexpr double bulk_spreads = 1e3;
+inline constexpr double real_spreads = 1e9;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -25,8 +43,8 @@ class ParameterSpace {
     require(!fixed.back() || options.noise, "to fix the noise, give its value as noise");
     std::vector<bool> free = named(options.free, "free");
     for (const auto& entry : options.bounds) {
-      const std::vector<bool> own = named({entry.first}, "bounds");
-      for (Index i = 0; i < family.size(); ++i) free[i] = free[i] || own[i];
+      const std::vector<bool> bounded = named({entry.first}, "bounds");
+      for (Index i = 0; i < family.size(); ++i) free[i] = free[i] || bounded[i];
     }
     size_up(points, unit);
     bound_lengths(points);
@@ -35,7 +53,8 @@ class ParameterSpace {
     has_nugget_ = !fixed.back() && (options.nugget || !options.noise);
     require(has_nugget_ || !free.back(),
             "the noise is known, so it has no bounds; ask for a nugget on top of it");
-    if (has_nugget_) set(noise, level_ + std::log(1e-9), level_ + std::log(1e4));
+    if (has_nugget_)
+      set(noise, level_ + std::log(tuning::least_nugget), level_ + std::log(tuning::most_nugget));
     for (Index i = 0; i < family.size(); ++i) bound_by_caller(i, options);
     for (Index i = 0; i < noise; ++i) {
       if (!fixed[i]) continue;
@@ -52,8 +71,9 @@ class ParameterSpace {
     // Outliers that a known noise switches off can set the unit, far above the variance.
     for (Index i = 0; i < family.size() && !profiled_; ++i) {
       if (!family.carries(i) || by_caller_[i] || !box_.is_free(i)) continue;
-      box_.lower[i] = i < noise ? box_.lower[i] + std::log(1e-30)
-                                : std::min(box_.lower[i], given_level_ + std::log(1e-9));
+      box_.lower[i] = i < noise
+                          ? box_.lower[i] + std::log(1e-30)
+                          : std::min(box_.lower[i], given_level_ + std::log(tuning::least_nugget));
     }
   }
 
@@ -105,24 +125,26 @@ class ParameterSpace {
     return found;
   }
 
-  static double typical_size(const KernelFunction& kernel, const Matrix& sample) {
+  static double typical_size(const BlockKernel& kernel, Index min_degree, const Matrix& sample) {
     Matrix block = kernel_block(kernel, sample, sample).cwiseAbs();
     require_finite_kernel(block);
     std::sort(block.data(), block.data() + block.size());
-    const double size = kernel.min_degree() < 0 ? kernel_diagonal(kernel, sample).mean()
-                                                : block(block.size() * 3 / 4);
+    const double size =
+        min_degree < 0 ? kernel_diagonal(kernel, sample).mean() : block(block.size() * 3 / 4);
     return size > 0 ? size : (block.maxCoeff() > 0 ? block.maxCoeff() : 1);
   }
 
   void size_up(const Matrix& points, double unit) {
     const Matrix sample = select_rows(points, Random().stratified(points.rows(), 64));
     const auto level = [&](const Vector& theta) {
-      return std::log(typical_size(*KernelSlopes(family_, theta, 1).kernel(), sample));
+      return std::log(typical_size(*KernelDerivatives(family_, theta, 1).kernel(),
+                                   family_.lowered().min_degree(), sample));
     };
     start_ = balanced_ = given_;
     for (const KernelFamily::Leaf& leaf : family_.leaves())
       balanced_[leaf.size] =
-          std::log(leaf.variance() / typical_size(*leaf.given, select_columns(sample, leaf.axes)));
+          std::log(leaf.variance() /
+                   typical_size(*leaf.given, leaf.given->primitive().min_degree(), sample));
     // In a product's later factor, the first term has the given size, and the others follow it.
     double shift = 0;
     for (const KernelFamily::Leaf& leaf : family_.leaves()) {
@@ -163,7 +185,7 @@ class ParameterSpace {
           (away.abs() <= (spread > 0 ? reach * spread : infinity)).select(away, 0.0);
       return kept.maxCoeff() - kept.minCoeff();
     };
-    return {within(1e3), within(1e9)};
+    return {within(tuning::bulk_spreads), within(tuning::real_spreads)};
   }
 
   void bound_lengths(const Matrix& points) {
@@ -173,14 +195,15 @@ class ParameterSpace {
       for (Index a = 0; a < leaf.n_lengths; ++a) {
         const Index i = leaf.length(a);
         const Eigen::RowVector2d all = select_rows(each, leaf.axes).colwise().norm();
-        const Eigen::RowVector2d own =
+        const Eigen::RowVector2d along =
             leaf.n_lengths > 1 ? Eigen::RowVector2d(each.row(leaf.axes[a])) : all;
         // A length that turns may come to lie along any axis.
         const bool turns = leaf.rotation && (a < 2 || !leaf.rotation->degrees());
-        const Eigen::RowVector2d extent = turns && own[0] == 0 ? all : own;
+        const Eigen::RowVector2d extent = turns && along[0] == 0 ? all : along;
         if (!(extent[0] > 1e-130)) continue;
         extents_.row(i) = extent.array().log();
-        set(i, std::log(1e-9 * extent[0]), std::log(1e2 * (turns ? all : own)[1]));
+        set(i, std::log(tuning::least_length * extent[0]),
+            std::log(tuning::most_length * (turns ? all : along)[1]));
       }
     }
   }

@@ -3,15 +3,24 @@
 #include "samplets/estimation/search.hpp"
 
 // What a search found, in the caller's units.
+namespace samplets::detail::tuning {
+
+/// A standard error beyond this is the rounding of no information at all.
+inline constexpr double uninformative_error = 1e6;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 /// With a factor on the whole covariance.
 inline Estimates estimates_at(const Problem& problem, const Vector& theta, double factor) {
   const KernelFamily& family = problem.family;
-  Estimates found{
-      Access::wrap<Kernel>(KernelPointer(KernelSlopes(family, theta, factor).kernel())), {},
-      problem.space.has_nugget() ? factor * std::exp(theta[family.noise()]) : 0,         {},
-      problem.survey.scales.value_or(Vector::Ones(problem.survey.units.size())),         {}};
+  Estimates found{family.kernel(theta, factor),
+                  {},
+                  problem.space.has_nugget() ? factor * std::exp(theta[family.noise()]) : 0,
+                  {},
+                  problem.survey.scales.value_or(Vector::Ones(problem.survey.units.size())),
+                  {}};
   for (const KernelFamily::Leaf& leaf : family.leaves())
     found.terms.push_back(family.term(leaf, theta, factor));
   found.options.degree = problem.degree;
@@ -69,7 +78,8 @@ inline std::vector<std::pair<std::string, double>> standard_errors(const Problem
                             : std::exp(theta[i]) * (family.carries(i) ? factor : 1);
     // In radians or in factors of e; a huge one is the rounding of no information at all.
     const double error = std::sqrt(mix.dot(Vector(product(covariance, mix))));
-    errors.emplace_back(family.name(i), error > 1e6 ? infinity : unit * error);
+    errors.emplace_back(family.name(i),
+                        error > tuning::uninformative_error ? infinity : unit * error);
   }
   return errors;
 }
@@ -90,7 +100,7 @@ inline Estimates finished_estimates(const Problem& problem, Search& search, Stag
   found.info = std::move(result.info);
   found.info.standard_errors = standard_errors(problem, search.theta(), factor, result.information);
   if (survey.scales)
-    found.info.data_warning = mixed_units_warning(problem, result.score.own_variances);
+    found.info.data_warning = mixed_units_warning(problem, result.score.column_variances);
   for (Index c = variances.size() - 1; c >= 0 && !survey.scales; --c) {
     if (!problem.varies[c]) {
       variances[c] = std::max(square(survey.levels[c]), factor);

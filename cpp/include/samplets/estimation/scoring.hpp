@@ -2,10 +2,21 @@
 
 #include <functional>
 
+#include "samplets/core/errors.hpp"
 #include "samplets/linalg/small_symmetric.hpp"
 
 // Fisher scoring within bounds and a trust region. Near the minimum, where a model that is wrong
 // has another curvature than its information, the updates of BFGS take over.
+namespace samplets::detail::tuning {
+
+/// Of what a step promised, the share that it must gain (Armijo's condition).
+inline constexpr double sufficient_gain = 0.1;
+
+/// After a longer step, in factors of e, the information is made anew and not updated.
+inline constexpr double far_step = 0.3;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 /// A negative log-likelihood. Its value is infinite where it cannot be had.
@@ -61,7 +72,7 @@ class Scoring {
     Vector moved = Vector::Constant(x_.size(), infinity);
     for (int iteration = 0; iteration < 80 && value_ < infinity; ++iteration) {
       const Vector before = std::exchange(gradient_, f_.gradient(x_));
-      if (moved.cwiseAbs().maxCoeff() > 0.3) {
+      if (moved.cwiseAbs().maxCoeff() > tuning::far_step) {
         curvature_ = f_.information(x_);
       } else {
         update(moved, gradient_ - before);
@@ -112,7 +123,7 @@ class Scoring {
       const double promised = promise(whole);
       const double before = value_;
       // A step that keeps a share of its promise has not failed, however little it gains.
-      if (take(whole, std::min(0.1 * promised, negligible_))) {
+      if (take(whole, std::min(tuning::sufficient_gain * promised, negligible_))) {
         if (before - value_ > 0.5 * promised) radius_ = std::min(2.5 * radius_, 4.0);
         return true;
       }

@@ -1,21 +1,30 @@
 #pragma once
 
 #include "samplets/estimation/correction.hpp"
+#include "samplets/estimation/search_limits.hpp"
 #include "samplets/estimation/starts.hpp"
+
+namespace samplets::detail::tuning {
+
+/// What rounding leaves of values that the trend explains, relative to their square.
+inline constexpr double rounding_variance = 1e-26;
+
+/// Of the values' range: a noise below it on its bound means exact data.
+inline constexpr double harmless_noise = 0.01;
+
+/// The gain that ends a search on the cheap likelihood, for each block that one stands for.
+inline constexpr double cheap_gain = 0.02;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
-/// The sizes at which the search changes its method. Tests lower them.
-struct SearchLimits {
-  Index exact = tuning::exact_likelihood;
-  Index exact_at_need = tuning::exact_likelihood_at_need;
-  Index neighbours = 0;  ///< or the usual number
-  Index thinned = tuning::thinned_sites;
-};
-
-/// The search for the maximum of a likelihood. Scans and scoring on a thinned, cheap one get close,
-/// and a few steps on the accurate one finish. Where that is an approximation, it is then compared
-/// with the true likelihood, and corrected until the estimates stand.
+/// The search for the maximum of a likelihood.
+///
+/// 1. Scan starting points on a thinned, cheap likelihood, and score from the best.
+/// 2. Finish with a few steps on the accurate likelihood.
+/// 3. Where that is an approximation, compare it with the true likelihood, and correct it until
+///    the estimates stand.
 class Search {
  public:
   /// With `trusted`, the kernel's proportions and directions need no scan.
@@ -28,8 +37,9 @@ class Search {
     const Likelihood::Score& probe = cheap_->score(theta_);
     const auto varied = problem.varies;
     // Values that the trend explains to rounding do not vary either.
-    for (Index c = 0; c < probe.own_variances.size(); ++c)
-      problem.varies[c] = problem.varies[c] && probe.own_variances[c] > 1e-26;
+    for (Index c = 0; c < probe.column_variances.size(); ++c)
+      problem.varies[c] =
+          problem.varies[c] && probe.column_variances[c] > tuning::rounding_variance;
     if (!problem.any_varies()) return;
     if (problem.varies != varied) plan_cheaply();  // the probe's score is kept, and counted them
 
@@ -122,7 +132,7 @@ class Search {
   }
 
   Minimum descend(const Vector& start, const SearchBox& box) const {
-    return minimise(cheap_->objective(), box, start, 0.02 * real(cheap_->stride()));
+    return minimise(cheap_->objective(), box, start, tuning::cheap_gain * real(cheap_->stride()));
   }
 
   /// Descends from the best few of a family, and keeps what is best so far.
@@ -161,7 +171,8 @@ class Search {
     for (Index c = 0; c < survey.units.size(); ++c) {
       const double deviation =
           std::sqrt(problem_.nugget(theta_) * score.variances[c]) * survey.units[c];
-      exact = exact && (!problem_.varies[c] || deviation < 0.01 * survey.ranges[c]);
+      exact =
+          exact && (!problem_.varies[c] || deviation < tuning::harmless_noise * survey.ranges[c]);
     }
     // So does the length of an idle axis end on the largest, while another axis varies.
     const auto is_axis = [&](Index i) {

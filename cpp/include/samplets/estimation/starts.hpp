@@ -2,6 +2,15 @@
 
 #include "samplets/estimation/likelihood.hpp"
 
+namespace samplets::detail::tuning {
+
+/// A term has faded if its lengths are this many times the usual ones, or its variance this share.
+/// [tests/estimation; accuracy]
+inline constexpr double faded_lengths = 10;
+inline constexpr double faded_variance = 1e-6;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 /// Places from which to search. They come in families, of which each has its best one searched.
@@ -43,15 +52,15 @@ class Starts {
         if (step == 6 && !space_.by_caller(a) && !space_.by_caller(b) &&
             !space_.by_caller(leaf.angle(i)))
           break;
-        Vector own = theta;
-        own[a] += (theta[b] - theta[a]) / 2 + (step < 6 ? half : -half);
-        own[b] = theta[a] + theta[b] - own[a];
-        if (!space_.box().is_free(a)) own[b] += theta[a] - own[a];
+        Vector start = theta;
+        start[a] += (theta[b] - theta[a]) / 2 + (step < 6 ? half : -half);
+        start[b] = theta[a] + theta[b] - start[a];
+        if (!space_.box().is_free(a)) start[b] += theta[a] - start[a];
         const double lower = std::max(space_.box().lower[leaf.angle(i)],
                                       std::min(-pi / 2, space_.box().upper[leaf.angle(i)] - pi));
-        own[leaf.angle(i)] =
+        start[leaf.angle(i)] =
             lower + std::min(pi, space_.box().upper[leaf.angle(i)] - lower) * (step % 6 + 0.5) / 6;
-        found.push_back(space_.box().clip(own));
+        found.push_back(space_.box().clip(start));
       }
     }
     return found;
@@ -67,11 +76,11 @@ class Starts {
         excess.segment(leaf.length(0), leaf.n_lengths).minCoeff() > std::log(tuning::faded_lengths);
     if (!flat && excess[leaf.size] > std::log(tuning::faded_variance)) return found;
     for (const double shorter : {1.0, 2.5}) {
-      Vector own = theta;
-      own[leaf.size] = bulk[leaf.size];
+      Vector start = theta;
+      start[leaf.size] = bulk[leaf.size];
       for (Index a = 0; a < leaf.n_lengths; ++a)
-        own[leaf.length(a)] = bulk[leaf.length(a)] - shorter;
-      const Family more = turned(own, leaf);
+        start[leaf.length(a)] = bulk[leaf.length(a)] - shorter;
+      const Family more = turned(start, leaf);
       found.insert(found.end(), more.begin(), more.end());
     }
     return found;
@@ -81,12 +90,13 @@ class Starts {
   /// variogram keeps its slope.
   Family stretched(const Vector& theta, const KernelFamily::Leaf& leaf) const {
     Family found;
-    if (!leaf.function || leaf.function->settles() || leaf.n_lengths == 0) return found;
+    if (!leaf.function || leaf.function->has_smooth_far_field() || leaf.n_lengths == 0)
+      return found;
     for (int step = -12; step <= 12; ++step) {
-      Vector own = theta;
-      own.segment(leaf.size, 1 + leaf.n_lengths).array() += 0.1 * step;
-      if (space_.is_profiled() && leaf.size == 0) own = times(own, -0.1 * step);
-      if (step != 0) found.push_back(space_.box().clip(own));
+      Vector start = theta;
+      start.segment(leaf.size, 1 + leaf.n_lengths).array() += 0.1 * step;
+      if (space_.is_profiled() && leaf.size == 0) start = times(start, -0.1 * step);
+      if (step != 0) found.push_back(space_.box().clip(start));
     }
     return found;
   }
@@ -130,32 +140,32 @@ class Starts {
       for (const Index i : lengths)
         excess += (pattern[i] - space_.extents()(i, 0)) / real(length(lengths));
       for (int step = 0; step < (lengths.empty() ? 1 : 5); ++step) {
-        Vector& own = shapes.emplace_back(pattern);
-        for (const Index i : lengths) own[i] -= excess + 1.5 * step;
+        Vector& shape = shapes.emplace_back(pattern);
+        for (const Index i : lengths) shape[i] -= excess + 1.5 * step;
       }
     }
     // The width of a periodic kernel's peaks has no extent to start from.
     for (Index s = 0, count = length(shapes); s < count; ++s) {
       for (const double width : {-1.5, -3.0}) {
-        Vector own = shapes[s];
+        Vector shape = shapes[s];
         for (const KernelFamily::Leaf& leaf : family_.leaves()) {
-          if (leaf.function && leaf.function->is_periodic()) own[leaf.shape()] = width;
+          if (leaf.function && leaf.function->is_periodic()) shape[leaf.shape()] = width;
         }
-        shapes.push_back(std::move(own));
+        shapes.push_back(std::move(shape));
       }
     }
     const bool intrinsic =
         std::any_of(family_.leaves().begin(), family_.leaves().end(),
-                    [](const auto& leaf) { return leaf.given->min_degree() >= 0; });
+                    [](const auto& leaf) { return leaf.given->primitive().min_degree() >= 0; });
     Family found;
     for (const Vector& shape : shapes) {
       for (const double level : {1e-3, 0.1}) {
         for (const double noise : {1e-3, 0.3, intrinsic ? 1e-6 : 0.3}) {
-          Vector own = times(shape, space_.is_profiled() ? 0 : std::log(level));
-          own[family_.noise()] += std::log(noise);
-          own = space_.box().clip(own);
-          const auto same = [&](const Vector& other) { return (other - own).norm() < 1e-9; };
-          if (std::none_of(found.begin(), found.end(), same)) found.push_back(std::move(own));
+          Vector start = times(shape, space_.is_profiled() ? 0 : std::log(level));
+          start[family_.noise()] += std::log(noise);
+          start = space_.box().clip(start);
+          const auto same = [&](const Vector& other) { return (other - start).norm() < 1e-9; };
+          if (std::none_of(found.begin(), found.end(), same)) found.push_back(std::move(start));
         }
       }
     }

@@ -1,20 +1,32 @@
 #pragma once
 
 #include "samplets/api/estimation.hpp"
-#include "samplets/gp/gaussian_process.hpp"
+#include "samplets/core/random.hpp"
+#include "samplets/interpolation/gaps.hpp"
+#include "samplets/interpolation/observations.hpp"
+#include "samplets/kernels/lowered_kernel.hpp"
+#include "samplets/systems/solver_choice.hpp"
+
+namespace samplets::detail::tuning {
+
+/// Neighbours in the final likelihood, which on MODIS is 1e-4 a site from the truth, and in the
+/// search before. [modis; speed]
+inline constexpr ByDimension<Index> likelihood_neighbours{96, 160};
+inline constexpr ByDimension<Index> search_neighbours{40, 64};
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
 /// Refuses at once what would fail only after the search: the fit, or the check of the likelihood,
 /// which keeps Vecchia's factor of the different sites in doubles.
 inline void require_estimation_memory(const MatrixRef& points, const KernelFunction& kernel) {
-  require_points(points, "points");
-  require_fit_memory(Solver::automatic, points.rows(), points.cols(), 1);
-  const Vector metric = kernel.metric(points.cols());
-  const Index dimension = (metric.array() > 0).count();
+  require_fit_memory(Solver::automatic, points.rows(), kernel.dimension(), 1);
+  const Vector& metric = kernel.metric();
+  const Index dimension = std::min((metric.array() > 0).count(), kernel.dimension());
   const double each = dimension > 1 ? 8 * real(tuning::likelihood_neighbours(dimension)) : 0;
   if (fits_in_memory(each * real(points.rows()))) return;
-  const std::vector<Index> first = first_equal(points, metric, [](Index) { return true; });
+  const std::vector<Index> first = first_equal(points, metric);
   Index sites = 0;
   for (Index i = 0; i < length(first); ++i) sites += first[i] == i ? 1 : 0;
   require_memory(each * real(sites), "estimation",
@@ -22,18 +34,13 @@ inline void require_estimation_memory(const MatrixRef& points, const KernelFunct
                  "GaussianProcess with all");
 }
 
-/// Some columns of the values, and the rows in which they are known.
-struct ColumnPart {
-  std::vector<Index> rows;
-  std::vector<Index> columns;
-};
-
 /// What estimation is given, with each column in a unit of its own size.
 struct Survey {
   std::vector<Observations> parts;  ///< with a noise of 1 if any of that is estimated
   std::vector<std::vector<Index>> columns;
-  std::vector<Vector> known;  ///< the noise of each part's observations
-  Matrix points;
+  std::vector<Vector> known;                    ///< the noise of each part's observations
+  std::shared_ptr<const LoweredKernel> kernel;  ///< it tells which sites differ
+  Matrix points;                                ///< as its sites
   /// The multiples of one process that the columns are. Without them, each has a variance of its
   /// own.
   std::optional<Vector> scales;
@@ -44,14 +51,14 @@ struct Survey {
   std::vector<bool> varies;
   bool has_nugget;
 
-  /// `kernel` tells which sites differ. Without `gaps`, all values are known.
+  /// Without `gaps`, all values are known.
   Survey(const MatrixRef& sites, const MatrixRef& values, const MatrixRef& covariates,
-         const Kernel& kernel, const EstimationOptions& options, bool has_constant,
-         std::optional<Vector> column_scales, std::vector<ColumnPart> gaps)
-      : points(sites),
+         std::shared_ptr<const LoweredKernel> lowered, const EstimationOptions& options,
+         bool has_constant, std::optional<Vector> column_scales, std::vector<ColumnPart> gaps)
+      : kernel(std::move(lowered)),
+        points(sites),
         scales(std::move(column_scales)),
         has_nugget(options.nugget || !options.noise) {
-    require_points(sites, "points");
     require_shape(values, sites.rows(), "values");
     if (covariates.cols() > 0) require_values(covariates, sites.rows(), "covariates");
     if (gaps.empty()) {
@@ -62,13 +69,14 @@ struct Survey {
     const Vector noise =
         options.noise.value_or(0.0).expand(sites.rows(), "noise", "point") / unit / unit;
     for (const auto& [rows, chosen] : gaps) {
-      Matrix own = select_columns(select_rows(values, rows), chosen);
-      for (Index j = 0; j < own.cols(); ++j)
-        own.col(j) = (own.col(j).array() - offsets[chosen[j]]) / units[chosen[j]];
+      Matrix scaled = select_columns(select_rows(values, rows), chosen);
+      for (Index j = 0; j < scaled.cols(); ++j)
+        scaled.col(j) = (scaled.col(j).array() - offsets[chosen[j]]) / units[chosen[j]];
       const Vector each = select_rows(noise, rows);
-      const Observations& part = parts.emplace_back(select_rows(sites, rows), own, kernel,
-                                                    has_nugget ? OneOrEach(1.0) : OneOrEach(each),
-                                                    "noise", 0.5, select_rows(covariates, rows));
+      const Observations& part =
+          parts.emplace_back(select_rows(sites, rows), scaled, KernelPointer(kernel),
+                             has_nugget ? OneOrEach(1.0) : OneOrEach(each), "noise", 0.5,
+                             select_rows(covariates, rows));
       Vector& sorted = known.emplace_back(part.system.size());
       for (Index i = 0; i < each.size(); ++i) sorted[part.site_of[i]] = each[i];
       columns.push_back(chosen);
@@ -84,7 +92,7 @@ struct Survey {
       const std::vector<Index> rows = sample_of(*system.tree, spread, in_patches);
       some.parts[p] = {select_rows(system.points(), rows),
                        select_columns(parts[p].values, rows).transpose(),
-                       Access::wrap<Kernel>(system.kernel),
+                       system.kernel,
                        select_rows(system.smoothing, rows),
                        "noise",
                        0.5,
@@ -119,8 +127,8 @@ struct Survey {
     Eigen::ArrayXd most(values.cols());
     for (const auto& [rows, chosen] : gaps) {
       for (const Index j : chosen) {
-        const Matrix own = select_rows(values.col(j), rows);
-        std::tie(least[j], most[j]) = std::pair{own.minCoeff(), own.maxCoeff()};
+        const Matrix observed = select_rows(values.col(j), rows);
+        std::tie(least[j], most[j]) = std::pair{observed.minCoeff(), observed.maxCoeff()};
       }
     }
     const Eigen::ArrayXd magnitude = least.abs().max(most.abs());

@@ -1,7 +1,15 @@
 #pragma once
 
-#include "samplets/estimation/block_slopes.hpp"
+#include "samplets/estimation/block_derivatives.hpp"
 #include "samplets/gp/whitened_system.hpp"
+
+namespace samplets::detail::tuning {
+
+/// Probes for the likelihood at its optimum: with one column of values, they fill a vector
+/// register. [modis; speed]
+inline constexpr Index validation_probes = 7;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -33,10 +41,10 @@ class VecchiaLikelihood {
     parallel_for(logs.size(), [&](Index i) {
       const VecchiaPlan::Block& block = *chosen[i].block;
       const MatrixMap factor = factor_block(kernel, plan_->hierarchy(), block, data.noise);
-      Matrix own = select_rows(*data.columns, block.variables).transpose();
-      divide_by_transpose(own, factor);
+      Matrix whitened = select_rows(*data.columns, block.variables).transpose();
+      divide_by_transpose(whitened, factor);
       all.middleCols(chosen[i].first, block.n_new) =
-          std::sqrt(chosen[i].weight) * own.rightCols(block.n_new);
+          std::sqrt(chosen[i].weight) * whitened.rightCols(block.n_new);
       logs[i] = 2 * chosen[i].weight * factor.diagonal().tail(block.n_new).array().log().sum();
     });
     return orthogonalised(logs.sum(), all, data);
@@ -44,7 +52,7 @@ class VecchiaLikelihood {
 
   /// That of Σ (log_determinant + squares[j] precisions[j]) / 2 over the columns with a precision,
   /// by the wanted parameters and then the nugget.
-  Vector gradient(const KernelSlopes& kernel, const PooledData& data, Index stride,
+  Vector gradient(const KernelDerivatives& kernel, const PooledData& data, Index stride,
                   const Terms& terms, const Vector& precisions) const {
     const double count = real((precisions.array() > 0).count());
     // The derivative of log det Pᵀ C⁻¹ P is that of the squares of its whitened basis.
@@ -57,7 +65,7 @@ class VecchiaLikelihood {
     parallel_for(parts.cols(), [&](Index i) {
       parts.col(i) =
           chosen[i].weight *
-          BlockSlopes(kernel, plan_->hierarchy(), *chosen[i].block, data).gradient(count, mix);
+          BlockDerivatives(kernel, plan_->hierarchy(), *chosen[i].block, data).gradient(count, mix);
     });
     Vector slopes = parts.rowwise().sum();
     const Vector scatter = product(mix, data.scatter).colwise().squaredNorm().transpose();
@@ -65,8 +73,8 @@ class VecchiaLikelihood {
     return slopes / 2;
   }
 
-  /// As in `BlockSlopes`, from about a hundred blocks: the coarsest, and then ever fewer.
-  Matrix information(const KernelSlopes& kernel, const PooledData& data) const {
+  /// As in `BlockDerivatives`, from about a hundred blocks: the coarsest, and then ever fewer.
+  Matrix information(const KernelDerivatives& kernel, const PooledData& data) const {
     const Index total = length(plan_->blocks());
     std::vector<Chosen> chosen;
     for (Index first = 0, step = 0; first < total; first += step) {
@@ -77,7 +85,7 @@ class VecchiaLikelihood {
     std::vector<Matrix> parts(chosen.size());
     parallel_for(length(chosen), [&](Index i) {
       parts[i] = chosen[i].weight *
-                 BlockSlopes(kernel, plan_->hierarchy(), *chosen[i].block, data).information();
+                 BlockDerivatives(kernel, plan_->hierarchy(), *chosen[i].block, data).information();
     });
     for (Index i = 1; i < length(parts); ++i) parts[0] += parts[i];
     Matrix repeats(data.freedom.size(), 2);
@@ -171,11 +179,11 @@ class VecchiaLikelihood {
       const double inverse = norm > 1e-13 * before[j] ? 1 / norm : 0;
       if (restricted_ && inverse > 0) terms.log_determinant += 2 * std::log(norm);
       const Matrix unit = rows.row(j) *= inverse;
-      const Matrix own = terms.mix.row(j) *= inverse;
+      const Matrix mixed = terms.mix.row(j) *= inverse;
       const Index later = rows.rows() - j - 1;
       const Matrix overlap = product(rows.bottomRows(later), unit.transpose());
       multiply_add(rows.bottomRows(later), overlap, unit, -1);
-      multiply_add(terms.mix.bottomRows(later), overlap, own, -1);
+      multiply_add(terms.mix.bottomRows(later), overlap, mixed, -1);
     }
     terms.squares = row_dots(rows, rows).tail(rows.rows() - p);
     return terms;

@@ -45,4 +45,12 @@ inline double select_rank(const double* keys, Index count, Index rank, double* w
   return rest[rank];
 }
 
+/// Linear between the two nearest of these ascending values.
+inline double sorted_quantile(const std::vector<double>& sorted, double share) {
+  const double place = share * real(length(sorted) - 1);
+  const auto below = static_cast<Index>(place);
+  const double above = sorted[std::min(below + 1, length(sorted) - 1)];
+  return sorted[below] + (place - real(below)) * (above - sorted[below]);
+}
+
 }  // namespace samplets::detail

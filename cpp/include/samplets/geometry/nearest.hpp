@@ -35,14 +35,15 @@ struct Nearest {
     }
     const Matrix& y = tree.points();
     for (Index j = tree.begin(c); j < tree.begin(c) + tree.size(c); ++j) {
-      const double own = square(y(j, 0) - x[0]) + square(y(j, 1) - x[1]) + square(y(j, 2) - x[2]);
-      if (!(own < squares[k - 1])) continue;
+      const double squared =
+          square(y(j, 0) - x[0]) + square(y(j, 1) - x[1]) + square(y(j, 2) - x[2]);
+      if (!(squared < squares[k - 1])) continue;
       int at = k - 1;
-      for (; at > 0 && squares[at - 1] > own; --at) {
+      for (; at > 0 && squares[at - 1] > squared; --at) {
         squares[at] = squares[at - 1];
         points[at] = points[at - 1];
       }
-      squares[at] = own;
+      squares[at] = squared;
       points[at] = static_cast<int>(j);
     }
   }

@@ -23,61 +23,11 @@ class PolynomialSpace {
   /// Allows for rounding in weighted degrees.
   static constexpr double slack = 1e-9;
 
-  PolynomialSpace(std::vector<MultiIndex> indices, Index dimension)
-      : indices_(std::move(indices)),
-        exponents_(size(), dimension),
-        below_(size(), dimension),
-        above_(Eigen::MatrixXi::Constant(size(), dimension, static_cast<int>(size()))),
-        degrees_(size()),
-        rules_(size()),
-        linear_(dimension, size()) {
-    for (Index i = 0; i < size(); ++i) position_[indices_[i]] = static_cast<int>(i);
-    for (Index i = 0; i < size(); ++i) {
-      MultiIndex index = indices_[i];
-      for (Index a = 0; a < dimension; ++a) {
-        exponents_(i, a) = index[a];
-        degrees_[i] += index[a];
-        --index[a];
-        below_(i, a) = index[a] < 0 ? 0 : position_.at(index);
-        if (index[a] >= 0) above_(below_(i, a), a) = static_cast<int>(i);
-        ++index[a];
-      }
-    }
-    for (Index i = 0; i < size(); ++i) {
-      Index axis = 0;
-      while (axis + 1 < dimension && exponents_(i, axis) == 0) ++axis;
-      MultiIndex rest = indices_[i];
-      MultiIndex power(dimension);
-      std::swap(rest[axis], power[axis]);
-      rules_[i] = {position_.at(rest), position_.at(power), -1};
-      if (degrees_[i] == 1) linear_[axis] = i;
-      if (rules_[i].left != 0 || power[axis] < 2) continue;
-      rest[axis] = 1;  // the three-term recurrence
-      rules_[i] = {position_.at(rest), below_(i, axis), below_(below_(i, axis), axis)};
-    }
-    axis_degrees_ = exponents_.colwise().maxCoeff().transpose();
-  }
+  PolynomialSpace(std::vector<MultiIndex> indices, Index dimension);
 
   /// The α with Σ weights[a] α[a] <= max_degree in the order of that sum, but at most `max_size`.
   /// An infinite weight leaves an axis out.
-  static std::vector<MultiIndex> graded(const Vector& weights, double max_degree, Index max_size) {
-    std::vector<MultiIndex> indices;
-    std::set<std::pair<double, MultiIndex>> queue{{0.0, MultiIndex(weights.size())}};
-    while (!queue.empty() && length(indices) < max_size) {
-      auto [degree, index] = *queue.begin();
-      queue.erase(queue.begin());
-      indices.push_back(index);
-      // Raising only the axes up to the first one in use reaches each α exactly once.
-      for (Index a = 0; a < weights.size(); ++a) {
-        ++index[a];
-        const double raised = degree + weights[a];
-        if (std::isfinite(raised) && raised <= max_degree + slack) queue.emplace(raised, index);
-        if (length(queue) > max_size) queue.erase(std::prev(queue.end()));
-        if (--index[a] > 0) break;
-      }
-    }
-    return indices;
-  }
+  static std::vector<MultiIndex> graded(const Vector& weights, double max_degree, Index max_size);
 
   Index size() const { return length(indices_); }
   Index dimension() const { return exponents_.cols(); }
@@ -91,19 +41,13 @@ class PolynomialSpace {
 
   /// Given the values of the constant and the linear ones, fills in the other products of Chebyshev
   /// polynomials.
-  void multiply_out(Block values) const {
-    simd::active().multiply_columns(values.data(), values.rows(), values.outerStride(),
-                                    values.cols(), rules_.data());
-  }
+  void multiply_out(Block values) const;
 
   /// The position of the linear polynomial along an axis, or `size()`.
   Index linear(Index axis) const { return linear_[axis]; }
 
   /// The position of α, or -1.
-  Index find(const MultiIndex& index) const {
-    const auto found = position_.find(index);
-    return found == position_.end() ? -1 : found->second;
-  }
+  Index find(const MultiIndex& index) const;
 
   /// Along one axis, column k of x becomes the sum over j <= k of factor(k, j) times column j.
   void pull(Block x, Index axis, const Triangle& factor) const {
@@ -118,17 +62,7 @@ class PolynomialSpace {
 
  private:
   simd::Sweep sweep(Block& x, Index axis, const Triangle& factor, const Eigen::MatrixXi& next,
-                    Index first) const {
-    return {&exponents_(0, axis),
-            &next(0, axis),
-            factor.data(),
-            factor.cols(),
-            x.data(),
-            x.rows(),
-            x.cols(),
-            x.outerStride(),
-            first};
-  }
+                    Index first) const;
 
   std::vector<MultiIndex> indices_;
   std::map<MultiIndex, int> position_;

@@ -2,10 +2,20 @@
 
 #include "samplets/gp/inverse_diagonal.hpp"
 #include "samplets/gp/log_determinant.hpp"
+#include "samplets/kernels/anchored.hpp"
 #include "samplets/matrix/arithmetic.hpp"
+#include "samplets/sparse/factorise.hpp"
 #include "samplets/sparse/selected_inversion.hpp"
 #include "samplets/systems/dense_system.hpp"
+#include "samplets/systems/samplet_system.hpp"
 #include "samplets/systems/solver_choice.hpp"
+
+namespace samplets::detail::tuning {
+
+/// Beside the small eigenvalues; a looser factor is seldom definite without a lift.
+inline constexpr double loosest_compression = 0.002;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -62,13 +72,14 @@ class AccurateFactor {
   }
 
   static Solver choose(const KernelSystem& system, Solver wanted) {
-    // The anchors' terms are not smooth away from the diagonal, as compression needs.
-    const bool compresses = dynamic_cast<const AnchoredKernel*>(system.kernel.get()) == nullptr;
+    // Neither anchors nor embedded columns are smooth away from the diagonal, as compression needs.
+    const bool compresses = dynamic_cast<const AnchoredKernel*>(system.kernel.get()) == nullptr &&
+                            system.kernel->embedding().is_identity();
     if (wanted != Solver::automatic && (compresses || wanted != Solver::cholesky)) return wanted;
-    const Cost dense = predict_cost(Solver::dense, system.size(), system.tree->dimension(), 1);
+    const Cost dense = predict_cost(Solver::dense, system.size(), system.dimension(), 1);
     if (dense.seconds < tuning::dense_likelihood_seconds && fits_in_memory(2 * dense.bytes))
       return Solver::dense;
-    return system.tree->dimension() == 1 && compresses ? Solver::cholesky : Solver::cg;
+    return system.dimension() == 1 && compresses ? Solver::cholesky : Solver::cg;
   }
 
   /// Dropped entries meet small entries of the inverse, so they change the log-determinant by about
@@ -76,7 +87,8 @@ class AccurateFactor {
   void compress() {
     constexpr double margin = 2;  // for the scatter of so few probes
     const Matrix signs = Random(7).signs(4, system_.size());
-    const double accuracy = std::min(0.5 / std::sqrt(real(system_.size())), 0.002);
+    const double accuracy =
+        std::min(0.5 / std::sqrt(real(system_.size())), tuning::loosest_compression);
     tighten(
         [&](const Attempt& attempt) {
           samplet_ = {};

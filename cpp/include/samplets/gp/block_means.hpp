@@ -1,6 +1,10 @@
 #pragma once
 
+#include "samplets/core/checked.hpp"
+#include "samplets/gp/cell_rule.hpp"
+#include "samplets/gp/gauss_rule.hpp"
 #include "samplets/gp/posterior.hpp"
+#include "samplets/kernels/lowering.hpp"
 
 namespace samplets::detail {
 
@@ -8,7 +12,8 @@ namespace samplets::detail {
 ///
 /// Two quadratures may agree by chance, but no polynomial follows a kink through all their nodes.
 ///
-/// 1. Evaluate the mean at the nodes of a Gauss rule, and of the rule of the next lower order.
+/// 1. Evaluate the mean at the nodes of a Gauss rule, and of one of lower order that includes the
+///    ends of each panel.
 /// 2. For each axis, average over the other axes. In each panel, interpolate the first rule's
 ///    averages at the second's nodes. The misfit bounds the error along that axis.
 /// 3. Cells with too large a misfit stay open. Halve the panels along their worst axes, and go
@@ -18,9 +23,9 @@ class BlockMeans {
   /// Not tuned, but promised: the error of a cell, as a share of the values' spread.
   static constexpr double promised_error = 1e-3;
 
-  BlockMeans(const Posterior& posterior, const Vector& size)
+  BlockMeans(const Posterior& posterior, const MatrixRef& x, const Vector& size)
       : f_(posterior.mean().expansion),
-        axes_(first_rule(*f_.kernel, size)),
+        axes_(first_rule(*f_.kernel, x, size)),
         allowed_((accepted_misfit * promised_error + f_.accuracy) * posterior.spread()) {}
 
   /// Without the covariates' part.
@@ -58,12 +63,28 @@ class BlockMeans {
   /// Every cell pays for the first rule, which has at most so many nodes.
   static constexpr double most_first_nodes = 14000;
 
+  /// Under a warp they vary, and are the largest of a few cells.
+  static Vector widths_in_lengths(const KernelFunction& kernel, const MatrixRef& x,
+                                  const Vector& size) {
+    const Matrix centres = select_rows(x, Random().stratified(x.rows(), 32));
+    Vector widths = Vector::Zero(size.size());
+    for (Index a = 0; a < size.size() && x.rows() > 0; ++a) {
+      std::array<Matrix, 2> ends{centres, centres};
+      ends[0].col(a).array() -= size[a] / 2;
+      ends[1].col(a).array() += size[a] / 2;
+      const Matrix steps = kernel.embedding()(ends[1]) - kernel.embedding()(ends[0]);
+      widths[a] = row_norms(steps * kernel.metric().asDiagonal()).maxCoeff();
+    }
+    return widths;
+  }
+
   /// Two nodes to a length of the kernel, since both rules could miss the peak around a site.
-  static CellRule::Axes first_rule(const KernelFunction& kernel, const Vector& size) {
+  static CellRule::Axes first_rule(const KernelFunction& kernel, const MatrixRef& x,
+                                   const Vector& size) {
     CellRule::Axes axes = coarsest_rule(size);
     for (GaussRule& axis : axes) axis = axis.refined(2);
-    const Vector widths = size.cwiseProduct(kernel.metric(size.size()));
-    const bool has_peaks = kernel.min_degree() < 0 && kernel.symmetric();
+    const Vector widths = widths_in_lengths(kernel, x, size);
+    const bool has_peaks = kernel.min_degree() < 0 && kernel.is_built_in();
     for (bool grown = has_peaks; std::exchange(grown, false);) {
       for (Index a = 0; a < size.size(); ++a) {
         if (real(axes[a].size()) >= 2 * widths[a] || 2 * node_count(axes) > most_first_nodes)
@@ -89,15 +110,17 @@ class BlockMeans {
 
   /// Sets the means of these cells. Returns their misfit along each axis, over what is allowed.
   Matrix integrate(const MatrixRef& x, const std::vector<Index>& rows, Checked<Matrix>& all) const {
-    const CellRule fine(axes_);
-    const CellRule lower(lowered(axes_));
+    CellRule::Axes others = axes_;
+    for (GaussRule& axis : others) axis = axis.closed();
+    const CellRule fine(axes_, f_.kernel->embedding());
+    const CellRule lower(others, f_.kernel->embedding());
     const Index batch = ceil_div(fine.batch(), 2);
     Matrix excess = Matrix::Zero(length(rows), x.cols());
     for (Index first = 0; first < length(rows); first += batch) {
       const Index m = std::min(batch, length(rows) - first);
       const Matrix cells =
           select_rows(x, std::vector<Index>(rows.begin() + first, rows.begin() + first + m));
-      Matrix points(m * (fine.size() + lower.size()), x.cols());
+      Matrix points(m * (fine.size() + lower.size()), f_.sources->dimension());
       points.topRows(m * fine.size()) = fine.nodes(cells, 0, fine.size());
       points.bottomRows(m * lower.size()) = lower.nodes(cells, 0, lower.size());
       const Matrix values = pass_on(f_.evaluate(points), all.warning);
@@ -109,12 +132,12 @@ class BlockMeans {
         const Matrix differences = means - product(at_lower, lower.weights());
         for (Index a = 0; a < x.cols(); ++a) {
           if (axes_[a].width == 0) continue;
-          const Vector own =
+          const Vector misfits =
               misfit(axes_[a], fine.marginal(at_fine, a), lower.marginal(at_lower, a));
           for (Index i = 0; i < m; ++i) {
             const double allowed = allowed_[j] + 1e-12 * std::abs(means(i)) + 1e-300;  // rounding
-            excess(first + i, a) = std::max(excess(first + i, a),
-                                            std::max(own[i], std::abs(differences(i))) / allowed);
+            excess(first + i, a) = std::max(
+                excess(first + i, a), std::max(misfits[i], std::abs(differences(i))) / allowed);
           }
         }
         for (Index i = 0; i < m; ++i) all.values(rows[first + i], j) = means(i);
@@ -125,7 +148,7 @@ class BlockMeans {
 
   /// For each row, the root mean square in each panel, added up as the errors of a mean are.
   static Vector misfit(const GaussRule& rule, const Matrix& fine, Matrix lower) {
-    const Matrix interpolation = rule.lagrange_at(rule.lowered());
+    const Matrix interpolation = rule.lagrange_at(rule.closed());
     const Index order = interpolation.cols();
     for (Index p = 0; p < rule.panels; ++p) {
       multiply_add(lower.middleCols(p * order, order), fine.middleCols(p * rule.order, rule.order),
@@ -145,7 +168,7 @@ inline Checked<Matrix> block_means(const Posterior& posterior, const MatrixRef& 
   const KernelExpansion& f = posterior.mean().expansion;
   if (size.isZero(0)) return f.evaluate(x, covariates);
   f.drift.require_covariates(covariates, x.rows());
-  Checked<Matrix> means = BlockMeans(posterior, size).run(x);
+  Checked<Matrix> means = BlockMeans(posterior, x, size).run(x);
   if (f.drift.size() > 0) means.values += f.drift.at(covariates);
   return means;
 }

@@ -29,8 +29,9 @@ class BlockVariance {
     for (Index typical = 0; !open.empty();) {
       const bool finest = !refine_for(x.row(typical), all.values[typical]);
       const Matrix cells = select_rows(x, open);
-      const Vector found =
-          pass_on(kriging(cells, select_rows(covariates, open), CellRule(axes_)), all.warning);
+      const Vector found = pass_on(
+          kriging(cells, select_rows(covariates, open), CellRule(axes_, kernel().embedding())),
+          all.warning);
       const Vector errors = difference_variance(cells, lowered(axes_));
       std::vector<std::pair<double, Index>> failed;
       for (Index i = 0; i < found.size(); ++i) {
@@ -80,8 +81,7 @@ class BlockVariance {
   }
 
   bool is_affordable(const CellRule::Axes& axes) const {
-    if (!CellRule::is_stationary(kernel(), length(axes)))
-      return square(node_count(axes)) <= most_pairs;
+    if (!CellRule::is_stationary(kernel())) return square(node_count(axes)) <= most_pairs;
     double lags = 1;
     for (const GaussRule& axis : axes) lags *= real(axis.n_lags(axis));
     return node_count(axes) <= most_cell_nodes && lags <= most_lags;
@@ -96,8 +96,8 @@ class BlockVariance {
         if (axes_[a].width == 0) continue;
         CellRule::Axes other = axes_;
         other[a] = other[a].lowered();
-        const double own = difference_variance(cell, other)[0];
-        if (own > largest) std::tie(worst, largest) = std::pair{a, own};
+        const double error = difference_variance(cell, other)[0];
+        if (error > largest) std::tie(worst, largest) = std::pair{a, error};
       }
       CellRule::Axes finer = axes_;
       finer[worst] = finer[worst].refined(growth);

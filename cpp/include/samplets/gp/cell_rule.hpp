@@ -1,7 +1,10 @@
 #pragma once
 
+#include "samplets/core/checked.hpp"
 #include "samplets/gp/gauss_rule.hpp"
 #include "samplets/interpolation/expansion.hpp"
+#include "samplets/kernels/anchored.hpp"
+#include "samplets/sums/direct.hpp"
 
 namespace samplets::detail {
 
@@ -15,24 +18,28 @@ class CellRule {
   /// A point whose variance will have this noise added, and need only be accurate beside the sum.
   explicit CellRule(double noise) : noise_(noise) {}
 
-  /// The mean over a box.
-  explicit CellRule(Axes axes) : axes_(std::move(axes)), rule_(tensor_rule(axes_)) {}
+  /// The mean over a box. Its nodes are sites of the embedding, which must outlive it.
+  CellRule(Axes axes, const Embedding& embedding)
+      : axes_(std::move(axes)), rule_(tensor_rule(axes_)), embedding_(&embedding) {}
 
   bool is_point() const { return axes_.empty(); }
   double noise() const { return noise_; }
   Index size() const { return rule_.weights.size(); }
 
   /// How many cells' nodes make one batch of targets.
-  Index batch() const { return std::max<Index>(KernelExpansion::chunk / size(), 1); }
+  Index batch() const { return std::max<Index>(SumPlan::chunk / size(), 1); }
 
   const Vector& weights() const { return rule_.weights; }
 
   /// Those of all cells for one offset, and then for the next.
   Matrix nodes(const MatrixRef& x, Index first, Index count) const {
-    Matrix points(count * x.rows(), x.cols());
+    const Index d = rule_.offsets.cols();
+    Matrix points(count * x.rows(), d);
     for (Index i = 0; i < count; ++i)
-      points.middleRows(i * x.rows(), x.rows()) = x.rowwise() + rule_.offsets.row(first + i);
-    return points;
+      points.middleRows(i * x.rows(), x.rows()) =
+          x.leftCols(d).rowwise() + rule_.offsets.row(first + i);
+    if (embedding_->is_identity()) return points;
+    return (*embedding_)(points);
   }
 
   /// From values with a column for each node, their means over all axes but one.
@@ -42,8 +49,8 @@ class CellRule {
     for (Index a = 0; a < axis; ++a) run *= axes_[a].size();
     Matrix means = Matrix::Zero(values.rows(), line.rows());
     for (Index i = 0; i < size(); ++i) {
-      const Index own = i / run % line.rows();
-      means.col(own) += rule_.weights[i] / line(own, 1) * values.col(i);
+      const Index node = i / run % line.rows();
+      means.col(node) += rule_.weights[i] / line(node, 1) * values.col(i);
     }
     return means;
   }
@@ -86,7 +93,7 @@ class CellRule {
     const auto* anchored = dynamic_cast<const AnchoredKernel*>(&kernel);
     const KernelFunction& base = anchored != nullptr ? *anchored->base() : kernel;
     Vector each(x.rows());
-    if (is_stationary(base, x.cols())) {
+    if (is_stationary(base)) {
       each.setConstant(shared_.get([&] { return stationary_covariance(base, axes_, axes_); }));
     } else {
       each = covariance(base, x, axes_, axes_);
@@ -96,22 +103,24 @@ class CellRule {
                            average(x, [&](const Matrix& at) { return anchored->right(at); }));
   }
 
-  static bool is_stationary(const KernelFunction& kernel, Index dimension) {
-    return !kernel.terms(dimension).empty();
+  static bool is_stationary(const KernelFunction& kernel) {
+    return kernel.embedding().is_identity() && !kernel.radial_terms().empty();
   }
 
   /// For each cell, the prior covariance of two rules that have the same panels.
   static Vector covariance(const KernelFunction& kernel, const Points& x, const Axes& a,
                            const Axes& b) {
-    if (is_stationary(kernel, x.cols()))
+    if (is_stationary(kernel))
       return Vector::Constant(x.rows(), stationary_covariance(kernel, a, b));
     const TensorRule left = tensor_rule(a);
     const TensorRule right = tensor_rule(b);
     Vector each(x.rows());
     for (Index i = 0; i < x.rows(); ++i) {
+      const auto around = [&](const TensorRule& rule) {
+        return kernel.embedding()(rule.offsets.rowwise() + x.row(i).head(length(a)));
+      };
       const Matrix sums =
-          direct_product(kernel, left.offsets.rowwise() + x.row(i),
-                         right.offsets.rowwise() + x.row(i), right.weights.transpose());
+          direct_product(kernel, around(left), around(right), right.weights.transpose());
       each[i] = product(sums, left.weights)(0);
     }
     return each;
@@ -154,6 +163,7 @@ class CellRule {
   double noise_ = 0;
   Axes axes_;
   TensorRule rule_;
+  const Embedding* embedding_ = nullptr;
   Lazy<double> shared_;  ///< a rule serves one kernel
 };
 

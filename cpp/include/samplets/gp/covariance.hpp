@@ -1,6 +1,21 @@
 #pragma once
 
 #include "samplets/gp/trend_uncertainty.hpp"
+#include "samplets/linalg/lifting.hpp"
+
+namespace samplets::detail::tuning {
+
+/// The observations that kriging starts from before an exact solve, so that what cancels is done in
+/// a small dense system. [tests/gp; speed]
+inline constexpr Index starting_neighbours = 128;
+
+/// A solve that leaves this share of its right-hand side gives no bound.
+inline constexpr double useless_residual = 0.1;
+
+/// Where the solves start, which nearly always suffices.
+inline constexpr double covariance_rtol = 1e-4;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -13,9 +28,9 @@ inline constexpr Index covariance_rows = 96;
 inline Matrix parallel_block(const KernelFunction& kernel, const Points& x, const Points& y) {
   Matrix block = large_matrix(x.rows(), y.rows());
   parallel_ranges(y.rows(), covariance_rows, [&](Index first, Index count) {
-    const MatrixMap own(&block(0, first), x.rows(), count);
-    kernel.evaluate(x, y.middleRows(first, count), own);
-    require_finite_kernel(own);
+    const MatrixMap panel(&block(0, first), x.rows(), count);
+    kernel.evaluate(x, y.middleRows(first, count), panel);
+    require_finite_kernel(panel);
   });
   return block;
 }
@@ -47,13 +62,13 @@ inline Vector dense_variance(const Posterior& posterior, const MatrixRef& x, con
     const Matrix targets = x.middleRows(first, count);
     Matrix cross = cell.cross(posterior.kernel(), targets, posterior.sites().points());
     factor.forward(cross);
-    auto own = variance.segment(first, count);
-    own = (cell.variance(posterior.kernel(), targets) - row_dots(cross, cross)).cwiseMax(0.0);
+    auto batch = variance.segment(first, count);
+    batch = (cell.variance(posterior.kernel(), targets) - row_dots(cross, cross)).cwiseMax(0.0);
     if (covariates != nullptr) {
       const Matrix rows = dense_trend_rows(
           posterior, cross, targets,
           covariates->cols() > 0 ? Matrix(covariates->middleRows(first, count)) : Matrix(), cell);
-      own += row_dots(rows, rows);
+      batch += row_dots(rows, rows);
     }
     stage.advance(count);
   });
@@ -72,11 +87,11 @@ inline Matrix dense_covariance(const Posterior& posterior, const Matrix& x,
   return result;
 }
 
-/// By a solve for each target.
+/// By a solve for each target. The covariance may cancel more digits than a solve has, so:
 ///
-/// The difference may cancel more digits than a solve has. So each target starts from kriging
-/// weights a on the observations most correlated with it. With r = k - C a, which is exact, the
-/// covariance is that of those predictors' errors less r_sᵀ C⁻¹ r_t, which is no larger than that.
+/// 1. Krige each target, with weights a, from the observations most correlated with it.
+/// 2. Form the residual r = k - C a exactly, and solve for C⁻¹ r.
+/// 3. The covariance is that of those predictors' errors less r_sᵀ C⁻¹ r_t, which is no larger.
 class SolvedCovariance {
  public:
   explicit SolvedCovariance(const KernelSystem& system)
@@ -117,7 +132,7 @@ class SolvedCovariance {
           add_inner_products(result, weights, rest, -1);
           // A bound to first order; a solve that has gained nothing has none.
           const double residual = solver_->info().residual;
-          if (residual > 0.1) return infinity;
+          if (residual > tuning::useless_residual) return infinity;
           const Vector error = residual * row_norms(weights).cwiseProduct(row_norms(rest));
           const Vector allowed = tuning::promised_deviation * result.diagonal().cwiseMax(0.0) +
                                  tuning::variance_floor * prior.diagonal();
@@ -187,13 +202,15 @@ inline Checked<Matrix> posterior_covariance(const Posterior& posterior, const Ma
   const bool dense = posterior.exact_is_cheap(m);
   Matrix& values = result.values;
   if (!dense) {
-    result = SolvedCovariance(posterior.sites())(x, std::min(posterior.options().rtol, 1e-4));
+    result = SolvedCovariance(posterior.sites())(
+        x, std::min(posterior.options().rtol, tuning::covariance_rtol));
     const Matrix rows =
         pass_on(solved_trend_rows(posterior, x, covariates, {}, values.diagonal()), result.warning);
     add_inner_products(values, rows, rows, 1);
   }
-  if (dense || (!result.warning.empty() && posterior.dense_is_affordable(m)))
-    result = {dense_covariance(posterior, x, covariates), {}};
+  const bool rescued = !result.warning.empty() && posterior.dense_is_affordable(m);
+  if (dense || rescued) result = {dense_covariance(posterior, x, covariates), {}};
+  log_method("covariance", dense || rescued ? "dense" : "solves", m, rescued ? "solves" : "");
   parallel_ranges(m, covariance_rows, [&](Index first, Index count) {
     for (Index i = 0; i < first + count; ++i) {
       for (Index j = std::max(first, i + 1); j < first + count; ++j)

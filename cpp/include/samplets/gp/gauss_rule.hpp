@@ -35,6 +35,7 @@ struct GaussRule {
   double width = 0;
   Index order = width > 0 ? least_order : 1;
   Index panels = 1;
+  bool has_ends = false;  ///< in place of the outer nodes of each panel
 
   Index size() const { return order * panels; }
 
@@ -51,13 +52,17 @@ struct GaussRule {
   /// Its nodes lie between these, so the two rules err in different ways.
   GaussRule lowered() const { return {width, std::max<Index>(order - 1, 1), panels}; }
 
+  /// The same, but it also sees a kink between the outer nodes and the ends.
+  GaussRule closed() const { return {width, lowered().order, panels, lowered().order > 2}; }
+
   /// A node and its weight in each row.
   Matrix nodes() const {
-    const Matrix panel = gauss_legendre(order);
+    Matrix panel = panel_nodes();
+    if (has_ends) panel.col(1) = product(lagrange_at({width, order}), gauss_legendre(order).col(1));
     Matrix all(size(), 2);
     for (Index i = 0; i < size(); ++i) {
-      const Index own = i / order;
-      all(i, 0) = width * ((real(own) + 0.5 + panel(i % order, 0)) / real(panels) - 0.5);
+      const Index number = i / order;
+      all(i, 0) = width * ((real(number) + 0.5 + panel(i % order, 0)) / real(panels) - 0.5);
       all(i, 1) = panel(i % order, 1) / real(panels);
     }
     return all;
@@ -65,8 +70,8 @@ struct GaussRule {
 
   /// Within a panel, its Lagrange polynomials, a row each, at the nodes of another rule.
   Matrix lagrange_at(const GaussRule& other) const {
-    const Matrix from = gauss_legendre(order);
-    const Matrix to = gauss_legendre(other.order);
+    const Matrix from = panel_nodes();
+    const Matrix to = other.panel_nodes();
     Matrix values = Matrix::Ones(order, other.order);
     for (Index e = 0; e < values.size(); ++e) {
       const Index i = e % order;
@@ -93,6 +98,13 @@ struct GaussRule {
       }
     }
     return all;
+  }
+
+ private:
+  Matrix panel_nodes() const {
+    Matrix panel = gauss_legendre(order);
+    if (has_ends) std::tie(panel(0, 0), panel(order - 1, 0)) = std::pair{0.5, -0.5};
+    return panel;
   }
 };
 

@@ -1,6 +1,21 @@
 #pragma once
 
+#include "samplets/api/checked.hpp"
+#include "samplets/gp/posterior.hpp"
 #include "samplets/gp/whitened_system.hpp"
+
+namespace samplets::detail::tuning {
+
+/// A leave-one-out precision is accepted with this many standard errors within the promise; and it
+/// spends at most so many probes, and as many solves for single sites. [tests/gp; accuracy]
+inline constexpr double standard_errors = 5;
+inline constexpr Index most_solves = 512;
+
+/// The residuals of the solves for probes, and of those for single sites.
+inline constexpr double probe_residual = 1e-3;
+inline constexpr double site_residual = 1e-2;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -32,7 +47,7 @@ inline Checked<Vector> probed_inverse_diagonal(const KernelSystem& system, Index
   for (Index probes = batch; length(open) > probes - batch && probes <= tuning::most_solves;
        probes += batch) {
     const Matrix z = random.signs(batch, n);
-    const auto solved = b.solve(z, 1e-3);
+    const auto solved = b.solve(z, tuning::probe_residual);
     if (!solved) return unconfirmed(approximate, n);
     const Matrix rest = w.whiten_transposed(*solved - z);
     sums += rest.cwiseProduct(w.whiten_transposed(z)).colwise().sum().transpose();
@@ -55,7 +70,8 @@ inline Checked<Vector> probed_inverse_diagonal(const KernelSystem& system, Index
     Matrix units = Matrix::Zero(std::min(batch, length(open) - first), n);
     for (Index r = 0; r < units.rows(); ++r) units(r, open[first + r]) = 1;
     const Matrix columns = w.whiten(units);
-    const auto solved = b.solve(columns, 1e-2);  // the error of the form is of second order
+    const auto solved =
+        b.solve(columns, tuning::site_residual);  // the error of the form is of second order
     if (!solved) return unconfirmed(diagonal, length(open) - first);
     const Vector exact = row_dots(columns, *solved);
     for (Index r = 0; r < units.rows(); ++r) diagonal[open[first + r]] = exact[r];

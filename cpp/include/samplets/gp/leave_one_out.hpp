@@ -4,6 +4,18 @@
 #include "samplets/gp/accurate_factor.hpp"
 #include "samplets/gp/trend_uncertainty.hpp"
 
+namespace samplets::detail::tuning {
+
+/// Leave-one-out takes the trend's part off a precision if that leaves this share, so that errors
+/// grow by little. [tests/gp; accuracy]
+inline constexpr double kept_precision = 0.8;
+
+/// The solves at sites with a high leverage aim at the first, and warn beyond the second.
+inline constexpr double leverage_rtol = 1e-5;
+inline constexpr double leverage_residual = 1e-3;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 /// Errors of solves aim at a seventh of the promise, with a gain that few of them have. One that
@@ -23,7 +35,7 @@ inline void solve_at_leverage(const Posterior& posterior, const Vector& plain,
     if (precision.values[i] < tuning::kept_precision * plain[i]) rows.push_back(i);
   }
   if (rows.empty()) return;
-  const double rtol = std::min(posterior.options().rtol, 1e-5);
+  const double rtol = std::min(posterior.options().rtol, tuning::leverage_rtol);
   const Index batch = std::min(solve_batch(system.size()), length(rows));
   SystemSolver solver(system, trend, posterior.next_solver(), CgMatrix::multipole, rtol, batch);
   for (Index first = 0; first < length(rows); first += batch) {
@@ -32,7 +44,7 @@ inline void solve_at_leverage(const Posterior& posterior, const Vector& plain,
     const Matrix weights = solver.solve(units).weights;
     for (Index i = 0; i < units.rows(); ++i)
       precision.values[rows[first + i]] = weights(i, rows[first + i]);
-    if (precision.warning.empty() && solver.info().residual > 1e-3)
+    if (precision.warning.empty() && solver.info().residual > tuning::leverage_residual)
       precision.warning = inaccurate_solve("leave-one-out", solver.info().residual);
   }
 }
@@ -40,12 +52,17 @@ inline void solve_at_leverage(const Posterior& posterior, const Vector& plain,
 /// For each observation, its reciprocal variance given all the others.
 inline Checked<Vector> leave_one_out_precision(const Posterior& posterior) {
   const KernelSystem& sites = posterior.sites();
-  Checked<Vector> result = AccurateFactor(sites, posterior.options().solver).inverse_diagonal();
+  auto [result, first] = [&] {
+    const AccurateFactor factor(sites, posterior.options().solver);
+    return std::pair{factor.inverse_diagonal(), factor.solver()};
+  }();
+  Solver used = first;
   if (!result.warning.empty()) {
-    result = posterior.dense_is_affordable(sites.size())
-                 ? AccurateFactor(sites, Solver::dense).inverse_diagonal()
-                 : probed_inverse_diagonal(sites, neighbour_count(sites, 3));
+    used = posterior.dense_is_affordable(sites.size()) ? Solver::dense : Solver::cg;
+    result = used == Solver::dense ? AccurateFactor(sites, used).inverse_diagonal()
+                                   : probed_inverse_diagonal(sites, neighbour_count(sites, 3));
   }
+  log_method("leave-one-out", name_of(used), sites.size(), used == first ? "" : name_of(first));
   const Vector plain = posterior.merged().inverse_diagonal(result.values);
   result.values = plain;
   if (posterior.has_trend()) {

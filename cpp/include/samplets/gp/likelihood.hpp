@@ -3,11 +3,9 @@
 #include "samplets/api/gaussian_process.hpp"
 #include "samplets/gp/accurate_factor.hpp"
 #include "samplets/gp/posterior.hpp"
+#include "samplets/linalg/lanczos.hpp"
 
 namespace samplets::detail {
-
-/// For so many values.
-inline double promised_likelihood_error(Index n) { return 0.1 + 1e-5 * real(n); }
 
 /// The log-likelihood, with the trend at its generalised least-squares estimate. For an intrinsic
 /// kernel, it is the restricted one.
@@ -32,8 +30,8 @@ class MarginalLikelihood {
       count -= trend.size();
     }
     const Vector precisions = scales.cwiseAbs2().cwiseInverse();
-    const Weights& weights = posterior_.weights([&](const Weights& own) {
-      return own.square_errors.dot(precisions) / 2 / (squares_share * tolerance);
+    const Weights& weights = posterior_.weights([&](const Weights& solved) {
+      return solved.square_errors.dot(precisions) / 2 / (squares_share * tolerance);
     });
     error += weights.square_errors.dot(precisions) / 2;
     const Vector squares =
@@ -83,7 +81,8 @@ class MarginalLikelihood {
       return {factor.log_determinant(usual_probes), factor.solver()};
     };
     Found best = by(posterior_.options().solver);
-    if (!suffices(best) && posterior_.dense_is_affordable(0)) return by(Solver::dense);
+    const Solver first = best.second;
+    if (!suffices(best) && posterior_.dense_is_affordable(0)) best = by(Solver::dense);
     for (int attempt = 2; attempt <= 3 && !suffices(best); ++attempt) {
       try {
         const LogDeterminant next =
@@ -97,6 +96,7 @@ class MarginalLikelihood {
       }
     }
     if (!std::isfinite(best.first.value)) AccurateFactor::throw_singular();
+    log_method("likelihood", name_of(best.second), 1, first == best.second ? "" : name_of(first));
     return best;
   }
 

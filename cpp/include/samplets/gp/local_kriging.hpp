@@ -1,7 +1,20 @@
 #pragma once
 
 #include "samplets/gp/cell_rule.hpp"
+#include "samplets/gp/posterior.hpp"
 #include "samplets/vecchia/site_hierarchy.hpp"
+
+namespace samplets::detail::tuning {
+
+/// A noise that is added to a variance relaxes its check in full. The local search counts only this
+/// share of it, so that a map still shows where the points are. [pykrige; speed]
+inline constexpr double local_noise_share = 0.05;
+
+/// Levels by which means are split to correct a variance; in two dimensions each halves their
+/// misfit. [tests/gp; accuracy]
+inline constexpr int mean_splits = 3;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -93,20 +106,20 @@ class LocalKriging {
   /// What the variance gains if each mean is taken at the centroids of its parts, not at its own.
   /// Each misfit is small, but they share their sign, and many would add up to several percent.
   Vector misfit_of_means(const Predictors& predictors) const {
-    const std::vector<int>& own = predictors.variables;
+    const std::vector<int>& chosen = predictors.variables;
     const Matrix& weights = predictors.weights;
     std::vector<int> parts;
     std::vector<double> shares;
     std::vector<Index> starts{0};
-    for (const int variable : own) {
+    for (const int variable : chosen) {
       hierarchy_.split(variable, 1, tuning::mean_splits, parts, shares);
       starts.push_back(length(parts));
     }
-    if (parts.size() == own.size()) return Vector::Zero(weights.rows());
-    const Matrix coarse = hierarchy_.sites(own);
+    if (parts.size() == chosen.size()) return Vector::Zero(weights.rows());
+    const Matrix coarse = hierarchy_.sites(chosen);
     const Matrix fine = hierarchy_.sites(parts);
     const auto averaged = [&](const Matrix& block) {
-      Matrix sums = Matrix::Zero(block.rows(), length(own));
+      Matrix sums = Matrix::Zero(block.rows(), length(chosen));
       for (Index j = 0; j < sums.cols(); ++j) {
         for (Index i = starts[j]; i < starts[j + 1]; ++i) sums.col(j) += shares[i] * block.col(i);
       }
@@ -229,10 +242,10 @@ class LocalKriging {
     for (Index first = 0; first < count; first += 16) {
       const std::vector<Candidate> some(fresh.begin() + first,
                                         fresh.begin() + std::min(first + 16, count));
-      const Matrix own = covariance(some, some);
+      const Matrix among = covariance(some, some);
       for (Index i = 0; i < length(some); ++i) {
         Candidate& c = fresh[first + i];
-        c.prior = own(i, i) + noise(c);
+        c.prior = among(i, i) + noise(c);
         c.variance = c.prior - known[first + i];
       }
     }
@@ -275,10 +288,10 @@ class LocalKriging {
       Index pivot = -1;
       double largest = 0;
       for (Index i = 0; i < short_list; ++i) {
-        const double own = listed[i].usable()
-                               ? with_targets.col(i).cwiseAbs2().dot(weight) / listed[i].variance
+        const double benefit =
+            listed[i].usable() ? with_targets.col(i).cwiseAbs2().dot(weight) / listed[i].variance
                                : 0;
-        if (own > largest) std::tie(pivot, largest) = std::pair{i, own};
+        if (benefit > largest) std::tie(pivot, largest) = std::pair{i, benefit};
       }
       if (pivot < 0) break;
       const Index j = length(taken);

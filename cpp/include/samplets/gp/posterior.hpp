@@ -1,8 +1,26 @@
 #pragma once
 
-#include "samplets/gp/cell_rule.hpp"
 #include "samplets/gp/merged_sites.hpp"
 #include "samplets/gp/solves.hpp"
+#include "samplets/interpolation/fit.hpp"
+#include "samplets/sparse/supernodal_factor.hpp"
+#include "samplets/systems/scaled_values.hpp"
+
+namespace samplets::detail::tuning {
+
+/// Not tuned, but promised: deviations are within the first share, unless the variance is below the
+/// second share of the prior's, where rounding sets in.
+inline constexpr double promised_deviation = 0.02;
+inline constexpr double variance_floor = 1e-13;
+
+/// What "auto" spends on the dense factor before it tries an approximation, for variances and for
+/// likelihoods; and what is spent on exact answers where approximations fail, before a warning.
+/// [machine; speed]
+inline constexpr double dense_variance_flops = 6e10;
+inline constexpr double dense_likelihood_seconds = 6;
+inline constexpr double exact_seconds = 120;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -10,13 +28,7 @@ namespace samplets::detail {
 inline double dense_flops(Index n, Index m) { return square(real(n)) * (real(n) / 3 + real(m)); }
 
 /// rows = rows L⁻ᵀ, for C = L Lᵀ.
-inline void whiten_rows(const SupernodalFactor& factor, Matrix& rows) {
-  parallel_ranges(rows.rows(), 96, [&](Index first, Index count) {
-    Matrix some = rows.middleRows(first, count);
-    factor.forward(some);
-    rows.middleRows(first, count) = some;
-  });
-}
+void whiten_rows(const SupernodalFactor& factor, Matrix& rows);
 
 /// A Gaussian process given its observations. The mean is solved for at once, to the caller's rtol.
 /// What the other questions need is made when the first of them is asked, and as accurately as its
@@ -33,16 +45,11 @@ class Posterior {
   const Fit& mean() const { return mean_; }
 
   const KernelSystem& system() const { return data_.system; }
+  Matrix sites_of(const MatrixRef& x) const { return system().kernel->embedding()(x); }
   bool is_intrinsic() const { return system().kernel->min_degree() >= 0; }
 
   /// With an `AnchoredKernel` in place of an intrinsic one. So are `sites` and `kernel`.
-  const KernelSystem& definite_system() const {
-    if (!is_intrinsic()) return system();
-    return anchored_.get([&] {
-      return KernelSystem{std::make_shared<AnchoredKernel>(system().kernel, system().points()),
-                          system().tree, system().smoothing};
-    });
-  }
+  const KernelSystem& definite_system() const;
   const MergedSites& merged() const {
     return merged_.get([&] { return MergedSites(definite_system()); });
   }
@@ -77,24 +84,9 @@ class Posterior {
   }
 
   /// Whose `excess` for these errors is at most 1 if that can be had.
-  const TrendSolves& trend_solves(double row_error, double gram_error, double loosest = 1) const {
-    // A row errs by the residual times the root of the largest eigenvalue of C, per observation.
-    const double guess = row_error / (tuning::residual_gain * std::sqrt(spectral_bound()));
-    return trend_solves_.tightened(
-        std::min(guess, loosest),
-        [&](const TrendSolves& solves) { return solves.excess(row_error, gram_error); },
-        [&](double rtol) {
-          return TrendSolves(system().kernel, definite_system(), trend(), next_solver(), rtol);
-        });
-  }
+  const TrendSolves& trend_solves(double row_error, double gram_error, double loosest = 1) const;
 
-  bool exact_is_cheap(Index m) const {
-    if (options_.solver == Solver::dense) return true;  // the caller asked for it
-    const double n = real(sites().size());
-    if (options_.solver == Solver::automatic && dense_flops(m) <= tuning::dense_variance_flops)
-      return true;
-    return mean_.info.solver == Solver::dense && n * n * real(m) <= std::max(4e10, n * n * n);
-  }
+  bool exact_is_cheap(Index m) const;
 
   /// The factor L of the merged sites, and the trend P in its terms.
   struct Dense {
@@ -103,57 +95,25 @@ class Posterior {
     Matrix gram;   ///< the Cholesky factor of Pᵀ C⁻¹ P
   };
 
-  const Dense& dense() const {
-    return dense_.get([&] {
-      Dense made;
-      for (int attempt = 0; attempt < 6 && !made.factor; ++attempt)
-        made.factor = dense_factor(sites(), attempt);
-      if (!made.factor) throw_indefinite_kernel();
-      std::tie(made.trend, made.gram) = merged().merge(trend().basis().transpose());
-      whiten_rows(*made.factor, made.trend);
-      multiply_add(made.gram, made.trend, made.trend.transpose());
-      if (!lifted_cholesky(Matrix(made.gram), made.gram, 0, 0)) throw_indefinite_kernel();
-      return made;
-    });
-  }
+  const Dense& dense() const;
 
   /// Whether the dense factor may take over where approximations fail.
-  bool dense_is_affordable(Index m) const {
-    return dense_flops(m) * tuning::flop_seconds <= tuning::exact_seconds &&
-           fits_in_memory(8 * square(real(sites().size())));
-  }
+  bool dense_is_affordable(Index m) const;
 
   double dense_flops(Index m) const { return detail::dense_flops(sites().size(), m); }
 
   /// A typical one at the sites.
-  double prior_variance() const {
-    return prior_variance_.get([&] {
-      const Matrix& x = system().points();
-      return kernel_diagonal(kernel(), select_rows(x, Random().stratified(x.rows(), 64))).mean();
-    });
-  }
+  double prior_variance() const;
 
   /// The root mean square of each column less its trend, without outliers that a large noise
   /// switches off.
-  const Vector& spread() const {
-    return spread_.get([&]() -> Vector {
-      const Vector& noise = system().smoothing;
-      if (noise.minCoeff() == noise.maxCoeff()) return mean_.expansion.scale;
-      return mean_.expansion.scale.cwiseMin(scaled_values(options_.rtol).unit() /
-                                            std::sqrt(real(system().size())));
-    });
-  }
+  const Vector& spread() const;
 
  private:
   ScaledValues scaled_values(double rtol) const { return {system(), trend(), data_.values, rtol}; }
 
   /// The largest eigenvalue of C, per observation.
-  double spectral_bound() const {
-    return spectral_bound_.get([&] {
-      return typical_entry(kernel(), system().points(), system().points()) +
-             system().smoothing.minCoeff() / real(system().size());
-    });
-  }
+  double spectral_bound() const;
 
   Observations data_;
   InterpolatorOptions options_;

@@ -1,8 +1,18 @@
 #pragma once
 
-#include "samplets/interpolation/fit.hpp"
+#include "samplets/api/interpolation.hpp"
+#include "samplets/interpolation/expansion.hpp"
+#include "samplets/kernels/kernel_system.hpp"
 
 // Solves with the covariance C of the observations that know what their residuals cost.
+namespace samplets::detail::tuning {
+
+/// How many times the root mean square of a residual is taken to show in any one prediction.
+/// [tests/gp, modis; accuracy]
+inline constexpr double residual_gain = 10;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 /// A solve that is kept for each power of ten of its rtol, so that no result depends on the calls
@@ -14,12 +24,12 @@ class ByTolerance {
   template <class Excess, class Make>
   const Solve& tightened(double rtol, const Excess& excess, const Make& make) const {
     for (int digits = digits_of(rtol);;) {
-      const double own = std::pow(10.0, -digits);
-      const Solve& solve = kept_[digits - least_digits].get([&] { return make(own); });
+      const double tolerance = std::pow(10.0, -digits);
+      const Solve& solve = kept_[digits - least_digits].get([&] { return make(tolerance); });
       const double found = excess(solve);
-      if (found <= 1 || solve.residual > own || digits == most_digits) return solve;
+      if (found <= 1 || solve.residual > tolerance || digits == most_digits) return solve;
       // A loose solve may misjudge its own error by far.
-      digits = std::clamp(digits_of(own / found), digits + 1, digits + largest_step);
+      digits = std::clamp(digits_of(tolerance / found), digits + 1, digits + largest_step);
     }
   }
 
@@ -39,20 +49,7 @@ class ByTolerance {
 /// The right-hand sides that are solved for at once, with n observations: 64 MB of each vector.
 inline Index solve_batch(Index n) { return std::clamp<Index>((Index{1} << 23) / n, 8, 512); }
 
-/// The most that the cosine between a solution and its residual can be. What a dense factor
-/// without a lift leaves is rounding error, which has no direction.
-inline double residual_alignment(const FitInfo& info, Index n) {
-  constexpr double standard_errors = 4;
-  const bool exact = info.solver == Solver::dense && info.attempts == 1;
-  return exact ? std::min(1.0, standard_errors / std::sqrt(real(n))) : 1;
-}
-
-inline std::string inaccurate_solve(const char* result, double residual) {
-  return message(result,
-                 " may be wrong: a solve with the covariance of the observations stops at the "
-                 "relative residual ",
-                 residual, "; raise noise, or take a rougher kernel");
-}
+std::string inaccurate_solve(const char* result, double residual);
 
 /// The weights α of the values, with a row for each of their columns.
 struct Weights {
@@ -62,12 +59,7 @@ struct Weights {
   Vector square_errors;   ///< of αᵀ y
 
   /// The residual is relative to `units`.
-  Weights(Matrix solved, const FitInfo& info, const Vector& units)
-      : rows(std::move(solved)),
-        residual(info.residual),
-        residual_norms(residual * units),
-        square_errors(residual_alignment(info, rows.cols()) *
-                      row_norms(rows).cwiseProduct(residual_norms)) {}
+  Weights(Matrix solved, const FitInfo& info, const Vector& units);
 };
 
 /// C⁻¹ P for the orthonormal terms P of a trend, and the Cholesky factor R of Pᵀ C⁻¹ P.
@@ -91,40 +83,14 @@ struct TrendSolves {
   }
 
   /// A solve that is too loose may give a matrix without a factor.
-  const Matrix& checked_gram() const {
-    if (!(row_error < infinity)) throw_indefinite_kernel();
-    return gram;
-  }
+  const Matrix& checked_gram() const;
 
  private:
   static std::pair<Matrix, FitInfo> solved(const KernelSystem& system, const Trend& trend,
-                                           Solver solver, double rtol) {
-    const Trend none(system.points(), -1);
-    SystemSolver own(system, none, solver, CgMatrix::multipole, rtol, trend.size());
-    Matrix weights = own.solve(trend.basis().transpose()).weights;
-    return {std::move(weights), own.info()};
-  }
+                                           Solver solver, double rtol);
 
   TrendSolves(const KernelPointer& kernel, const KernelSystem& system, const Trend& trend,
-              std::pair<Matrix, FitInfo> solution, double rtol)
-      : expansion{kernel,
-                  system.tree,
-                  std::move(solution.first),
-                  trend.polynomials(),
-                  trend.expand(-Matrix::Identity(trend.size(), trend.size())),
-                  Vector::Constant(trend.size(), 1 / std::sqrt(real(system.size()))),
-                  std::max(rtol, std::min(solution.second.residual, 1e-3)),
-                  trend.drift(-Matrix::Identity(trend.size(), trend.size()))},
-        gram(trend.fit(expansion.weights)),
-        residual(solution.second.residual) {
-    if (!cholesky_in_place(gram)) return;
-    Matrix inverse = Matrix::Identity(trend.size(), trend.size());
-    divide_by_transpose(inverse, gram);
-    row_error =
-        tuning::residual_gain * std::max(residual, rtol) * expansion.scale[0] * inverse.norm();
-    gram_error = residual_alignment(solution.second, system.size()) * residual * inverse.norm() *
-                 product(inverse.transpose(), expansion.weights).norm();
-  }
+              std::pair<Matrix, FitInfo> solution, double rtol);
 };
 
 }  // namespace samplets::detail

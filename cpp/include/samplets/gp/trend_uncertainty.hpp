@@ -1,6 +1,8 @@
 #pragma once
 
+#include "samplets/gp/cell_rule.hpp"
 #include "samplets/gp/posterior.hpp"
+#include "samplets/kernels/anchored.hpp"
 
 // What the unknown coefficients of a trend add to the covariance: the inner products of the rows
 // R⁻¹ (Pᵀ C⁻¹ k(x) - p(x)); see `TrendSolves`.
@@ -54,8 +56,9 @@ inline Checked<Matrix> solved_trend_rows(const Posterior& posterior, const Matri
     }
     double share = 0;
     for (Index i = 0; i < rows.rows(); ++i) {
-      const double own = rows.row(i).squaredNorm();
-      share = std::max(share, own / (own + std::max(variance[i], 0.0) + cell.noise() + rounding));
+      const double of_trend = rows.row(i).squaredNorm();
+      share = std::max(
+          share, of_trend / (of_trend + std::max(variance[i], 0.0) + cell.noise() + rounding));
     }
     if (solves.gram_error * share <= trend_gram_share) return result;
     gram_error = trend_gram_share / (2 * share);
@@ -79,7 +82,7 @@ inline Checked<Matrix> trend_covariance(const Posterior& posterior) {
   }
   const KernelSystem& system = posterior.system();
   const Index unknown =
-      BoxPolynomials(system.points().topRows(1), system.kernel->min_degree()).size();
+      BoxPolynomials(system.coordinates().topRows(1), system.kernel->min_degree()).size();
   root.topRows(unknown).setZero();
   Matrix covariance = product(root, root.transpose());
   covariance.diagonal().head(unknown).setConstant(infinity);

@@ -3,6 +3,24 @@
 #include "samplets/gp/covariance.hpp"
 #include "samplets/gp/local_kriging.hpp"
 #include "samplets/gp/variance_probes.hpp"
+#include "samplets/systems/solver_choice.hpp"
+
+namespace samplets::detail::tuning {
+
+/// A local variance is accepted if the probes put its excess below this share, which is then taken
+/// off. For that to leave 4 %, they must understate the excess nearly fourfold, which 16 do twice
+/// in a thousand. Their own sums err by the second share of the deviation. [tests/gp; accuracy]
+inline constexpr double accepted_excess = 0.015;
+inline constexpr double probe_noise = 0.02;
+
+/// Local kriging stops when a round of choices gains less than this share, or at so many
+/// observations. Each further round, for the targets that fail, divides the first by 10 and doubles
+/// the second. [modis; speed]
+inline constexpr double local_gain = 0.004;
+inline constexpr Index local_observations = 500;
+inline constexpr int local_rounds = 3;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -26,8 +44,10 @@ class PosteriorVariance {
                                   result.warning);
       result.values += row_dots(rows, rows);
     }
-    if (dense || (!result.warning.empty() && posterior_.dense_is_affordable(x.rows())))
+    if (dense || (!result.warning.empty() && posterior_.dense_is_affordable(x.rows()))) {
       result = {dense_variance(posterior_, x, cell, &covariates), {}};
+      log_method("deviation", "dense", x.rows(), dense ? "" : "local");
+    }
     require_finite_kernel(result.values);
     return result;
   }
@@ -74,8 +94,10 @@ class PosteriorVariance {
               round, variance, open, stage);
       }
     }
+    log_method("deviation", "local", x.rows() - length(open.rows));
     if (open.rows.empty()) return {std::move(variance), {}};
     if (exact_seconds(length(open.rows)) > tuning::exact_seconds) {
+      log_method("deviation", "upper bound", length(open.rows), "local");
       return {
           std::move(variance),
           message(
@@ -115,8 +137,8 @@ class PosteriorVariance {
     if (length(members) < 32 || cell.noise() == 0) return false;
     const std::vector<Index> trials = Random().stratified(length(members), 3);
     return std::all_of(trials.begin(), trials.end(), [&](Index g) {
-      const Matrix own = select_rows(targets, members[g]);
-      LocalKriging local(posterior_.kernel(), hierarchy(), own, cell);
+      const Matrix group = select_rows(targets, members[g]);
+      LocalKriging local(posterior_.kernel(), hierarchy(), group, cell);
       local.refine(tuning::local_gain, tuning::local_observations);
       const LocalKriging::Predictors found = local.predictors();
       return 2 * length(found.variables) > tuning::local_observations &&
@@ -134,16 +156,16 @@ class PosteriorVariance {
     Vector bound(targets.rows());
     Vector floor(targets.rows());
     parallel_for(length(members), [&](Index g) {
-      const Matrix own = select_rows(targets, members[g]);
-      LocalKriging local(posterior_.kernel(), hierarchy(), own, cell);
+      const Matrix group = select_rows(targets, members[g]);
+      LocalKriging local(posterior_.kernel(), hierarchy(), group, cell);
       local.refine(tuning::local_gain * std::pow(0.1, round), tuning::local_observations << round);
       predictors[g] = local.predictors();
       const Vector& found = predictors[g].variance;
-      for (Index i = 0; i < own.rows(); ++i) {
+      for (Index i = 0; i < group.rows(); ++i) {
         variance[rows[members[g][i]]] = bound[members[g][i]] = found[i];
         floor[members[g][i]] = tuning::variance_floor * local.prior()[i];
       }
-      stage.advance(own.rows());
+      stage.advance(group.rows());
     });
     require_finite_kernel(bound);
 
@@ -186,7 +208,7 @@ class PosteriorVariance {
 
   double solve_seconds(Index m) const {
     const auto seconds = [&](Solver solver) {
-      return predict_cost(solver, sites().size(), sites().tree->dimension(), m).seconds;
+      return predict_cost(solver, sites().size(), sites().dimension(), m).seconds;
     };
     // The cost model counts on 15 steps.
     const double effort = std::max(1.0, real(posterior_.mean().info.steps) / 15);
@@ -202,7 +224,9 @@ class PosteriorVariance {
 
   Checked<Vector> exact_variance(const Matrix& x, const CellRule& cell) const {
     const Index m = x.rows();
-    if (dense_seconds(m) <= solve_seconds(m)) return {dense_variance(posterior_, x, cell), {}};
+    const bool dense = dense_seconds(m) <= solve_seconds(m);
+    log_method("deviation", dense ? "dense" : "solves", m, "local");
+    if (dense) return {dense_variance(posterior_, x, cell), {}};
     Checked<Vector> result{Vector(m), {}};
     SolvedCovariance covariance(sites());
     const Index batch = solve_batch(sites().size());

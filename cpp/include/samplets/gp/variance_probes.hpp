@@ -3,7 +3,15 @@
 #include "samplets/api/interpolation.hpp"
 #include "samplets/core/lazy.hpp"
 #include "samplets/gp/whitened_system.hpp"
-#include "samplets/multipole/kernel_sum.hpp"
+#include "samplets/sums/fast_sums.hpp"
+
+namespace samplets::detail::tuning {
+
+/// If the mean gained a digit in so few steps, the preconditioned spectrum lies within a factor of
+/// about 2.5 of 1, and the probes need no Lanczos steps. [tests/gp; accuracy]
+inline constexpr double trusted_steps_per_digit = 3;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -34,7 +42,7 @@ class VarianceProbes {
   Matrix at(const Matrix& targets, double error) const {
     if (targets.rows() <= 4 * tuning::checked_rows)
       return direct_product(*system_.kernel, targets, system_.points(), weights_);
-    const auto tree = multipole_tree(targets, system_.kernel->metric(targets.cols()));
+    const auto tree = multipole_tree(targets, *system_.kernel);
     return from_columns(sum(tree, error), tree->order()).transpose();
   }
 

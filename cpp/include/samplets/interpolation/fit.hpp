@@ -11,179 +11,28 @@ namespace samplets::detail {
 /// A solved kernel system.
 struct Fit {
   KernelExpansion expansion;
-  std::vector<Index> site_of;  ///< see `Observations`
+  std::vector<Index> site_of;  ///< see `Observations`; -1 for a row that was omitted
   FitInfo info;
 };
 
-inline Trend checked_trend(const KernelSystem& system, std::optional<Index> wanted) {
-  const Index least = system.kernel->min_degree();
-  const Index degree = wanted.value_or(least);
-  require(degree >= least || least < 0, "degree must be at least ", least, " for this kernel, got ",
-          degree);
-  const Index terms = BoxPolynomials(system.points().topRows(1), degree).size();
-  require(!wanted || degree == least || terms <= system.size(), "degree = ", degree,
-          " needs at least ", terms, " points, got ", system.size());
-  return {system.points(), degree, system.covariates};
-}
+Trend checked_trend(const KernelSystem& system, std::optional<Index> wanted);
 
 /// Where a trend takes it anyway, removes each row's first value, which rounds less than its mean.
 inline Matrix without_offset(const Matrix& values, const Trend& trend) {
   return trend.has_constant() ? Matrix(values.colwise() - values.col(0)) : values;
 }
 
-/// The root mean square of each row less its trend.
-inline Vector spread_about(const Trend& trend, const Matrix& values) {
-  return trend.remove(without_offset(values, trend)).rowwise().stableNorm() /
-         std::sqrt(real(values.cols()));
-}
+KernelExpansion make_expansion(const KernelSystem& system, const Matrix& values, const Trend& trend,
+                               SystemSolver::Solution solution, double accuracy);
 
-inline KernelExpansion make_expansion(const KernelSystem& system, const Matrix& values,
-                                      const Trend& trend, SystemSolver::Solution solution,
-                                      double accuracy) {
-  return {system.kernel,
-          system.tree,
-          std::move(solution.weights),
-          trend.polynomials(),
-          trend.expand(solution.trend),
-          spread_about(trend, values),
-          accuracy,
-          trend.drift(solution.trend)};
-}
+Fit make_fit(const Observations& data, const Trend& trend, SystemSolver::Solution solution,
+             FitInfo info, double rtol);
 
-/// Whether the points within this reach of a coordinate tell more polynomials apart than all do.
-inline bool loses_terms(const Matrix& points, Index degree, Index axis, double centre,
-                        double reach) {
-  std::vector<Index> inner;
-  for (Index i = 0; i < points.rows(); ++i) {
-    if (std::abs(points(i, axis) - centre) <= reach) inner.push_back(i);
-  }
-  return Trend(select_rows(points, inner), degree).size() > Trend(points, degree).size();
-}
-
-/// A site at a fill value squeezes all others into one point of the trend's box, where its
-/// polynomials cannot be told apart.
-inline std::string stray_site_warning(const Observations& data, const Trend& trend) {
-  const Index degree = trend.polynomials().degree();
-  if (degree < 1) return {};
-  const Matrix& points = data.system.points();
-  // Terms of a higher degree are lost sooner.
-  const bool lost = trend.size() < trend.polynomials().size() + data.system.covariates.cols();
-  const double limit = lost ? std::pow(1e7, 1 / real(degree)) : 1e7;
-  Matrix sample = select_rows(points, Random().stratified(points.rows(), 256));
-  for (Index a = 0; a < points.cols(); ++a) {
-    double* column = sample.col(a).data();
-    std::sort(column, column + sample.rows());
-    const Index distinct = std::unique(column, column + sample.rows()) - column;
-    const double spread = column[distinct * 3 / 4] - column[distinct / 4];
-    Index site = 0;
-    const double reach = (points.col(a).array() - column[distinct / 2]).abs().maxCoeff(&site);
-    if (distinct < 8 || reach <= limit * spread) continue;
-    if (reach <= 1e7 * spread &&
-        !loses_terms(points, degree, a, column[distinct / 2], limit * spread))
-      continue;
-    return message("row ",
-                   std::find(data.site_of.begin(), data.site_of.end(), site) - data.site_of.begin(),
-                   " has the coordinate ", points(site, a),
-                   ", so far from the other sites that the trend cannot be "
-                   "told apart on them; remove it if that is a fill value");
-  }
-  return {};
-}
-
-inline Fit make_fit(const Observations& data, const Trend& trend, SystemSolver::Solution solution,
-                    FitInfo info, double rtol) {
-  const double accuracy = std::max(rtol, std::min(info.residual, 1e-3));
-  info.data_warning = data.warning.empty() ? stray_site_warning(data, trend) : data.warning;
-  return {make_expansion(data.system, data.values, trend, std::move(solution), accuracy),
-          data.site_of, std::move(info)};
-}
-
-/// For a system singular to rounding, as where sites nearly coincide, on which the iteration may
-/// end far from the data. A trace of smoothing gets closer; the residual remains that of the true
-/// system, and the warning tells of the change.
-inline Fit fit_lifted(const Observations& data, const Trend& trend,
-                      const InterpolatorOptions& options) {
-  KernelSystem system = data.system;
-  const double lift = 1e-9 * typical_entry(*system.kernel, system.points(), system.points());
-  system.smoothing.array() += lift;
-  SystemSolver solver(system, trend, options.solver, options.cg_matrix, options.rtol,
-                      data.values.rows());
-  auto solution = solver.solve(data.values);
-  const Vector size = trend.remove(without_offset(data.values, trend)).rowwise().stableNorm();
-  const Matrix misfit =
-      size.cwiseMax(1e-300).cwiseInverse().asDiagonal() * (lift * solution.weights);
-  Index site = 0;
-  misfit.colwise().squaredNorm().maxCoeff(&site);
-  const auto row = std::find(data.site_of.begin(), data.site_of.end(), site) - data.site_of.begin();
-  FitInfo info = solver.info();
-  info.residual += row_norms(misfit).maxCoeff();
-  info.warning = message(
-      "the relative residual is ", info.residual, ", against rtol = ", options.rtol,
-      ", and largest at row ", row,
-      ": sites nearly coincide, or the kernel is too flat on them for double precision, so this "
-      "fit has ",
-      lift, " more smoothing; raise smoothing, shorten length_scale or take a rougher kernel");
-  return make_fit(data, trend, std::move(solution), std::move(info), options.rtol);
-}
-
-inline Fit fit(const Observations& data, const InterpolatorOptions& options) {
-  const Trend trend = checked_trend(data.system, options.degree);
-  Fit plain = [&] {
-    SystemSolver solver(data.system, trend, options.solver, options.cg_matrix, options.rtol,
-                        data.values.rows());
-    auto solution = solver.solve(data.values);
-    return make_fit(data, trend, std::move(solution), solver.info(), options.rtol);
-  }();
-  // Uneven smoothing has a measure and a warning of its own.
-  const Vector& smoothing = data.system.smoothing;
-  if (plain.info.residual <= std::max(options.rtol, 1e-3) ||
-      smoothing.minCoeff() < smoothing.maxCoeff())
-    return plain;
-  Fit lifted = fit_lifted(data, trend, options);
-  return lifted.info.residual < 0.9 * plain.info.residual ? std::move(lifted) : std::move(plain);
-}
+Fit fit(const Observations& data, const InterpolatorOptions& options);
 
 /// The fit with a lower degree than the kernel needs, which SciPy allows. That system is
 /// indefinite. Its solution is the regular one plus weights along the surplus polynomials p, each
 /// less the regular solution for (K + D) p, mixed so that the surplus trend cancels.
-inline Fit fit_below_min_degree(const Observations& data, const InterpolatorOptions& options) {
-  const KernelSystem& system = data.system;
-  const Trend trend(system.points(), system.kernel->min_degree());
-  const Trend kept(system.points(), options.degree.value_or(-1));
-  const Index surplus = trend.size() - kept.size();
-  const Index k = data.values.rows();
-  const double rtol = std::max(0.01 * options.rtol, std::min(options.rtol, 1e-10));
-
-  const Matrix p = trend.basis().rightCols(surplus).transpose();
-  Matrix sides(k + surplus, system.size());
-  sides.topRows(k) = data.values;
-  std::string missed;
-  if (surplus > 0) {
-    const double size = typical_entry(*system.kernel, system.points(), system.points()) *
-                        std::sqrt(real(system.size()));
-    const CheckedSum image =
-        checked_sum(system.kernel, system.tree, system.tree, p,
-                    {Vector::Constant(surplus, 0.01 * rtol * size + 1e-300), 0.01 * options.rtol});
-    sides.bottomRows(surplus) = image.values + p * system.smoothing.asDiagonal();
-    missed = image.warning;
-  }
-  SystemSolver solver(system, trend, options.solver, options.cg_matrix, rtol, sides.rows());
-  const auto all = solver.solve(sides);
-  SystemSolver::Solution solution{all.weights.topRows(k), all.trend.topRows(k)};
-  if (surplus > 0) {
-    const Eigen::PartialPivLU<Matrix> lu(all.trend.bottomRightCorner(surplus, surplus).transpose());
-    const Matrix mix = lu.solve(all.trend.topRightCorner(k, surplus).transpose()).transpose();
-    if (!all_finite(mix))
-      throw NotPositiveDefinite("Singular matrix. Raise degree to what the kernel needs.");
-    multiply_add(solution.weights, mix, Matrix(p - all.weights.bottomRows(surplus)));
-    multiply_add(solution.trend, mix, all.trend.bottomRows(surplus), -1);
-    solution.trend.rightCols(surplus).setZero();
-  }
-  FitInfo info = solver.info();
-  if (info.residual <= options.rtol) info.warning = missed;
-  Fit found = make_fit(data, trend, std::move(solution), std::move(info), options.rtol);
-  found.expansion.scale = spread_about(kept, data.values);  // the weights carry the surplus too
-  return found;
-}
+Fit fit_below_min_degree(const Observations& data, const InterpolatorOptions& options);
 
 }  // namespace samplets::detail

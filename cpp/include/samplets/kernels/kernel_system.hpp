@@ -1,7 +1,7 @@
 #pragma once
 
 #include "samplets/geometry/tree.hpp"
-#include "samplets/kernels/direct_sums.hpp"
+#include "samplets/kernels/kernel_function.hpp"
 
 namespace samplets::detail {
 
@@ -13,6 +13,8 @@ struct KernelSystem {
   Matrix covariates{};  ///< further terms of a trend, a column each
 
   Index size() const { return tree->n_points(); }
+  Index dimension() const { return kernel->dimension(); }
+  Points coordinates() const { return points().leftCols(kernel->embedding().dimension()); }
   const Matrix& points() const { return tree->points(); }
 };
 

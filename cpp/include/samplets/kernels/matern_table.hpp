@@ -96,9 +96,9 @@ class MaternTable {
             log_norm_ - log_integral(octave * (1 + (real(quarter % 4) + 0.5 + 0.5 * t) / 4), power);
       }
       const double middle = values[terms / 2];  // taken out, so that its rounding does not spread
-      auto own = all.middleCols(4 * quarter, 4);
-      for (int j = 0; j < terms; ++j) own += (values[j] - middle) * refine.col(j).reshaped(n, 4);
-      own.row(0).array() += middle;
+      auto pieces = all.middleCols(4 * quarter, 4);
+      for (int j = 0; j < terms; ++j) pieces += (values[j] - middle) * refine.col(j).reshaped(n, 4);
+      pieces.row(0).array() += middle;
     });
     all(0, all.cols() - 1) = highest;
     return {std::move(storage), {all.data(), count, std::move(below)}};

@@ -2,8 +2,7 @@
 
 #include <optional>
 
-#include "samplets/core/simd/formula.hpp"
-#include "samplets/kernels/kernel_function.hpp"
+#include "samplets/kernels/expression.hpp"
 
 namespace samplets::detail {
 
@@ -16,35 +15,21 @@ struct Shape {
 };
 
 /// A kernel φ(s) of the scaled squared distance s = ‖stretch (x - y) / length_scale‖².
-class RadialFunction : public KernelFunction {
+class RadialFunction : public Primitive {
  public:
-  void evaluate(const Points& x, const Points& y, MatrixMap out) const final {
-    squared_distances(x, y, out);
-    apply(out);
-  }
+  void evaluate(const Points& x, const Points& y, MatrixMap out) const final;
 
   bool evaluate_single(const simd::SingleBlock& block) const final {
     return single_values_ != nullptr && single_values_(profile_, block, scales(block.dimension));
   }
 
-  void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const final {
-    Matrix s(out.rows(), out.cols());
-    slopes(x, y, map(s), out);
-    const double unit = scale(axis);
-    for (Index j = 0; j < out.cols(); ++j)
-      out.col(j).array() =
-          out.col(j).array() * ((x.col(axis).array() - y(j, axis)) * unit) * 2 * unit;
-  }
+  void differentiate(const Points& x, const Points& y, Index axis, MatrixMap out) const final;
+
+  /// The derivative in a direction of x.
+  void differentiate_along(const Points& x, const Points& y, Vector direction, MatrixMap out) const;
 
   /// Sets s, and φ'(s). That is 0 at s = 0, which gives a kink the mean of its slopes.
-  void slopes(const Points& x, const Points& y, MatrixMap s, MatrixMap slope) const {
-    squared_distances(x, y, s);
-    slope = s;
-    formula_.apply_slope(profile_, slope.data(), slope.size());
-    for (Index i = 0; i < s.size(); ++i) {
-      if (!(s(i) > 1e-290)) slope(i) = 0;
-    }
-  }
+  void slopes(const Points& x, const Points& y, MatrixMap s, MatrixMap slope) const;
 
   /// s becomes φ(s).
   void apply(MatrixMap s) const { formula_.apply(profile_, s.data(), s.size()); }
@@ -53,10 +38,7 @@ class RadialFunction : public KernelFunction {
   double scale(Index axis) const { return scale_[scale_.size() == 1 ? 0 : axis]; }
 
   /// Whether φ is ever smoother further out, as far-field expansions on a lattice need.
-  virtual bool settles() const { return !is_periodic(); }
-
-  /// Then its one length is the period.
-  virtual bool is_periodic() const { return false; }
+  virtual bool has_smooth_far_field() const { return !is_periodic(); }
 
   /// Whether a common factor on its lengths only changes its size.
   virtual bool is_homogeneous() const { return false; }
@@ -65,77 +47,37 @@ class RadialFunction : public KernelFunction {
   double variance() const { return std::abs(profile_.factor); }
   virtual std::optional<Shape> shape() const { return {}; }
 
-  /// The same kind of function, with the same variance. `shape` counts if it has one.
-  virtual std::shared_ptr<const RadialFunction> with(const Vector& lengths, double shape) const = 0;
+  /// The same kind of function. `shape` counts if it has one, and `variance` if it `has_variance`.
+  virtual std::shared_ptr<const RadialFunction> with(const Vector& lengths, double shape,
+                                                     double variance) const = 0;
+  virtual bool has_variance() const { return false; }
+
+  std::shared_ptr<const RadialFunction> with_lengths(const Vector& lengths) const {
+    return with(lengths, shape().value_or(Shape{}).value, variance());
+  }
 
   /// Of an entry, beside one of the exponential kernel.
   virtual double cost() const { return 1; }
 
-  std::vector<RadialTerm> terms(Index dimension) const final {
-    return {{1, {{this, all_axes(dimension)}}}};
-  }
-
   bool has_sums() const final { return true; }
-  void add_sums(const simd::Sums& sums, double factor) const final {
-    simd::Profile scaled = profile_;
-    scaled.factor *= factor;
-    const double* each = scales(sums.dimension);
-    const bool single = sums.digits == simd::Digits::seven && single_sums_ != nullptr;
-    if (single && single_sums_(scaled, sums, each)) return;
-    formula_.add_sums(scaled, sums, each);
-  }
+  void add_sums(const simd::Sums& sums, double factor) const final;
 
   /// See `simd::RadialRoutines::add_gradients`.
-  void add_gradients(const simd::Sums& sums, double factor) const {
-    simd::Profile scaled = profile_;
-    scaled.factor *= factor;
-    formula_.add_gradients(scaled, sums, scales(sums.dimension));
-  }
+  void add_gradients(const simd::Sums& sums, double factor) const;
 
-  Vector metric(Index dimension) const override {
-    if (scale_.size() == 1) return Vector::Constant(dimension, scale_[0] / stretch_);
-    require(scale_.size() == dimension, "length_scale has ", scale_.size(),
-            " entries, but the kernel acts on ", dimension, " coordinates");
-    return scale_ / stretch_;
-  }
+  Vector metric(Index dimension) const override;
 
-  double largest(const Box& x, const Box& y) const override {
-    if (min_degree() >= 0) return infinity;  // it grows
-    double value = square(stretch_ * distance(x, y, metric(x.dimension)));
-    apply({&value, 1, 1});
-    return value;
-  }
+  double largest(const Box& x, const Box& y) const override;
 
-  double hidden_peak(const Box& own, const Box& partner, double gap) const override {
-    // Corners and centres of a box this many lengths wide come within a peak's slopes.
-    constexpr double sampled_width = 6;
-    if (min_degree() >= 0) return 0;
-    const Vector lengths = metric(own.dimension);
-    const double width = diameter(own, lengths);
-    return width <= sampled_width || distance(own, partner, lengths) >= gap * width
-               ? 0
-               : largest(own, partner);
-  }
+  double hidden_peak(const Box& box, const Box& partner, double gap) const override;
 
  protected:
-  RadialFunction(const Vector& length_scale, double stretch, const char* name = "length_scale")
-      : lengths_(length_scale), scale_(stretch * length_scale.cwiseInverse()), stretch_(stretch) {
-    require(length_scale.size() > 0, name, " must not be empty");
-    for (const double value : length_scale) {
-      require_positive(value, name);
-      require(value > 1e-150, name, " must exceed 1e-150, got ", value);
-    }
-  }
+  RadialFunction(const Vector& length_scale, double stretch, const char* name = "length_scale");
 
   const simd::Profile& profile() const { return profile_; }
   void set_formula(simd::RadialRoutines formula, const simd::Profile& profile,
                    simd::SingleSums single_sums = nullptr,
-                   simd::SingleValues single_values = nullptr) {
-    formula_ = formula;
-    profile_ = profile;
-    single_sums_ = single_sums;
-    single_values_ = single_values;
-  }
+                   simd::SingleValues single_values = nullptr);
 
  private:
   /// One per axis. Valid until the next call.
@@ -145,10 +87,7 @@ class RadialFunction : public KernelFunction {
     return scratch.matrix(dimension, 1).setConstant(scale_[0]).data();
   }
 
-  void squared_distances(const Points& x, const Points& y, MatrixMap out) const {
-    simd::active().squared_distances(operand(x), x.rows(), operand(y), y.rows(), scales(x.cols()),
-                                     x.cols(), out.data());
-  }
+  void squared_distances(const Points& x, const Points& y, MatrixMap out) const;
 
   Vector lengths_;
   Vector scale_;

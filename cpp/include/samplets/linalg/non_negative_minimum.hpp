@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/core/threads.hpp"
 #include "samplets/linalg/dense.hpp"
 
 namespace samplets::detail {
@@ -13,8 +14,8 @@ class NonNegativeMinimum {
   /// The new rows of N, up to and including their diagonal block, and the new entries of q.
   void grow(const Matrix& rows, const Vector& q) {
     const Index size = rows.cols();
-    for (Matrix* own : {&n_, &factor_}) resize_keeping(*own, size, size);
-    for (Vector* own : {&q_, &x_}) resize_keeping(*own, size, 1);
+    for (Matrix* matrix : {&n_, &factor_}) resize_keeping(*matrix, size, size);
+    for (Vector* vector : {&q_, &x_}) resize_keeping(*vector, size, 1);
     n_.rightCols(q.size()) = rows.transpose();
     n_.bottomRows(q.size()) = rows;
     q_.tail(q.size()) = q;
@@ -25,8 +26,8 @@ class NonNegativeMinimum {
       Index best = -1;
       double steepest = 0;
       for (Index j = 0; j < size; ++j) {
-        const double own = x_[j] > 0 || barred[j] ? 0 : slope[j] / std::sqrt(n_(j, j));
-        if (own < steepest) std::tie(best, steepest) = std::pair{j, own};
+        const double promise = x_[j] > 0 || barred[j] ? 0 : slope[j] / std::sqrt(n_(j, j));
+        if (promise < steepest) std::tie(best, steepest) = std::pair{j, promise};
       }
       if (best < 0) return;
       if (append(best)) descend();
@@ -57,8 +58,8 @@ class NonNegativeMinimum {
       double share = 1;
       for (Index i = 0; i < goal.size(); ++i) {
         if (goal(i) > 0) continue;
-        const double own = x_[free_[i]] / (x_[free_[i]] - goal(i) + 1e-300);
-        if (own <= share) std::tie(leaving, share) = std::pair{i, own};
+        const double reach = x_[free_[i]] / (x_[free_[i]] - goal(i) + 1e-300);
+        if (reach <= share) std::tie(leaving, share) = std::pair{i, reach};
       }
       for (Index i = 0; i < goal.size(); ++i)
         x_[free_[i]] = std::max((1 - share) * x_[free_[i]] + share * goal(i), 1e-300);

@@ -1,24 +1,26 @@
 #pragma once
 
-#include "samplets/linalg/dense.hpp"
+#include "samplets/core/types.hpp"
 
 namespace samplets::detail {
 
-/// R with R Rᵀ = a, for a matrix that is semidefinite up to small errors, by pivoted Cholesky.
-inline Matrix semidefinite_root(const Matrix& a) {
-  Matrix root = Matrix::Zero(a.rows(), a.rows());
-  Vector rest = a.diagonal();
-  const double floor = 1e-10 * rest.maxCoeff();
-  for (Index j = 0, pivot = 0; j < a.rows() && rest.maxCoeff(&pivot) > floor; ++j) {
-    poll_interrupt();
-    root.col(j) = a.col(pivot);
-    multiply_add(root.middleCols(j, 1), root.leftCols(j), root.row(pivot).head(j).transpose(), -1);
-    const Vector bound = rest.cwiseMax(0.0).cwiseSqrt();  // errors must not add variance
-    root.col(j) = (root.col(j) / std::sqrt(rest[pivot])).cwiseMin(bound).cwiseMax(-bound);
-    rest -= root.col(j).cwiseAbs2();
-    rest[pivot] = 0;
-  }
-  return root;
-}
+/// A ≈ L Lᵀ for a semidefinite matrix, of which only the diagonal and the pivots' columns are made.
+struct PivotedCholesky {
+  using Column = std::function<Matrix(Index first, Index count, Index pivot)>;
+
+  Matrix factor;  ///< L, whose rows at the pivots are a lower triangle
+  std::vector<Index> pivots;
+  Vector rest;  ///< the diagonal of A - L Lᵀ
+
+  /// It stops at `max_rank`, or where no rest exceeds `floor(rank)`. If the matrix has errors, an
+  /// entry of L may be `clamped` to what its row has left, so that they add no variance.
+  PivotedCholesky(Vector diagonal, Index max_rank, const std::function<double(Index)>& floor,
+                  const Column& column, bool clamped = false);
+
+  Index rank() const { return length(pivots); }
+};
+
+/// R with R Rᵀ = a, for a matrix that is semidefinite up to small errors.
+Matrix semidefinite_root(const Matrix& a);
 
 }  // namespace samplets::detail

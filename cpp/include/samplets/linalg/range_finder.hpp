@@ -1,6 +1,7 @@
 #pragma once
 
 #include "samplets/core/random.hpp"
+#include "samplets/core/threads.hpp"
 #include "samplets/linalg/dense.hpp"
 
 namespace samplets::detail {

@@ -1,16 +1,25 @@
 #pragma once
 
-#include "samplets/accuracy/tuning.hpp"
 #include "samplets/basis/basis.hpp"
 #include "samplets/matrix/error_budget.hpp"
-#include "samplets/multipole/rank_probe.hpp"
+#include "samplets/sums/clusters/far_field_rule.hpp"
+#include "samplets/sums/clusters/rank_probe.hpp"
+#include "samplets/sums/fast_sums.hpp"
+
+namespace samplets::detail::tuning {
+
+/// The entries between the samplets of a far pair may be this much above its interpolation error,
+/// since few pairs come near that. [matrix; speed]
+inline constexpr double samplet_part_slack = 2.0;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
 /// A cluster's partner on its own level.
 struct Partner {
   Index cluster;
-  RankQuery own;  ///< the rank of this side, and the block's tolerance per entry
+  RankQuery query;  ///< the rank of this side, and the block's tolerance per entry
   Index other_rank = RankQuery::unresolved;
   bool far = false;
 };
@@ -28,8 +37,8 @@ class BlockPattern {
         basis_(basis),
         tree_(basis.tree()),
         budget_(budget),
-        rule_(kernel, tree_.dimension(), budget.eta.value_or(tuning::matrix_gap)),
-        bases_(tree_, kernel.metric(tree_.dimension())),
+        rule_(kernel, budget.eta.value_or(tuning::matrix_gap)),
+        bases_(tree_, kernel.metric()),
         partners_(tree_.first_leaf()),
         near_(tree_.first_leaf()) {
     if (tree_.depth() > 0) near_[0] = {0};
@@ -80,11 +89,11 @@ class BlockPattern {
       partners_[c].push_back({other, {other, entry_tolerance(c, other)}});
     }
     for (Partner& p : partners_[c]) {
-      const Box own = tree_.box(c);
+      const Box box = tree_.box(c);
       const Box other = tree_.box(p.cluster);
-      if (p.cluster != c && rule_.admits(own, other, p.own.tolerance) &&
-          rule_.admits(other, own, p.own.tolerance)) {
-        queries.push_back(&p.own);
+      if (p.cluster != c && rule_.admits(box, other, p.query.tolerance) &&
+          rule_.admits(other, box, p.query.tolerance)) {
+        queries.push_back(&p.query);
       }
     }
     if (queries.empty()) return;
@@ -98,15 +107,16 @@ class BlockPattern {
       Partner& mirror =
           *std::lower_bound(partners_[p.cluster].begin(), partners_[p.cluster].end(), c,
                             [](const Partner& entry, Index key) { return entry.cluster < key; });
-      if (p.own.rank == RankQuery::unresolved || mirror.own.rank == RankQuery::unresolved) continue;
-      if (p.own.rank + mirror.own.rank > 0) {
-        p.own.rank = std::max<Index>(p.own.rank, 1);
-        mirror.own.rank = std::max<Index>(mirror.own.rank, 1);
+      if (p.query.rank == RankQuery::unresolved || mirror.query.rank == RankQuery::unresolved)
+        continue;
+      if (p.query.rank + mirror.query.rank > 0) {
+        p.query.rank = std::max<Index>(p.query.rank, 1);
+        mirror.query.rank = std::max<Index>(mirror.query.rank, 1);
       }
-      p.other_rank = mirror.own.rank;
-      mirror.other_rank = p.own.rank;
+      p.other_rank = mirror.query.rank;
+      mirror.other_rank = p.query.rank;
       p.far = mirror.far =
-          budget_.eta || samplet_part(c, p) <= tuning::samplet_part_slack * p.own.tolerance;
+          budget_.eta || samplet_part(c, p) <= tuning::samplet_part_slack * p.query.tolerance;
     }
   }
 
@@ -114,7 +124,7 @@ class BlockPattern {
   /// the terms of its interpolant that neither side annihilates. Their lowest degrees dominate.
   double samplet_part(Index c, const Partner& partner) const {
     const std::array<Index, 2> clusters{c, partner.cluster};
-    std::array<Index, 2> ranks{partner.own.rank, partner.other_rank};
+    std::array<Index, 2> ranks{partner.query.rank, partner.other_rank};
     std::array<Vector, 2> mean_squares;
     for (const int side : {0, 1}) {
       const InterpolationNodes& nodes = bases_.interpolation(clusters[side]);
@@ -144,9 +154,9 @@ class BlockPattern {
     std::vector<Partner> far;
     for (const Partner& p : partners_[c]) {
       if (!p.far) near_[c].push_back(p.cluster);
-      if (!p.far || p.own.rank == 0) continue;
+      if (!p.far || p.query.rank == 0) continue;
       far.push_back(p);
-      bases_.reserve(c, p.own.rank);
+      bases_.reserve(c, p.query.rank);
     }
     partners_[c] = std::move(far);
   }

@@ -1,9 +1,22 @@
 #pragma once
 
-#include "samplets/accuracy/tuning.hpp"
+#include "samplets/core/random.hpp"
 #include "samplets/matrix/far_rows.hpp"
 #include "samplets/matrix/leaf_blocks.hpp"
 #include "samplets/matrix/panel_group.hpp"
+
+namespace samplets::detail::tuning {
+
+/// The share of the interpolation budget within which rows are dropped before they are formed.
+/// [matrix; speed]
+inline constexpr double early_drop_share = 0.7;
+
+/// Leaves so many diameters apart may skip the entries between their samplets, within this share of
+/// that budget. [matrix; speed]
+inline constexpr double smooth_leaf_gap = 0.3;
+inline constexpr double smooth_leaf_share = 1.5;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -37,15 +50,15 @@ struct OpenCluster {
 template <class Real>
 class ColumnPass {
  public:
-  /// Works in the basis `fused`, and gives the panels of `basis`. A kernel `settles` if it has no
+  /// Works in the basis `fused`, and gives the panels of `basis`. A kernel is `smooth` if it has no
   /// peak away from x = y.
   ColumnPass(const Basis& basis, const Basis& fused, const TwoScale<Real>& q,
-             const ErrorBudget& budget, const Vector& metric, bool settles, LeafBlocks<Real> leaves)
+             const ErrorBudget& budget, const Vector& metric, bool smooth, LeafBlocks<Real> leaves)
       : basis_(fused),
         q_(q),
         budget_(budget),
         metric_(metric),
-        settles_(settles),
+        smooth_(smooth),
         panels_(basis, fused, budget, metric),
         leaves_(std::move(leaves)),
         levels_(fused.tree().depth() + 1) {}
@@ -159,9 +172,9 @@ class ColumnPass {
 
   bool is_apart(Index other) const {
     const Tree& tree = basis_.tree();
-    const Box own = tree.box(open_->cluster);
-    return settles_ && tree.is_leaf(other) && distance(tree.box(other), own, metric_) > 0 &&
-           admissible(tree.box(other), own, tuning::smooth_leaf_gap, metric_);
+    const Box box = tree.box(open_->cluster);
+    return smooth_ && tree.is_leaf(other) && distance(tree.box(other), box, metric_) > 0 &&
+           admissible(tree.box(other), box, tuning::smooth_leaf_gap, metric_);
   }
 
   /// Between leaves apart, the samplets see less of each other than of the partner's last scaling
@@ -212,7 +225,7 @@ class ColumnPass {
   const TwoScale<Real>& q_;
   const ErrorBudget& budget_;
   const Vector& metric_;
-  bool settles_;
+  bool smooth_;
   PanelGroup<Real> panels_;
   LeafBlocks<Real> leaves_;
   std::vector<Level> levels_;

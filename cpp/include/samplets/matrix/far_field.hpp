@@ -1,7 +1,16 @@
 #pragma once
 
+#include "samplets/geometry/chebyshev.hpp"
 #include "samplets/matrix/block_pattern.hpp"
 #include "samplets/matrix/far_rows.hpp"
+
+namespace samplets::detail::tuning {
+
+/// A leaf drops a far row whose values have this share of the mean square that is allowed.
+/// [matrix; speed]
+inline constexpr double leaf_far_share = 0.5;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -24,7 +33,7 @@ class FarField {
     basis.tree().ascend([&](Index c) {
       moments(c);
       if (bases_.rank(c) == 0) return;
-      scaling_moments_[c] = pending_[c].leftCols(bases_.own_width(c));
+      scaling_moments_[c] = pending_[c].leftCols(bases_.basis_width(c));
       newton_moments_[c].setZero(padded(basis.n_scaling(c)), bases_.rank(c));
       bases_.newton_moments(c, scaling_moments_[c], newton_moments_[c]);
     });
@@ -37,17 +46,17 @@ class FarField {
     const Tree& tree = basis_.tree();
     coefficients_to_child(bases_.common(), tree.box(Tree::parent(c)), tree.box(c),
                           inherited.coefficients, hidden_);
-    const FarRows own = interpolate(c);
-    if (!own.rows.empty()) {
-      Matrix blocks(basis_.n_scaling(c), own.coefficients.rows());
-      multiply(blocks, scaling_moments_[c], own.coefficients.transpose());
+    const FarRows far_rows = interpolate(c);
+    if (!far_rows.rows.empty()) {
+      Matrix blocks(basis_.n_scaling(c), far_rows.coefficients.rows());
+      multiply(blocks, scaling_moments_[c], far_rows.coefficients.transpose());
       Index row = 0;
       for (const Partner& p : pattern_.far(c)) {
         deliver(p.cluster, blocks.middleCols(row, basis_.n_scaling(p.cluster)));
         row += basis_.n_scaling(p.cluster);
       }
     }
-    return inherited.merged(own, visible_, hidden_);
+    return inherited.merged(far_rows, visible_, hidden_);
   }
 
   /// Children come before parents.
@@ -62,10 +71,10 @@ class FarField {
     const Index count = basis_.count(c);
     const Matrix all = moments(c);
     if (count == 0) return {};
-    Matrix own = Matrix::Zero(padded(count), above.coefficients.cols());
-    own.topRows(count) = all.bottomLeftCorner(count, own.cols());
-    moments_to_parent(bases_.common(), tree.box(Tree::parent(c)), tree.box(c), own);
-    FarValues far = pair(own.topRows(count), above);
+    Matrix inherited = Matrix::Zero(padded(count), above.coefficients.cols());
+    inherited.topRows(count) = all.bottomLeftCorner(count, inherited.cols());
+    moments_to_parent(bases_.common(), tree.box(Tree::parent(c)), tree.box(c), inherited);
+    FarValues far = pair(inherited.topRows(count), above);
     far.drop(tuning::leaf_far_share * real(tree.size(c)));
     return far;
   }
@@ -83,10 +92,10 @@ class FarField {
   /// The moments of all the functions of c. They are computed twice rather than stored.
   Matrix moments(Index c) {
     const Matrix inputs = basis_.input_moments(c, bases_.common(), bases_.width(c), pending_);
-    Matrix own(inputs.rows(), inputs.cols());
-    multiply(own, basis_.q(c).transpose(), inputs);
-    pending_[c] = own.topRows(basis_.n_scaling(c));
-    return own;
+    Matrix transformed(inputs.rows(), inputs.cols());
+    multiply(transformed, basis_.q(c).transpose(), inputs);
+    pending_[c] = transformed.topRows(basis_.n_scaling(c));
+    return transformed;
   }
 
   FarRows interpolate(Index c) const {
@@ -96,7 +105,7 @@ class FarField {
     for (const Partner& p : partners) {
       const Index count = basis_.n_scaling(p.cluster);
       const double tolerance =
-          square(p.own.tolerance) * real(basis_.tree().size(p.cluster)) / real(count);
+          square(p.query.tolerance) * real(basis_.tree().size(p.cluster)) / real(count);
       for (Index i = 0; i < count; ++i) far.rows.push_back({p.cluster, i, tolerance});
     }
     const Matrix nodes = bases_.nodes(c, bases_.rank(c));
@@ -109,20 +118,20 @@ class FarField {
       auto weights = weight_scratch.matrix(padded(count), p.other_rank);
       std::copy_n(newton_moments_[p.cluster].data(), weights.size(), weights.data());
       bases_.interpolation(p.cluster).newton_to_weights(weights);
-      auto block = block_scratch.matrix(p.other_rank, p.own.rank);
-      kernel_.evaluate(bases_.nodes(p.cluster, p.other_rank), nodes.topRows(p.own.rank), block);
-      multiply(values.block(row, 0, count, p.own.rank), weights.topRows(count), block);
+      auto block = block_scratch.matrix(p.other_rank, p.query.rank);
+      kernel_.evaluate(bases_.nodes(p.cluster, p.other_rank), nodes.topRows(p.query.rank), block);
+      multiply(values.block(row, 0, count, p.query.rank), weights.topRows(count), block);
       row += count;
     }
     // All partners go through the sweeps together; each is cut back to its rank in between.
     bases_.interpolation(c).values_to_newton(values);
     row = 0;
     for (const Partner& p : partners) {
-      values.block(row, p.own.rank, basis_.n_scaling(p.cluster), values.cols() - p.own.rank)
+      values.block(row, p.query.rank, basis_.n_scaling(p.cluster), values.cols() - p.query.rank)
           .setZero();
       row += basis_.n_scaling(p.cluster);
     }
-    far.coefficients.setZero(values.rows(), bases_.own_width(c));
+    far.coefficients.setZero(values.rows(), bases_.basis_width(c));
     bases_.add_newton(c, values, far.coefficients);
     return far;
   }

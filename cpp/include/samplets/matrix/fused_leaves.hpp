@@ -1,7 +1,14 @@
 #pragma once
 
-#include "samplets/accuracy/tuning.hpp"
 #include "samplets/basis/basis.hpp"
+
+namespace samplets::detail::tuning {
+
+/// Leaves with fewer points per scaling function than this have too few samplets to be a block of
+/// their own. [matrix; speed]
+inline constexpr double fused_leaf_ratio = 1.6;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -24,11 +31,11 @@ inline std::shared_ptr<const Basis> fuse_leaves(std::shared_ptr<const Basis> bas
     q.setZero();
     Index column = basis->n_inputs(c);
     for (const Index leaf : {Tree::left(c), Tree::right(c)}) {
-      const auto own = basis->q(leaf);
-      auto rows = q.middleRows(tree.begin(leaf) - tree.begin(c), own.rows());
-      multiply(rows.leftCols(basis->n_inputs(c)), own.leftCols(basis->n_scaling(leaf)),
+      const auto leaf_q = basis->q(leaf);
+      auto rows = q.middleRows(tree.begin(leaf) - tree.begin(c), leaf_q.rows());
+      multiply(rows.leftCols(basis->n_inputs(c)), leaf_q.leftCols(basis->n_scaling(leaf)),
                basis->q(c).middleRows(basis->input_offset(leaf), basis->n_scaling(leaf)));
-      rows.middleCols(column, basis->count(leaf)) = own.rightCols(basis->count(leaf));
+      rows.middleCols(column, basis->count(leaf)) = leaf_q.rightCols(basis->count(leaf));
       column += basis->count(leaf);
     }
   });

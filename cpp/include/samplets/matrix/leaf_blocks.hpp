@@ -27,30 +27,31 @@ class LeafBlocks {
 
  private:
   void evaluate(Index leaf, const std::vector<Index>& near, Index slot) {
-    const Index entries = kernel_.calls_are_dear() ? 32768 : 16384 / sizeof(Real);
-    const Points own = tree_.points(leaf);
+    const Index entries = kernel_.prefers_large_blocks() ? 32768 : 16384 / sizeof(Real);
+    const Points leaf_points = tree_.points(leaf);
     Index count = 0;
-    for (end_ = slot; end_ < length(near) && count * own.rows() < entries; ++end_)
+    for (end_ = slot; end_ < length(near) && count * leaf_points.rows() < entries; ++end_)
       count += tree_.size(near[end_]);
     auto others = others_.matrix(count, tree_.dimension());
     for (Index i = slot, at = 0; i < end_; at += tree_.size(near[i++]))
       others.middleRows(at, tree_.size(near[i])) = tree_.points(near[i]);
     if constexpr (std::is_same_v<Real, float>) {
-      left_ = part_in<float>(rounded_, 16 * ceil_div(own.rows(), 16), padded(count))
-                  .block(0, 0, own.rows(), count);
-      if (kernel_.evaluate_single({own.rows(), count, own.cols(), operand(own), operand(others),
-                                   left_.data, left_.stride})) {
+      left_ = part_in<float>(rounded_, 16 * ceil_div(leaf_points.rows(), 16), padded(count))
+                  .block(0, 0, leaf_points.rows(), count);
+      if (kernel_.evaluate_single({leaf_points.rows(), count, leaf_points.cols(),
+                                   operand(leaf_points), operand(others), left_.data,
+                                   left_.stride})) {
         return;
       }
     }
-    auto values = values_.matrix(own.rows(), count);
-    kernel_.evaluate(own, others, values);
+    auto values = values_.matrix(leaf_points.rows(), count);
+    kernel_.evaluate(leaf_points, others, values);
     if constexpr (std::is_same_v<Real, float>) {
       left_.stride = left_.rows;
       std::transform(values.data(), values.data() + values.size(), left_.data,
                      [](double value) { return static_cast<float>(value); });
     } else {
-      left_ = {values.data(), own.rows(), count, own.rows()};
+      left_ = {values.data(), leaf_points.rows(), count, leaf_points.rows()};
     }
   }
 

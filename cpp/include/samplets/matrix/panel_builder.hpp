@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/core/errors.hpp"
 #include "samplets/matrix/cost_histogram.hpp"
 #include "samplets/matrix/error_budget.hpp"
 #include "samplets/matrix/panel_matrix.hpp"

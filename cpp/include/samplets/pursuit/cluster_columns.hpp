@@ -2,7 +2,17 @@
 
 #include "samplets/basis/transform.hpp"
 #include "samplets/matrix/panel_matrix.hpp"
-#include "samplets/multipole/kernel_sum.hpp"
+#include "samplets/pursuit/skeleton_basis.hpp"
+#include "samplets/sums/direct.hpp"
+#include "samplets/sums/fast_sums.hpp"
+
+namespace samplets::detail::tuning {
+
+/// A row's sum may lose this multiple of it to the kernel's cutoff, since boxes keep far more than
+/// single values would. [pursuit; speed]
+inline constexpr double cutoff_slack = 4;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -52,8 +62,8 @@ class ClusterColumns {
         tree_(basis.tree()),
         cluster_(cluster),
         goal_(goal),
-        metric_(kernel_->metric(tree_.dimension())),
-        resolution_(kernel_->resolution(tree_.dimension())),
+        metric_(kernel_->metric()),
+        resolution_(kernel_->resolution()),
         elements_(cluster_functions(basis, cluster, count)) {}
 
   Panel run() {
@@ -80,25 +90,25 @@ class ClusterColumns {
   /// A kernel that knows no bound is judged at the boxes' nearest places, and at some points.
   bool negligible(Index target, Index source) const {
     if (goal_.cutoff < 0) return false;
-    const Box own = tree_.box(source);
+    const Box box = tree_.box(source);
     const Box other = tree_.box(target);
-    if (const double bound = kernel_->largest(other, own); bound < infinity)
+    if (const double bound = kernel_->largest(other, box); bound < infinity)
       return bound <= goal_.cutoff;
     if (kernel_->min_degree() >= 0 ||
-        distance(own, other, metric_) <= 0.2 * diameter(other, metric_))
+        distance(box, other, metric_) <= 0.2 * diameter(other, metric_))
       return false;
     Matrix x = sample(target, 12);
     Matrix y = sample(source, 12);
-    for (Index a = 0; a < own.dimension; ++a) {
-      if (2 * std::max(own.radius(a), other.radius(a)) > resolution_[a]) return false;
-      x(0, a) = std::clamp(own.centre(a), other.lower[a], other.upper[a]);
-      y(0, a) = std::clamp(x(0, a), own.lower[a], own.upper[a]);
+    for (Index a = 0; a < box.dimension; ++a) {
+      if (2 * std::max(box.radius(a), other.radius(a)) > resolution_[a]) return false;
+      x(0, a) = std::clamp(box.centre(a), other.lower[a], other.upper[a]);
+      y(0, a) = std::clamp(x(0, a), box.lower[a], box.upper[a]);
     }
     return (kernel_block(*kernel_, x, y).array().abs() <= goal_.cutoff).all();
   }
 
   bool is_small(Index c) const {
-    return tree_.is_leaf(c) || tree_.size(c) <= (kernel_->calls_are_dear() ? 256 : 80);
+    return tree_.is_leaf(c) || tree_.size(c) <= (kernel_->prefers_large_blocks() ? 256 : 80);
   }
 
   void find_region(Index c) {
@@ -157,8 +167,8 @@ class ClusterColumns {
     Matrix targets(starts.back(), tree_.dimension());
     for (Index i = 0; i < length(region_); ++i)
       targets.middleRows(starts[i], tree_.size(region_[i])) = tree_.points(region_[i]);
-    const auto x = multipole_tree(targets, metric_, 2);
-    const auto y = multipole_tree(tree_.points(cluster_), metric_);
+    const auto x = multipole_tree(targets, *kernel_, 2);
+    const auto y = multipole_tree(tree_.points(cluster_), *kernel_);
     const CheckedSum sum =
         checked_sum(kernel_, x, y, to_columns(elements_.transpose(), y->order()),
                     {Vector::Constant(elements_.rows(), 0.3 * goal_.accuracy)}, 0.5);

@@ -4,9 +4,20 @@
 
 #include "samplets/matrix/cost_histogram.hpp"
 #include "samplets/pursuit/cluster_columns.hpp"
+#include "samplets/pursuit/gram_factor.hpp"
 #include "samplets/pursuit/skeleton_basis.hpp"
 
 // Whole columns of T K Tᵀ as thinned panels.
+namespace samplets::detail::tuning {
+
+/// Coarse panels go down to at most these levels, with direct and with fast sums; with those, a
+/// cluster keeps so many points. [pursuit; speed]
+inline constexpr int last_direct_panel_level = 10;
+inline constexpr int last_fast_panel_level = 5;
+inline constexpr Index fast_panel_points = 1000;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 /// The rows before this one stay in the panel of c. Columns that do not overlap still share coarse

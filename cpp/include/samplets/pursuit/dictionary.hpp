@@ -2,10 +2,20 @@
 
 #include "samplets/api/pursuit.hpp"
 #include "samplets/basis/transform.hpp"
+#include "samplets/core/checked.hpp"
 #include "samplets/core/lazy.hpp"
 #include "samplets/linalg/conjugate_gradients.hpp"
 #include "samplets/matrix/assembly.hpp"
-#include "samplets/multipole/kernel_sum.hpp"
+#include "samplets/sums/direct.hpp"
+#include "samplets/sums/fast_sums.hpp"
+
+namespace samplets::detail::tuning {
+
+/// The sums of a certificate aim no lower per entry, beside the kernel's peak: in three dimensions
+/// their cost then rises steeply. [pursuit; speed]
+inline constexpr double finest_entry = 1e-10;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets {
 
@@ -78,11 +88,11 @@ class Dictionary {
                  std::string& warning) const {
     if (x.isZero(0)) return x;
     if (kind_ == PursuitMatrix::dense) return products_[l](x);
-    const Sums& own = sums(l);
-    const double floor = tuning::finest_entry * own.peak * std::sqrt(real(size())) * x.norm();
-    return in_order_of(own.tree, [&](const Matrix& weights) {
-      CheckedSum sum =
-          own.fast.checked(weights, {Vector::Constant(1, std::max(aim, floor) + 1e-300), relative});
+    const Sums& prepared = sums(l);
+    const double floor = tuning::finest_entry * prepared.peak * std::sqrt(real(size())) * x.norm();
+    return in_order_of(prepared.tree, [&](const Matrix& weights) {
+      CheckedSum sum = prepared.fast.checked(
+          weights, {Vector::Constant(1, std::max(aim, floor) + 1e-300), relative});
       return pass_on<Matrix>({std::move(sum.values), sum.warning}, warning);
     })(x);
   }
@@ -124,7 +134,7 @@ class Dictionary {
   const Sums& sums(Index l) const {
     return sums_[l].get([&] {
       const Matrix& points = basis_->tree().points();
-      const auto tree = multipole_tree(points, kernels_[l]->metric(points.cols()));
+      const auto tree = multipole_tree(points, *kernels_[l]);
       const Matrix sample = select_rows(points, Random().stratified(size(), 16));
       return Sums{tree, FastSums(kernels_[l], tree, tree, 1),
                   kernel_block(*kernels_[l], sample, sample).cwiseAbs().maxCoeff()};

@@ -5,6 +5,15 @@
 #include "samplets/sparse/supernodal_factor.hpp"
 #include "samplets/sparse/symbolic_analysis.hpp"
 
+namespace samplets::detail::tuning {
+
+/// Columns of a kernel that reaches more than this share of the points overlap anyway, and a Gram
+/// matrix of fewer variables is factored as a dense one. [pursuit; speed]
+inline constexpr double wide_reach = 0.25;
+inline constexpr Index dense_gram = 200;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 /// Nested dissection of some variables. The permutation lists them by their own numbers.

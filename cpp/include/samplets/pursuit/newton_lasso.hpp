@@ -1,17 +1,39 @@
 #pragma once
 
-#include "samplets/accuracy/tuning.hpp"
 #include "samplets/pursuit/certificate.hpp"
 #include "samplets/pursuit/semismooth_newton.hpp"
 #include "samplets/pursuit/working_set.hpp"
+
+namespace samplets::detail::tuning {
+
+/// A variable joins the working set, and stays in it, with a gradient of this share of its weight;
+/// it is then likely to become active. [pursuit; speed]
+inline constexpr double joining_share = 0.9;
+inline constexpr double staying_share = 0.7;
+
+/// The columns of Newton's model err by at most the first share of the weakest direction that
+/// matters. Since that falls along the path, they are made finer by up to the second. They are made
+/// anew if the image of a step is off by the third, or by less after many steps. [pursuit; speed]
+inline constexpr double column_share = 0.03;
+inline constexpr double column_lead = 1.0 / 16;
+inline constexpr double model_defect = 1;
+
+/// The share of rtol's root that products may spend before the path's end. [tests/pursuit;
+/// accuracy]
+inline constexpr double product_share = 0.3;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
 /// Minimises ½ ‖data - A β‖² + Σ w |β| for data of unit norm, going on from its last solution.
 ///
-/// Residuals and gradients come from products with the whole dictionary. Each step minimises a
-/// model with those gradients and the Gram matrix of a working set. So its columns decide only how
-/// fast the steps converge, and may err by a few percent of the smallest that matter.
+/// 1. Take the residual and the gradients from products with the whole dictionary.
+/// 2. Put the variables whose gradients are near their weights into a working set.
+/// 3. Minimise a model with those gradients and the working set's Gram matrix, and go back to 1.
+///
+/// The working set's columns decide only how fast the steps converge, and may err by a few percent
+/// of the smallest that matter.
 class NewtonLasso {
  public:
   NewtonLasso(Dictionary& dictionary, const Matrix& data, LassoPoint start, double rtol,
@@ -172,18 +194,18 @@ class NewtonLasso {
   }
 
   Proposal minimise_model(const Matrix& weights) {
-    Vector own(set_.size());
+    Vector of_set(set_.size());
     Vector gradient(set_.size());
-    for (Index i = 0; i < own.size(); ++i) {
-      own[i] = weights(set_.variable(i)) / set_.norm(i);
+    for (Index i = 0; i < of_set.size(); ++i) {
+      of_set[i] = weights(set_.variable(i)) / set_.norm(i);
       gradient[i] = point_.gradient(set_.variable(i)) / set_.norm(i);
     }
     const Vector from = coefficients();
     Vector x = from;
-    SemismoothNewton newton(set_.gram(), gradient, own, factor_, x);
+    SemismoothNewton newton(set_.gram(), gradient, of_set, factor_, x);
     steps_ += newton.run(0.01 * rtol_, 16 * epsilon, max_steps_ - steps_);
     const double gain = 0.5 * (gradient + newton.gradient()).dot(x - from) -
-                        own.dot(x.cwiseAbs() - from.cwiseAbs());
+                        of_set.dot(x.cwiseAbs() - from.cwiseAbs());
     return {from, x, gain, (gradient - newton.gradient()).dot(x - from)};
   }
 

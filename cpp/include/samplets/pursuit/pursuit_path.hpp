@@ -1,19 +1,22 @@
 #pragma once
 
-#include "samplets/accuracy/tuning.hpp"
 #include "samplets/api/pursuit.hpp"
+#include "samplets/core/progress.hpp"
 #include "samplets/pursuit/fista_lasso.hpp"
 #include "samplets/pursuit/newton_lasso.hpp"
+#include "samplets/pursuit/pursuit_state.hpp"
 #include "samplets/pursuit/weight_schedule.hpp"
+
+namespace samplets::detail::tuning {
+
+/// Up to this many points, exact matrices are the fastest. [pursuit; speed]
+inline constexpr Index dense_dictionary = 4000;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets {
 
 namespace detail {
-
-struct PathPoint {
-  SparseMatrix beta;  ///< a row per basis element and a column per kernel
-  PursuitInfo info;
-};
 
 /// Solves for falling multiples of the weights, each from the solution before.
 class PursuitPath {

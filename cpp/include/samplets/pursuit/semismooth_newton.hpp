@@ -3,6 +3,17 @@
 #include "samplets/linalg/non_negative_minimum.hpp"
 #include "samplets/pursuit/updated_cholesky.hpp"
 
+namespace samplets::detail::tuning {
+
+/// Sweeps go on until this share of the signs changes in one, or so many times; they overshoot by
+/// the third. A Newton step then holds at most so many coefficients at zero. [pursuit; speed]
+inline constexpr double settled_signs = 0.003;
+inline constexpr int most_sweeps = 60;
+inline constexpr double over_relaxation = 1.5;
+inline constexpr Index most_held = 3000;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 inline double soft_shrink(double x, double weight) {
@@ -116,9 +127,9 @@ class SemismoothNewton {
                   select_rows(newton, fresh).cwiseProduct(signs.tail(units.rows())));
       next = newton;
       Index at = 0;
-      for (const Matrix& own : responses) {
-        multiply_add(next, own.transpose(), forces.x().segment(at, own.rows()));
-        at += own.rows();
+      for (const Matrix& response : responses) {
+        multiply_add(next, response.transpose(), forces.x().segment(at, response.rows()));
+        at += response.rows();
       }
     }
     for (Index i = 0; i < length(tried); ++i) {

@@ -1,12 +1,24 @@
 #pragma once
 
-#include "samplets/accuracy/tuning.hpp"
 #include "samplets/basis/transform.hpp"
 #include "samplets/core/random.hpp"
 #include "samplets/geometry/trend.hpp"
 #include "samplets/kernels/kernel_function.hpp"
+#include "samplets/linalg/pivoted_cholesky.hpp"
 
 // A kernel that is smooth across a cluster cannot tell its points from a few of them, with weights.
+namespace samplets::detail::tuning {
+
+/// Direct sums make a cluster's columns up to so many sources a target, and those of a whole level
+/// up to so many neighbours a point. That level has so many points per scaling function.
+/// Skeletons are tried from the last level on. [pursuit; speed]
+inline constexpr Index direct_column_sources = 1500;
+inline constexpr double direct_column_neighbours = 3e4;
+inline constexpr Index coarse_panel_points = 24;
+inline constexpr int first_skeleton_level = 5;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 /// As many of a cluster's points as it has functions, and the weights that krige those from them.
@@ -17,27 +29,23 @@ struct Skeleton {
 
   /// The points are the pivots of Cholesky's method, which finds strays such as another date.
   Skeleton(const KernelFunction& kernel, const Basis& basis, Index c) {
-    const Points own = basis.tree().points(c);
+    const Points cluster_points = basis.tree().points(c);
     const Index count = basis.n_inputs(c);
-    Vector rest = kernel_diagonal(kernel, own);
-    const double rounding = 1e-13 * rest.maxCoeff();
-    Matrix root(own.rows(), count);
-    std::vector<Index> pivots;
-    for (Index j = 0, pivot = 0; j < count && rest.maxCoeff(&pivot) > rounding; ++j) {
-      root.col(j) = kernel_block(kernel, own, own.middleRows(pivot, 1));
-      multiply_add(root.middleCols(j, 1), root.leftCols(j), root.row(pivot).head(j).transpose(),
-                   -1);
-      root.col(j) /= std::sqrt(rest[pivot]);
-      rest -= root.col(j).cwiseAbs2();
-      rest[pivot] = 0;
-      pivots.push_back(pivot);
-    }
+    const Vector diagonal = kernel_diagonal(kernel, cluster_points);
+    const double rounding = 1e-13 * diagonal.maxCoeff();
+    const PivotedCholesky root(
+        diagonal, count, [=](Index) { return rounding; },
+        [&](Index first, Index size, Index pivot) {
+          return kernel_block(kernel, cluster_points.middleRows(first, size),
+                              cluster_points.middleRows(pivot, 1));
+        });
+    std::vector<Index> pivots = root.pivots;
     const Matrix functions = cluster_functions(basis, c, count);
-    weights = product(functions, root.leftCols(length(pivots)));
-    const Matrix lower = select_rows(root.leftCols(length(pivots)), pivots);
+    weights = product(functions, root.factor);
+    const Matrix lower = select_rows(root.factor, pivots);
     // Without a trend, the errors of all clusters would add up in the coarsest rows.
     const Index degree = std::clamp<Index>(basis.vanishing_moments() - 2, 0, 2);
-    const Matrix trend = Trend(own, own.cols() <= 4 ? degree : 0).basis();
+    const Matrix trend = Trend(cluster_points, cluster_points.cols() <= 4 ? degree : 0).basis();
     Matrix whitened = select_rows(trend, pivots).transpose();
     divide_by_transpose(whitened, lower);
     if (Matrix gram = product(whitened, whitened.transpose());
@@ -49,7 +57,7 @@ struct Skeleton {
     divide(weights, lower);
     resize_keeping(weights, count, count);
     pivots.resize(count, 0);
-    points = select_rows(own, pivots);
+    points = select_rows(cluster_points, pivots);
     error = measure(kernel, basis.tree(), c, functions);
   }
 
@@ -98,10 +106,10 @@ inline std::shared_ptr<const Basis> skeleton_basis(const KernelFunction& kernel,
   std::vector<Matrix> weights(first + 1);
   errors.resize(first + 1);
   parallel_for(first + 1, [&](Index i) {
-    Skeleton own(kernel, basis, first + i);
-    points.middleRows(i * count, count) = own.points;
-    weights[i] = std::move(own.weights);
-    errors[i] = own.error;
+    Skeleton skeleton(kernel, basis, first + i);
+    points.middleRows(i * count, count) = skeleton.points;
+    weights[i] = std::move(skeleton.weights);
+    errors[i] = skeleton.error;
   });
   if (too_far(errors)) return nullptr;
   std::vector<Index> order(points.rows());

@@ -62,8 +62,9 @@ class SparseGram {
   }
 
   void add_column(Index j, double factor, Vector& sum) const {
-    const Column& own = columns_[j];
-    for (Index i = 0; i < length(own.rows); ++i) sum[own.rows[i]] += factor * own.values[i];
+    const Column& column = columns_[j];
+    for (Index i = 0; i < length(column.rows); ++i)
+      sum[column.rows[i]] += factor * column.values[i];
     sum[j] += factor;
   }
 
@@ -71,13 +72,13 @@ class SparseGram {
     Vector y = x;
     parallel_ranges(size(), 512, [&](Index first, Index count) {
       for (Index j = first; j < first + count; ++j) {
-        const Column& own = columns_[j];
+        const Column& column = columns_[j];
         std::array<double, 4> sums{};  // their additions overlap
         Index i = 0;
-        for (; i + 4 <= length(own.rows); i += 4) {
-          for (Index s = 0; s < 4; ++s) sums[s] += own.values[i + s] * x[own.rows[i + s]];
+        for (; i + 4 <= length(column.rows); i += 4) {
+          for (Index s = 0; s < 4; ++s) sums[s] += column.values[i + s] * x[column.rows[i + s]];
         }
-        for (; i < length(own.rows); ++i) sums[0] += own.values[i] * x[own.rows[i]];
+        for (; i < length(column.rows); ++i) sums[0] += column.values[i] * x[column.rows[i]];
         y[j] += (sums[0] + sums[1]) + (sums[2] + sums[3]);
       }
     });

@@ -1,8 +1,17 @@
 #pragma once
 
-#include "samplets/accuracy/lifting.hpp"
-#include "samplets/accuracy/tuning.hpp"
+#include "samplets/core/errors.hpp"
+#include "samplets/linalg/lifting.hpp"
 #include "samplets/pursuit/gram_factor.hpp"
+
+namespace samplets::detail::tuning {
+
+/// A factor takes a border of one change for so many variables, and at most so many. [pursuit;
+/// speed]
+inline constexpr Index variables_per_border = 6;
+inline constexpr Index widest_border = 1000;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -45,15 +54,15 @@ class UpdatedCholesky {
       const Matrix seen = product(u, y);
       Matrix force = select_columns(seen, held_);
       divide_by_transpose(force, holding_);
-      Matrix own = product(force, coupling_.transpose()) - select_columns(seen, entered_);
-      for (Index i = 0; i < own.cols(); ++i) own.col(i) += b.col(border_[entered_[i]]);
-      divide_by_factored(own, schur_);
-      multiply_add(force, own, coupling_, -1);
+      Matrix bordered = product(force, coupling_.transpose()) - select_columns(seen, entered_);
+      for (Index i = 0; i < bordered.cols(); ++i) bordered.col(i) += b.col(border_[entered_[i]]);
+      divide_by_factored(bordered, schur_);
+      multiply_add(force, bordered, coupling_, -1);
       divide(force, holding_);
       Matrix mix = Matrix::Zero(b.rows(), y.cols());
       for (Index i = 0; i < force.cols(); ++i) mix.col(held_[i]) = force.col(i);
-      for (Index i = 0; i < own.cols(); ++i)
-        x.col(border_[entered_[i]]) = mix.col(entered_[i]) = own.col(i);
+      for (Index i = 0; i < bordered.cols(); ++i)
+        x.col(border_[entered_[i]]) = mix.col(entered_[i]) = bordered.col(i);
       multiply_add(u, mix, y.transpose(), -1);
     }
     base_->backward(u);

@@ -2,8 +2,15 @@
 
 #include <optional>
 
-#include "samplets/accuracy/tuning.hpp"
 #include "samplets/core/errors.hpp"
+
+namespace samplets::detail::tuning {
+
+/// Weights fall by at most this from stage to stage, so that few coefficients change in each.
+/// [pursuit; speed]
+inline constexpr double path_ratio = 3;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 

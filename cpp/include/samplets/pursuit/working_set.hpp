@@ -4,6 +4,19 @@
 #include "samplets/pursuit/dictionary.hpp"
 #include "samplets/pursuit/sparse_gram.hpp"
 
+namespace samplets::detail::tuning {
+
+/// In squares of that error: what the Gram matrix gains on its diagonal, and the entries that it
+/// drops for that. [pursuit; speed]
+inline constexpr double gram_margin = 10;
+inline constexpr double gram_drop = 0.5;
+
+/// The squared spectral norm of a symmetric matrix with random signs, in those of its rows.
+/// [pursuit; speed]
+inline constexpr double gram_spread = 4;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 /// A model of the columns of a dictionary that may become active: compressed and scaled to unit
@@ -33,7 +46,7 @@ class WorkingSet {
   /// Makes all columns anew; with 0, exactly.
   void rebuild(double accuracy) {
     std::vector<Index> variables = take_variables();
-    for (auto& own : panels_) own.reset();
+    for (auto& panel : panels_) panel.reset();
     accuracy_ = accuracy;
     gram_.is_certain = accuracy == 0;
     add(std::move(variables));
@@ -54,8 +67,8 @@ class WorkingSet {
       const Key key = key_of(v);
       const Panel& panel = (*panels_[key.first])[key.second];
       const Index row = v / dictionary_.n_kernels() - dictionary_.basis().first(key.second);
-      const double own = std::sqrt(panel.values.row(row).squaredNorm() + margin + 1e-300);
-      members_.push_back({v, &panel, row, own, margin});
+      const double norm = std::sqrt(panel.values.row(row).squaredNorm() + margin + 1e-300);
+      members_.push_back({v, &panel, row, norm, margin});
       contains_[v] = true;
     }
     const auto groups = by_panel();
@@ -118,8 +131,8 @@ class WorkingSet {
     for (Index i = 0; i < size(); ++i) positions[key_of(members_[i].variable)].push_back(i);
     Groups groups;
     groups.reserve(positions.size());
-    for (auto& [key, own] : positions)
-      groups.emplace_back(&(*panels_[key.first])[key.second], std::move(own));
+    for (auto& [key, places] : positions)
+      groups.emplace_back(&(*panels_[key.first])[key.second], std::move(places));
     return groups;
   }
 
@@ -179,21 +192,21 @@ class WorkingSet {
   }
 
   void append(Index j, const double* products) {
-    Member& own = members_[j];
-    const auto [kernel, cluster] = key_of(own.variable);
+    Member& member = members_[j];
+    const auto [kernel, cluster] = key_of(member.variable);
     SparseGram::Column column{cluster, kernel, {}, {}};
     const double small = tuning::gram_drop * square(accuracy_);
     const double price = tuning::gram_spread / (tuning::gram_margin * square(accuracy_) + 1e-300);
     for (Index i = 0; i < j; ++i) {
       const double size = std::abs(products[i]);
       const double cost = gram_.is_certain ? size : price * size * size;
-      if (size <= small && cost <= std::min(own.margin, members_[i].margin)) {
-        own.margin -= cost;
+      if (size <= small && cost <= std::min(member.margin, members_[i].margin)) {
+        member.margin -= cost;
         members_[i].margin -= cost;
         continue;
       }
       column.rows.push_back(static_cast<int>(i));
-      column.values.push_back(products[i] / own.norm / members_[i].norm);
+      column.values.push_back(products[i] / member.norm / members_[i].norm);
     }
     gram_.append(std::move(column));
   }

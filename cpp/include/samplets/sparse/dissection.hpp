@@ -2,9 +2,20 @@
 
 #include <array>
 
-#include "samplets/accuracy/tuning.hpp"
 #include "samplets/sparse/samplet_graph.hpp"
 #include "samplets/sparse/vertex_cut.hpp"
+
+namespace samplets::detail::tuning {
+
+/// Cuts are tried along the axes this long beside the longest; and a separator leaves this share of
+/// the vertices on each side fixed, so that the halves balance. [cholesky; speed]
+inline constexpr double cut_axis_share = 0.7;
+inline constexpr double separator_side_share = 0.44;
+
+/// Parts with no more vertices are left in their order. [cholesky; speed]
+inline constexpr Index smallest_part = 8;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -143,10 +154,10 @@ class Dissection {
       weights[i] = static_cast<int>(graph_.weight(vertex[i]));
       const Interval reach = reach_[cut.direction][vertex[i]];
       if (reach.upper < between.lower || reach.lower > between.upper) continue;
-      const CutSide own = cut.sides[i];
+      const CutSide side = cut.sides[i];
       for (const int neighbour : graph_.later(vertex[i])) {
         const int j = position_[neighbour] - static_cast<int>(range.begin);
-        if (j >= 0 && j < range.size && (own == no_side || cut.sides[j] != own))
+        if (j >= 0 && j < range.size && (side == no_side || cut.sides[j] != side))
           edges.emplace_back(i, j);
       }
     }

@@ -1,6 +1,17 @@
 #pragma once
 
+#include "samplets/api/runtime.hpp"
 #include "samplets/matrix/admissible_pattern.hpp"
+
+namespace samplets::detail::tuning {
+
+/// The samplets of a cluster form about so many vertices. A matrix that is fuller than this share
+/// gains little from small ones, and has at least so many samplets in each. [cholesky; speed]
+inline constexpr Index graph_groups = 10;
+inline constexpr double dense_graph_share = 1.0 / 16;
+inline constexpr Index dense_graph_group = 4;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/core/threads.hpp"
 #include "samplets/linalg/dense.hpp"
 #include "samplets/sparse/supernodes.hpp"
 
@@ -23,24 +24,25 @@ class Substitution {
     if (!is_shared(y)) {
       for (Index s = 0; s < length(nodes_); ++s) {
         poll_interrupt();
-        if (own(y, s).isZero(0)) continue;  // a sparse y reaches few supernodes
-        divide_by_transpose(own(y, s), diagonal(s));
+        if (columns_of(y, s).isZero(0)) continue;  // a sparse y reaches few supernodes
+        divide_by_transpose(columns_of(y, s), diagonal(s));
         auto update = scratch.matrix(y.rows(), below(s).rows());
-        multiply(update, own(y, s), below(s).transpose());
+        multiply(update, columns_of(y, s), below(s).transpose());
         scatter(update, s, 0, y);
       }
       return;
     }
     for (const auto& level : levels_) {
-      parallel_for(length(level),
-                   [&](Index i) { divide_by_transpose(own(y, level[i]), diagonal(level[i])); });
+      parallel_for(length(level), [&](Index i) {
+        divide_by_transpose(columns_of(y, level[i]), diagonal(level[i]));
+      });
       const std::vector<Slice> slices = slice(level, true);
       // A few at a time, so that their updates stay in cache.
       for (Index first = 0; first < length(slices); first += 256) {
         std::vector<Matrix> updates(std::min<Index>(256, length(slices) - first));
         parallel_for(length(updates), [&](Index i) {
           const Slice& part = slices[first + i];
-          updates[i] = product(own(y, part.node),
+          updates[i] = product(columns_of(y, part.node),
                                below(part.node).middleRows(part.first, part.count).transpose());
         });
         for (Index i = 0; i < length(updates); ++i)
@@ -55,7 +57,7 @@ class Substitution {
       for (Index s = length(nodes_) - 1; s >= 0; --s) {
         poll_interrupt();
         gather({s, 0, nodes_[s].width}, y);
-        divide(own(y, s), diagonal(s));
+        divide(columns_of(y, s), diagonal(s));
       }
       return;
     }
@@ -63,7 +65,7 @@ class Substitution {
       const std::vector<Slice> slices = slice(*level, false);
       parallel_for(length(slices), [&](Index i) { gather(slices[i], y); });
       parallel_for(length(*level),
-                   [&](Index i) { divide(own(y, (*level)[i]), diagonal((*level)[i])); });
+                   [&](Index i) { divide(columns_of(y, (*level)[i]), diagonal((*level)[i])); });
     }
   }
 
@@ -84,7 +86,9 @@ class Substitution {
   ConstBlock below(Index s) const {
     return block(s).bottomRows(nodes_[s].height() - nodes_[s].width);
   }
-  Block own(Matrix& y, Index s) const { return y.middleCols(nodes_[s].first, nodes_[s].width); }
+  Block columns_of(Matrix& y, Index s) const {
+    return y.middleCols(nodes_[s].first, nodes_[s].width);
+  }
 
   std::vector<Slice> slice(const std::vector<Index>& level, bool rows) const {
     std::vector<Slice> slices;
@@ -111,7 +115,7 @@ class Substitution {
     for (Index i = 0; i < known.cols(); ++i) {
       for (Index r = 0; r < y.rows(); ++r) known(r, i) = y(r, rows[i]);
     }
-    multiply_add(own(y, part.node).middleCols(part.first, part.count), known,
+    multiply_add(columns_of(y, part.node).middleCols(part.first, part.count), known,
                  below(part.node).middleCols(part.first, part.count), -1);
   }
 

@@ -1,8 +1,16 @@
 #pragma once
 
-#include "samplets/accuracy/tuning.hpp"
 #include "samplets/sparse/samplet_graph.hpp"
 #include "samplets/sparse/supernodes.hpp"
+
+namespace samplets::detail::tuning {
+
+/// The zeros that a supernode takes on for the sake of larger products: a share, and so many
+/// columns' worth. [cholesky; speed]
+inline constexpr double supernode_zeros = 0.01;
+inline constexpr double supernode_zero_columns = 2;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -89,15 +97,15 @@ class SymbolicAnalysis {
       graph_.for_neighbours(order_[i], [&](int u) { include(position_[u]); });
       for (const int j : std::exchange(inherited[i], {})) include(j);
 
-      const double own = real(weight(i)) * (real(height) + 0.5 * real(weight(i)));
+      const double merged_cost = real(weight(i)) * (real(height) + 0.5 * real(weight(i)));
       const Index width = first_[i + 1] - first_[start_];
       const double padded_entries = real(width) * (real(height) + 0.5 * real(width));
-      if (chain && !worth_merging(width, 1 - (entries + own) / padded_entries)) {
+      if (chain && !worth_merging(width, 1 - (entries + merged_cost) / padded_entries)) {
         for (const int j : added) below_.erase(j);
         close(i);
         for (const int j : added) below_.insert(j);
       }
-      entries = start_ == i ? own : entries + own;
+      entries = start_ == i ? merged_cost : entries + merged_cost;
       below_.erase(i);
     }
     close(static_cast<int>(graph_.size()));

@@ -1,146 +1,40 @@
 #pragma once
 
-#include "samplets/basis/adaptive_tree.hpp"
+#include "samplets/api/analysis.hpp"
+#include "samplets/api/matrices.hpp"
+#include "samplets/geometry/tree.hpp"
 #include "samplets/kernels/kernel_function.hpp"
-#include "samplets/matrix/samplet_matrix.hpp"
 #include "samplets/storage/record.hpp"
 
 // The records of trees, bases and what is expressed in them. The two-scale transforms are stored,
 // not rebuilt: rounding picks among equally valid bases, and coefficients fit only their own.
 namespace samplets::detail {
 
-inline Record tree_record(const Tree& tree) {
-  return {{"points", tree.points()},
-          {"order", integers(tree.order())},
-          {"depth", integer(tree.depth())}};
-}
+Record tree_record(const Tree& tree);
 
 /// With a kernel, it is the `multipole_tree` for that.
-inline std::shared_ptr<const Tree> read_tree(const RecordReader& in,
-                                             const KernelFunction* kernel = nullptr) {
-  const Matrix& points = in.matrix("points", RecordReader::any, RecordReader::any);
-  require_points(points, "points");
-  auto order = in.integers("order", points.rows(), 0, points.rows());
-  std::vector<bool> seen(order.size(), false);
-  for (const Index i : order) seen[i] = true;
-  RecordReader::check(std::find(seen.begin(), seen.end(), false) == seen.end(), "order");
-  const auto depth = static_cast<int>(in.integer("depth", 0, Tree::level(points.rows() - 1) + 1));
-  return std::make_shared<const Tree>(points, std::move(order), depth,
-                                      kernel != nullptr ? kernel->metric(points.cols()) : Vector());
-}
+std::shared_ptr<const Tree> read_tree(const RecordReader& in,
+                                      const KernelFunction* kernel = nullptr);
 
 inline Record to_record(const ClusterTree& tree) { return tree_record(Access::state(tree)); }
 inline ClusterTree restore_tree(const Record& record) {
   return Access::wrap<ClusterTree>(read_tree(RecordReader(record)));
 }
 
-inline Record to_record(const SampletBasis& given) {
-  const Basis& basis = Access::state(given);
-  Record record = tree_record(basis.tree());
-  record["dimension_weights"] = Matrix(basis.weights());
-  record["vanishing_moments"] = integer(basis.vanishing_moments());
-  record["n_scaling"] = integer(basis.n_scaling(0));
-  record["transforms"] = Matrix(basis.all_q());
-  return record;
-}
+Record to_record(const SampletBasis& given);
 
-inline SampletBasis restore_basis(const Record& record) {
-  const RecordReader in(record);
-  const auto tree = read_tree(in);
-  return Access::wrap<SampletBasis>(
-      std::make_shared<const Basis>(tree, in.non_negative("dimension_weights", tree->dimension()),
-                                    in.integer("vanishing_moments", 1, max_moment_count + 1),
-                                    in.integer("n_scaling", 1, tree->n_points() + 1),
-                                    in.matrix("transforms", RecordReader::any, 1)));
-}
+SampletBasis restore_basis(const Record& record);
 
-inline Record to_record(const CompressedData& data) {
-  Record record{{"column_errors", Matrix(data.column_errors())},
-                {"error", number(data.relative_error())}};
-  write_sparse(data.coefficients(), "", record);
-  return record;
-}
+Record to_record(const CompressedData& data);
 
-inline CompressedData restore_compressed(const Record& record, const SampletBasis& basis) {
-  const RecordReader in(record);
-  const Vector errors = in.non_negative("column_errors", RecordReader::any);
-  RecordReader::check(errors.size() > 0, "column_errors");
-  return Access::wrap<CompressedData>(std::make_shared<const CompressedState>(
-      CompressedState{Access::shared(basis), read_sparse(in, "", basis.size(), errors.size()),
-                      errors, in.number("error")}));
-}
+CompressedData restore_compressed(const Record& record, const SampletBasis& basis);
 
-inline Record to_record(const AdaptiveTree& tree) {
-  Record record = to_record(tree.data());
-  record["leaves"] = tree.clusters();
-  return record;
-}
+Record to_record(const AdaptiveTree& tree);
 
-inline AdaptiveTree restore_adaptive(const Record& record, const SampletBasis& basis) {
-  const Tree& tree = Access::state(basis).tree();
-  auto leaves = RecordReader(record).integers("leaves", RecordReader::any, 0, tree.n_clusters());
-  Index covered = 0;
-  for (const Index c : leaves)
-    RecordReader::check(tree.begin(c) == std::exchange(covered, covered + tree.size(c)), "leaves");
-  RecordReader::check(covered == tree.n_points(), "leaves");
-  return Access::wrap<AdaptiveTree>(std::make_shared<const AdaptiveState>(
-      AdaptiveState{restore_compressed(record, basis), std::move(leaves)}));
-}
+AdaptiveTree restore_adaptive(const Record& record, const SampletBasis& basis);
 
-inline Record to_record(const SampletMatrix& matrix) {
-  const MatrixState& a = Access::state(matrix);
-  std::vector<Index> starts{0};
-  std::vector<Index> rows;
-  Index count = 0;
-  for (const Panel& panel : a.entries.panels) {
-    rows.insert(rows.end(), panel.rows.begin(), panel.rows.end());
-    starts.push_back(length(rows));
-    count += panel.values.size();
-  }
-  Matrix entries(count, a.entries.symmetric ? 1 : 2);
-  for (Index side = 0; side < entries.cols(); ++side) {
-    double* out = entries.col(side).data();
-    for (const Panel& panel : a.entries.panels)
-      out = std::copy_n(panel.side(side == 1).data(), panel.values.size(), out);
-  }
-  Record record{{"starts", integers(starts)}, {"rows", integers(rows)},
-                {"error", number(a.error)},   {"eta", number(a.eta)},
-                {"metric", Matrix(a.metric)}, {"warning", a.warning}};
-  record["entries"] = std::move(entries);
-  return record;
-}
+Record to_record(const SampletMatrix& matrix);
 
-inline SampletMatrix restore_matrix(const Record& record, const SampletBasis& given) {
-  const RecordReader in(record);
-  const Basis& basis = Access::state(given);
-  const Index clusters = basis.tree().n_clusters();
-  const auto rows = in.integers("rows", RecordReader::any, 0, basis.size());
-  const auto starts = in.starts("starts", clusters, length(rows));
-  const Matrix& entries = in.matrix("entries", RecordReader::any, RecordReader::any);
-  RecordReader::check(entries.cols() == 1 || entries.cols() == 2, "entries");
-
-  PanelMatrix a{Access::shared(given), std::vector<Panel>(clusters), entries.cols() == 1};
-  Index used = 0;
-  for (Index c = 0; c < clusters; ++c) {
-    Panel& panel = a.panels[c];
-    panel.rows.assign(rows.begin() + starts[c], rows.begin() + starts[c + 1]);
-    const Index width = basis.count(c);
-    const Index height = length(panel.rows);
-    const bool ends_on_diagonal = width == 0 ? height == 0
-                                             : height >= width &&
-                                                   panel.rows[height - width] == basis.first(c) &&
-                                                   panel.rows.back() == basis.first(c + 1) - 1;
-    RecordReader::check(
-        ends_on_diagonal && strictly_ascending(panel.rows.begin(), panel.rows.end()), "rows");
-    RecordReader::check(used + width * height <= entries.rows(), "entries");
-    panel.values = Matrix::Map(entries.col(0).data() + used, width, height);
-    if (!a.symmetric) panel.mirrored = Matrix::Map(entries.col(1).data() + used, width, height);
-    used += width * height;
-  }
-  RecordReader::check(used == entries.rows(), "entries");
-  return Access::wrap<SampletMatrix>(std::make_shared<const MatrixState>(
-      MatrixState{std::move(a), in.number("error"), in.number("eta"),
-                  in.non_negative("metric", basis.tree().dimension()), in.text("warning")}));
-}
+SampletMatrix restore_matrix(const Record& record, const SampletBasis& given);
 
 }  // namespace samplets::detail

@@ -5,6 +5,19 @@
 #include "samplets/geometry/repeats.hpp"
 #include "samplets/surface/scan.hpp"
 
+namespace samplets::detail::tuning {
+
+/// In spacings: a scanned point is astray or sparse if its last neighbour is so far, and apart if
+/// its first one is. One that is sparse or apart stays if so many count it as on their sheet, or it
+/// continues that of so many. [tests/surface; accuracy]
+inline constexpr double stray_reach = 60;
+inline constexpr double sparse_reach = 6;
+inline constexpr double apart_gap = 3;
+inline constexpr int least_vouchers = 3;
+inline constexpr int least_on_sheet = 9;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail::surface {
 
 /// Tells of the faults of a scan, each with its count and its first row.
@@ -35,16 +48,16 @@ inline void require_enough_points(Index count) {
 
 /// A repeated point keeps its first usable normal.
 inline Scan distinct_points(const Matrix& points, const MatrixRef& normals, Faults& faults) {
-  const std::vector<Index> first = first_equal(points, Vector::Ones(3), [](Index) { return true; });
+  const std::vector<Index> first = first_equal(points, Vector::Ones(3));
   Matrix units = Matrix::Zero(3, points.rows());
   std::vector<Index> rows;
   std::vector<Index> unusable;
   for (Index i = 0; i < points.rows(); ++i) {
-    const Point own = normals.row(i);
-    if (!own.allFinite() || own.isZero(0)) {
+    const Point normal = normals.row(i);
+    if (!normal.allFinite() || normal.isZero(0)) {
       unusable.push_back(i);
     } else if (units.col(first[i]).isZero(0)) {
-      units.col(first[i]) = own.stableNormalized();
+      units.col(first[i]) = normal.stableNormalized();
     }
     if (first[i] == i) rows.push_back(i);
   }
@@ -78,13 +91,13 @@ inline std::vector<bool> belonging(const Scan& scan, double deviation) {
   }
   const double usual = quantile(spacings, 0.5);
   for (Index i = 0; i < scan.size(); ++i) {
-    const Scan::Neighbours& own = scan.neighbours(i);
-    const bool sparse = gap(i, own.back()) > tuning::sparse_reach * usual;
-    const bool apart = gap(i, own[0]) > tuning::apart_gap * spacings[own[0]] + 4 * deviation;
+    const Scan::Neighbours& around = scan.neighbours(i);
+    const bool sparse = gap(i, around.back()) > tuning::sparse_reach * usual;
+    const bool apart = gap(i, around[0]) > tuning::apart_gap * spacings[around[0]] + 4 * deviation;
     // Beside a dense patch a sparse point is nobody's neighbour, but continues its sheet.
     const auto continues = [&](Index j) { return on_one_sheet(i, j, 0.95, 0.1); };
     if ((sparse || apart) && vouchers[i] < tuning::least_vouchers &&
-        std::count_if(own.begin(), own.end(), continues) < tuning::least_on_sheet)
+        std::count_if(around.begin(), around.end(), continues) < tuning::least_on_sheet)
       belongs[i] = false;
   }
   return belongs;

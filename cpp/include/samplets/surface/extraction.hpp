@@ -2,19 +2,20 @@
 
 // A mesh of a level set, on a field that is just accurate enough for its cells.
 
+#include "samplets/sums/row_sample.hpp"
 #include "samplets/surface/marching_cubes.hpp"
 
 namespace samplets::detail::surface {
 
 /// By how much the function changes across a cell, at the sites that are nearest to the level.
 inline double usual_change(const LevelFunction& function, const NodeGrid& grid) {
-  const Matrix& sites = function.sites();
+  const Points sites = function.sites();
   const Matrix found = LevelField(function, grid, 0)
                            .exact(select_rows(sites, Random(1).stratified(sites.rows(), 96)));
   std::vector<std::pair<double, double>> all;
   all.reserve(found.cols());
-  for (const auto& own : found.colwise())
-    all.emplace_back(std::abs(own[0]), own.tail<3>().cwiseProduct(grid.step()).stableNorm());
+  for (const auto& vertex : found.colwise())
+    all.emplace_back(std::abs(vertex[0]), vertex.tail<3>().cwiseProduct(grid.step()).stableNorm());
   std::sort(all.begin(), all.end());
   Vector changes(ceil_div(length(all), 3));
   for (Index i = 0; i < changes.size(); ++i) changes[i] = all[i].second;
@@ -31,9 +32,9 @@ inline double share_astray(const LevelField& field, const NodeGrid& grid, const 
   const Matrix found =
       field.exact(select_rows(mesh.vertices, Random(seed).stratified(count, tuning::checked_rows)));
   Index astray = 0;
-  for (const auto& own : found.colwise()) {
-    const double change = own.tail<3>().cwiseProduct(grid.step()).stableNorm();
-    astray += std::abs(own[0]) > tuning::promised_vertex * change ? 1 : 0;
+  for (const auto& vertex : found.colwise()) {
+    const double change = vertex.tail<3>().cwiseProduct(grid.step()).stableNorm();
+    astray += std::abs(vertex[0]) > tuning::promised_vertex * change ? 1 : 0;
   }
   return real(astray) / real(found.cols());
 }

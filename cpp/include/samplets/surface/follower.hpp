@@ -4,8 +4,12 @@
 
 namespace samplets::detail::surface {
 
-/// Finds the cells that a level set crosses by going from cell to cell, all fronts at once (Wyvill,
-/// McPheeters and Wyvill 1986). Each node is evaluated once, so neighbours agree on its side.
+/// Finds the cells that a level set crosses (Wyvill, McPheeters and Wyvill 1986).
+///
+/// 1. Start from seed cells.
+/// 2. Evaluate the new corners of all fronts at once. Each node is evaluated once, so neighbours
+///    agree on its side.
+/// 3. Enter the cells behind each face that the level set crosses, and go back to 2.
 class Follower {
  public:
   struct Crossed {
@@ -33,8 +37,8 @@ class Follower {
 
   /// The place of a cell in `crossed`, or a negative number.
   int find_crossed(const Node& cell) const {
-    const int own = nodes_.find(cell);
-    return own >= 0 && own < length(states_) ? states_[own] : unseen;
+    const int index = nodes_.find(cell);
+    return index >= 0 && index < length(states_) ? states_[index] : unseen;
   }
 
   void evaluate() {
@@ -54,10 +58,10 @@ class Follower {
   /// The next `follow` starts here too.
   void offer(const Node& cell) {
     if ((cell < -margin_).any() || (cell >= grid_.cells() + margin_).any()) return;
-    const int own = number(cell);
-    if (own >= length(states_)) states_.resize(nodes_.size() + 4096, unseen);
-    if (states_[own] != unseen) return;
-    states_[own] = seen;
+    const int index = number(cell);
+    if (index >= length(states_)) states_.resize(nodes_.size() + 4096, unseen);
+    if (states_[index] != unseen) return;
+    states_[index] = seen;
     front_.push_back(cell);
   }
 
@@ -115,14 +119,15 @@ class Follower {
     return cells;
   }
 
-  void enter(const Node& cell, Crossed own) {
-    for (unsigned c = 0; c < 8; ++c) own.inside |= (is_inside(own.corners[c]) ? 1U : 0U) << c;
-    if (own.inside == 0 || own.inside == 255) return;
-    states_[own.corners[0]] = static_cast<int>(crossed_.size());
-    crossed_.push_back(own);
+  void enter(const Node& cell, Crossed crossed) {
+    for (unsigned c = 0; c < 8; ++c)
+      crossed.inside |= (is_inside(crossed.corners[c]) ? 1U : 0U) << c;
+    if (crossed.inside == 0 || crossed.inside == 255) return;
+    states_[crossed.corners[0]] = static_cast<int>(crossed_.size());
+    crossed_.push_back(crossed);
     constexpr std::array<unsigned, 6> faces{0x55, 0xaa, 0x33, 0xcc, 0x0f, 0xf0};
     for (int f = 0; f < 6; ++f) {
-      if ((own.inside & faces[f]) == 0 || (own.inside & faces[f]) == faces[f]) continue;
+      if ((crossed.inside & faces[f]) == 0 || (crossed.inside & faces[f]) == faces[f]) continue;
       Node next = cell;
       next[f / 2] += f % 2 == 0 ? -1 : 1;
       offer(next);

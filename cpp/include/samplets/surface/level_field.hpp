@@ -1,8 +1,19 @@
 #pragma once
 
 #include "samplets/interpolation/expansion.hpp"
-#include "samplets/lattice/region_sums.hpp"
 #include "samplets/surface/node_grid.hpp"
+
+namespace samplets::detail::tuning {
+
+/// In cells: vertices are promised to lie within the first of the level set. Their search stops at
+/// the second, on a field that aims at the third. Its gradient aims at the relative error of the
+/// last. [tests/surface; accuracy]
+inline constexpr double promised_vertex = 1e-2;
+inline constexpr double vertex_error = 1e-3;
+inline constexpr double field_error = 5e-4;
+inline constexpr double normal_error = 5e-3;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail::surface {
 
@@ -17,11 +28,11 @@ struct LevelFunction {
   double level = 0;
   double sign = 1;
 
-  const Matrix& sites() const { return parts[0].expansion->sources->points(); }
+  Points sites() const { return parts[0].expansion->points(); }
 };
 
 /// That function within a grid, in many small calls. Results have a column per point: the value
-/// and, with `slopes`, the gradient. No call is checked; the caller compares with `exact`.
+/// and, with `gradient`, the gradient. No call is checked; the caller compares with `exact`.
 class LevelField {
  public:
   /// Values aim at this `error`.
@@ -34,66 +45,41 @@ class LevelField {
       parts_.push_back({{whole->kernel, whole->sources, whole->weights.row(row), whole->polynomials,
                          whole->trend.row(row), Vector::Constant(1, scale), each / scale},
                         {}});
-      has_gradient_ = has_gradient_ && has_gradient(*whole);
-      if (error > 0) prepare(parts_.back(), grid);
+      const KernelExpansion& f = parts_.back().expansion;
+      has_gradient_ = has_gradient_ && has_gradient(f);
+      const double steepness = tuning::normal_error / tuning::field_error / step_.maxCoeff();
+      if (error > 0)
+        parts_.back().field =
+            f.sums().in_region(grid.corners(), step_, f.accuracy, steepness * f.accuracy);
     }
   }
 
-  Matrix at(const Points& x, bool slopes) const {
-    return total(x, slopes, [](const Part& part, const Points& at, bool all) -> Matrix {
-      if (part.terms.empty()) return part.expansion.evaluate(at, all, true).values.transpose();
-      Matrix sums = parallel_zeros(all ? 4 : 1, at.rows());
-      for (const auto& term : part.terms) term->add(at, sums);
-      return finished(part.expansion, at, std::move(sums));
+  Matrix at(const Points& x, bool gradient) const {
+    return total(x, gradient, [](const Part& part, const Points& at, bool all) -> Matrix {
+      return part.expansion.finished(part.field(at, all), at);
     });
   }
 
   Matrix exact(const Points& x) const {
     return total(x, true, [](const Part& part, const Points& at, bool all) {
-      const KernelExpansion& f = part.expansion;
-      return finished(f, at,
-                      direct_sums(*f.kernel, at, f.sources->points(), f.unit_weights(), all));
+      return part.expansion.finished(part.expansion.sums().exact(at, all), at);
     });
   }
 
  private:
   struct Part {
     KernelExpansion expansion;
-    std::vector<std::unique_ptr<RegionSums>> terms;  ///< none unless all suit
+    SumPlan::Field field;
   };
 
   static bool has_gradient(const KernelExpansion& f) try {
-    const Matrix site = f.sources->points().topRows(1);
-    direct_sums(*f.kernel, site, site, Matrix::Ones(1, 1), true);
+    f.sums().exact(f.points().topRows(1), true);
     return true;
   } catch (const NoGradient&) {
     return false;
   }
 
-  static void prepare(Part& part, const NodeGrid& grid) {
-    const KernelExpansion& f = part.expansion;
-    const std::vector<RadialTerm> terms = f.kernel->terms(3);
-    if (!are_plain(terms)) return;
-    for (const RadialTerm& term : terms) {
-      part.terms.push_back(
-          std::make_unique<RegionSums>(term, f.sources->points(), grid.corners(), grid.step()));
-      if (!part.terms.back()->usable()) return part.terms.clear();
-    }
-    Vector allowed = Vector::Constant(4, f.accuracy / std::sqrt(real(length(terms))));
-    allowed.tail(3) *= tuning::normal_error / tuning::field_error / grid.step().maxCoeff();
-    const Matrix weights = f.unit_weights();
-    for (const auto& term : part.terms) term->prepare(weights, SumAim(weights, allowed, 1, 3));
-  }
-
-  static Matrix finished(const KernelExpansion& f, const Points& x, Matrix sums) {
-    const Matrix trend = f.trend_with(sums.rows() > 1);
-    parallel_ranges(x.rows(), 4096, [&](Index first, Index count) {
-      f.finish(sums.middleCols(first, count), trend, x.middleRows(first, count));
-    });
-    return sums;
-  }
-
-  using Sum = Matrix (*)(const Part& part, const Points& x, bool slopes);
+  using Sum = Matrix (*)(const Part& part, const Points& x, bool gradient);
 
   /// Central differences, wide enough that the field's error stays small beside them.
   Matrix by_differences(const Points& x, Sum of) const {
@@ -109,11 +95,11 @@ class LevelField {
     return all.topRows(4);
   }
 
-  Matrix total(const Points& x, bool slopes, Sum of) const {
-    if (x.rows() == 0) return Matrix(slopes ? 4 : 1, 0);
-    if (slopes && !has_gradient_) return by_differences(x, of);
-    Matrix sums = of(parts_[0], x, slopes);
-    for (Index i = 1; i < length(parts_); ++i) sums += of(parts_[i], x, slopes);
+  Matrix total(const Points& x, bool gradient, Sum of) const {
+    if (x.rows() == 0) return Matrix(gradient ? 4 : 1, 0);
+    if (gradient && !has_gradient_) return by_differences(x, of);
+    Matrix sums = of(parts_[0], x, gradient);
+    for (Index i = 1; i < length(parts_); ++i) sums += of(parts_[i], x, gradient);
     sums.row(0).array() -= level_;
     sums *= sign_;
     return sums;

@@ -6,6 +6,7 @@
 
 #include <Eigen/Geometry>
 
+#include "samplets/core/progress.hpp"
 #include "samplets/surface/roots.hpp"
 
 namespace samplets::detail::surface {
@@ -70,10 +71,10 @@ class MarchingCubes {
     for (const Follower::Crossed& cell : follower.crossed()) {
       for (const Loop& loop : loops_of(cell.inside)) {
         for (const int e : loop) {
-          const Index own = slot(cell, e);
-          if (std::exchange(vertex_[own], 0) >= 0) continue;
-          if (own % 4 == 3) capped.push_back(static_cast<int>(own / 4));
-          if (own % 4 < 3) edges.push_back(edge_of(cell, e));
+          const Index place = slot(cell, e);
+          if (std::exchange(vertex_[place], 0) >= 0) continue;
+          if (place % 4 == 3) capped.push_back(static_cast<int>(place / 4));
+          if (place % 4 < 3) edges.push_back(edge_of(cell, e));
         }
       }
     }
@@ -88,12 +89,12 @@ class MarchingCubes {
     }
     int number = 0;
     for (const Edge& edge : edges) vertex_[4 * edge.from + edge.axis] = number++;
-    for (const int own : capped) {
-      const Node& node = follower.nodes()[own];
+    for (const int index : capped) {
+      const Node& node = follower.nodes()[index];
       const Node side = (node == follower.grid().cells()).cast<int>() - (node == 0).cast<int>();
       mesh_.vertices.row(number) = follower.grid().position(node);
       mesh_.normals.row(number) = side.cast<double>().matrix().normalized();
-      vertex_[4 * own + 3] = number++;
+      vertex_[4 * index + 3] = number++;
     }
     make_faces();
   }
@@ -149,10 +150,10 @@ class MarchingCubes {
     std::array<int, longest> edges{};
     int n = 0;
     for (const int e : loop) {  // along an edge of the box, a cap's vertices repeat
-      const int own = vertex_[slot(cell, e)];
-      if (std::count(vertices.begin(), vertices.begin() + n, own) > 0) continue;
+      const int vertex = vertex_[slot(cell, e)];
+      if (std::count(vertices.begin(), vertices.begin() + n, vertex) > 0) continue;
       edges[n] = e;
-      vertices[n++] = own;
+      vertices[n++] = vertex;
     }
     std::array<std::array<double, longest>, longest> cost{};
     std::array<std::array<int, longest>, longest> apex{};

@@ -4,6 +4,7 @@
 #include <string>
 
 #include "samplets/api/surface.hpp"
+#include "samplets/linalg/dense.hpp"
 #include "samplets/linalg/long_rows.hpp"
 
 namespace samplets {

@@ -80,12 +80,12 @@ class NodeNumbers {
       if (is_new) numbers_.resize(numbers_.size() + 64, -1);
       recent = {key, entry->second};
     }
-    int& own = numbers_[recent.first + within(node)];
-    if (own < 0) {
-      own = static_cast<int>(size());
+    int& number = numbers_[recent.first + within(node)];
+    if (number < 0) {
+      number = static_cast<int>(size());
       nodes_.push_back(node);
     }
-    return own;
+    return number;
   }
 
   /// −1 if it has none. Several threads may call this.
@@ -102,8 +102,8 @@ class NodeNumbers {
 
   /// Neighbours mostly share a brick of 4 × 4 × 4, and so one look-up.
   static std::uint64_t brick_of(const Node& node) {
-    const Eigen::Array<std::uint64_t, 3, 1> own = ((node + 4) / 4).cast<std::uint64_t>();
-    return own[0] | own[1] << 21U | own[2] << 42U;
+    const Eigen::Array<std::uint64_t, 3, 1> brick = ((node + 4) / 4).cast<std::uint64_t>();
+    return brick[0] | brick[1] << 21U | brick[2] << 42U;
   }
   static int within(const Node& node) {
     return (node[0] + 4) % 4 + (node[1] + 4) % 4 * 4 + (node[2] + 4) % 4 * 16;

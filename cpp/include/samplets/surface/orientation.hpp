@@ -46,9 +46,9 @@ inline std::vector<Flip> flips_across_edges(const Scan& scan, Sets& patches, dou
     }
   }
   std::vector<Flip> flips;
-  for (const auto& [pair, own] : votes) {
-    if (own[1] >= 2 * Index{Scan::n_neighbours} + 10 * own[0])
-      flips.push_back({own[1], pair.first, pair.second});
+  for (const auto& [pair, tally] : votes) {
+    if (tally[1] >= 2 * Index{Scan::n_neighbours} + 10 * tally[0])
+      flips.push_back({tally[1], pair.first, pair.second});
   }
   return flips;
 }
@@ -60,17 +60,17 @@ inline Sets consistent_sides(const Scan& scan, Sets& patches, double deviation) 
   std::map<std::pair<Index, Index>, Border> borders;
   for_parallel_neighbours(scan, -1, [&](Index i, Index j, double height, double distance) {
     if (patches.root(i) == patches.root(j)) return;
-    Border& own = borders[{patches.root(i), patches.root(j)}];
-    own = {own.pairs + 1, own.heights + height, own.distances + distance};
+    Border& border = borders[{patches.root(i), patches.root(j)}];
+    border = {border.pairs + 1, border.heights + height, border.distances + distance};
   });
   std::vector<Flip> flips = flips_across_edges(scan, patches, deviation);
-  for (const auto& [pair, own] : borders) {
+  for (const auto& [pair, border] : borders) {
     // A few points amid others are likelier flipped than alone on their side of a thin part.
-    const bool surrounded = 4 * own.pairs >= sizes[pair.first] * 3 * Scan::n_neighbours;
-    const double level =
-        (surrounded ? 0.3 : 0.15) * own.distances + 3 * deviation * std::sqrt(real(own.pairs));
-    if (std::abs(own.heights) < level && own.pairs >= Scan::n_neighbours / 2)
-      flips.push_back({own.pairs, pair.first, pair.second});
+    const bool surrounded = 4 * border.pairs >= sizes[pair.first] * 3 * Scan::n_neighbours;
+    const double level = (surrounded ? 0.3 : 0.15) * border.distances +
+                         3 * deviation * std::sqrt(real(border.pairs));
+    if (std::abs(border.heights) < level && border.pairs >= Scan::n_neighbours / 2)
+      flips.push_back({border.pairs, pair.first, pair.second});
   }
   std::sort(flips.rbegin(), flips.rend());
   Sets sides(2 * scan.size());
@@ -96,27 +96,27 @@ inline void orient(Scan& scan, double deviation, Faults& faults) {
   };
   std::unordered_map<Index, Side> sums;
   for (Index i = 0; i < scan.size(); ++i) {
-    Side& own = sums[sides.root(2 * patches.root(i))];
-    own = {own.count + 1, own.flux + scan.normal(i).dot(scan.point(i)),
-           own.squares + scan.point(i).squaredNorm(), own.normals + scan.normal(i),
-           own.points + scan.point(i)};
+    Side& total = sums[sides.root(2 * patches.root(i))];
+    total = {total.count + 1, total.flux + scan.normal(i).dot(scan.point(i)),
+             total.squares + scan.point(i).squaredNorm(), total.normals + scan.normal(i),
+             total.points + scan.point(i)};
   }
   std::vector<Index> flipped;
   for (Index i = 0; i < scan.size(); ++i) {
     const auto found = sums.find(sides.root(2 * patches.root(i) + 1));
     if (found == sums.end()) continue;
     const Side& other = found->second;
-    const Side& own = sums.at(sides.root(2 * patches.root(i)));
-    const double count = own.count + other.count;
-    const Point centre = (own.points + other.points) / count;
+    const Side& total = sums.at(sides.root(2 * patches.root(i)));
+    const double count = total.count + other.count;
+    const Point centre = (total.points + other.points) / count;
     const double outwards =
-        (own.flux - other.flux - (own.normals - other.normals).dot(centre)) / count;
+        (total.flux - other.flux - (total.normals - other.normals).dot(centre)) / count;
     // Around a slender body the flux is small, but the normals cancel.
     const bool encloses =
-        (own.normals - other.normals).norm() < 0.1 * count ||
-        square(outwards) > 0.1 * ((own.squares + other.squares) / count - centre.squaredNorm());
-    const bool narrow = 3 * std::min(own.count, other.count) >= count;
-    const bool more = std::pair(own.count, found->first) >
+        (total.normals - other.normals).norm() < 0.1 * count ||
+        square(outwards) > 0.1 * ((total.squares + other.squares) / count - centre.squaredNorm());
+    const bool narrow = 3 * std::min(total.count, other.count) >= count;
+    const bool more = std::pair(total.count, found->first) >
                       std::pair(other.count, sides.root(2 * patches.root(i)));
     if (narrow && encloses ? outwards > 0 : more) continue;
     scan.flip(i);

@@ -5,12 +5,26 @@
 // becomes a site only where the fit of the coarser levels misses it: where its coefficient in that
 // multiscale basis is large.
 
-#include "samplets/interpolation/interpolator.hpp"
-#include "samplets/kernels/half_power.hpp"
+#include "samplets/api/interpolation.hpp"
+#include "samplets/api/kernels.hpp"
+#include "samplets/core/random.hpp"
 #include "samplets/surface/cleaning.hpp"
+
+namespace samplets::detail::tuning {
+
+/// How far a site lies off the surface, in spacings of such sites. Nearer ones steer only their own
+/// surroundings, and farther ones misstate the distance. [scans; accuracy]
+inline constexpr double scan_offset = 0.3;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail::surface {
 
+/// The signed distance of a scan, from as few of its points as will do.
+///
+/// 1. Fit a thinned sample of the points, with sites beside the surface along their normals.
+/// 2. Take four times as many candidates, and add those that the fit misses or that lie on thin parts.
+/// 3. Fit again, until all points have been candidates.
 class ScanFit {
  public:
   /// It may miss a point by `error`. `cell` is the spacing of the mesh.

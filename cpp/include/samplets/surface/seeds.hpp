@@ -4,6 +4,13 @@
 
 #include "samplets/surface/follower.hpp"
 
+namespace samplets::detail::tuning {
+
+/// Not tuned, but promised: the cells along each axis of the scan for pieces.
+inline constexpr int scanned_cells = 32;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail::surface {
 
 /// Every so many nodes along each axis, and the last.

@@ -1,7 +1,8 @@
 #pragma once
 
-#include "samplets/multipole/kernel_sum.hpp"
-#include "samplets/systems/samplet_system.hpp"
+#include "samplets/kernels/kernel_system.hpp"
+#include "samplets/linalg/conjugate_gradients.hpp"
+#include "samplets/sums/fast_sums.hpp"
 
 namespace samplets::detail {
 
@@ -22,32 +23,21 @@ class StepOperator {
   /// For tighter products than the steps'. A direct operator has none.
   const FastSums& sums() const { return *sums_; }
 
-  /// `like()` gives weights that are as large where the steps' will be, or none.
-  template <class Like>
-  void require(double tolerance, const Like& like) {
+  /// `typical()` gives weights that are as large where the steps' will be, or none.
+  template <class Typical>
+  void require(double tolerance, const Typical& typical) {
     if (kind_ == Kind::direct || tolerance_ <= 5 * tolerance) return;
     tolerance_ = tolerance;
     apply_ = nullptr;
-    apply_ = kind_ == Kind::samplet ? compressed() : multipole(like());
+    apply_ = kind_ == Kind::samplet ? compressed() : multipole(typical());
   }
 
-  Matrix operator()(const Matrix& x) const {
-    return apply_ ? apply_(x)
-                  : direct_product(*system_.kernel, system_.points(), system_.points(), x);
-  }
+  Matrix operator()(const Matrix& x) const;
 
  private:
-  LinearMap multipole(const Matrix& like) const {
-    return [fast = sums_->product(tolerance_, simd::Digits::seven, like)](const Matrix& x) {
-      return fast(x, false);
-    };
-  }
+  LinearMap multipole(const Matrix& typical) const;
 
-  LinearMap compressed() const {
-    const auto basis = system_basis(system_);
-    return in_samplet_coordinates(basis,
-                                  compressed_product(*system_.kernel, basis, 0.1 * tolerance_));
-  }
+  LinearMap compressed() const;
 
   const KernelSystem& system_;
   Kind kind_;

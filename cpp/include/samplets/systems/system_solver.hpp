@@ -1,19 +1,29 @@
 #pragma once
 
-#include "samplets/accuracy/tuning.hpp"
+#include "samplets/core/progress.hpp"
 #include "samplets/systems/preconditioner_ladder.hpp"
-#include "samplets/systems/scaled_values.hpp"
 #include "samplets/systems/step_operator.hpp"
+
+namespace samplets::detail::tuning {
+
+/// Shares of rtol. Predictions amplify the residual, so the iteration aims well below it; it stops
+/// with room for the scatter of the check; and the product that gives the residual may err by the
+/// third. [tests/interpolation; accuracy]
+inline constexpr double residual_aim = 0.2;
+inline constexpr double residual_enough = 0.6;
+inline constexpr double product_error = 0.3;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
 /// Solves (K + D) α + P β = y with Pᵀ α = 0, by iterative refinement against the true kernel.
 ///
-/// Each round runs conjugate gradients on a loose operator, and then takes the residual as
-/// accurately as its correction needs; so only the first round pays for a tight product. Exact rows
-/// check the residual of any iterate that may be the last. The
-/// solver's factor is only the preconditioner. If it is indefinite or converges slowly, a better
-/// one replaces it, and the iteration goes on from where it was.
+/// 1. Run conjugate gradients on a loose operator, with the solver's factor as preconditioner.
+/// 2. Take the residual as accurately as its correction needs, so that only the first round pays
+///    for a tight product. Exact rows check the residual of any iterate that may be the last.
+/// 3. If the factor is indefinite or converges slowly, replace it by a better one.
+/// 4. Go back to 1 with the residual, until it meets the tolerance.
 class SystemSolver {
  public:
   struct Solution {
@@ -22,34 +32,11 @@ class SystemSolver {
   };
 
   SystemSolver(const KernelSystem& system, const Trend& trend, Solver solver, CgMatrix matrix,
-               double rtol, Index n_columns)
-      : system_(system),
-        trend_(trend),
-        rtol_(rtol),
-        matrix_(matrix),
-        n_columns_(n_columns),
-        ladder_(
-            system, trend,
-            choose_solver(
-                solver == Solver::automatic && matrix == CgMatrix::samplet ? Solver::cg : solver,
-                system, n_columns),
-            solver == Solver::automatic) {
-    start();
-  }
+               double rtol, Index n_columns);
 
   const FitInfo& info() const { return info_; }
 
-  Solution solve(const Matrix& values) {
-    const ScaledValues scaled(system_, trend_, values, rtol_);
-    const Iterate result = iterate(scaled.rows());
-    info_.residual = std::max(info_.residual, result.error);
-    if (result.error > rtol_) info_.warning = missed(result);
-    Solution solution{scaled.unit().asDiagonal() * result.x,
-                      scaled.trend() - scaled.unit().asDiagonal() * trend_.fit(result.image)};
-    require(all_finite(solution.weights) && all_finite(solution.trend),
-            "values are too large: the coefficients overflow; rescale them");
-    return solution;
-  }
+  Solution solve(const Matrix& values);
 
  private:
   struct Iterate {
@@ -63,193 +50,35 @@ class SystemSolver {
 
   double target() const { return tuning::residual_aim * rtol_; }
 
-  void start() {
-    using Kind = StepOperator::Kind;
-    info_.solver = ladder_.solver();
-    step_.emplace(system_,
-                  info_.solver == Solver::dense
-                      ? Kind::direct
-                      : (matrix_ == CgMatrix::samplet ? Kind::samplet : Kind::multipole),
-                  n_columns_);
-  }
+  void start();
 
-  Iterate iterate(const Matrix& b) {
-    const auto zeros = [&] { return parallel_zeros(b.rows(), b.cols()); };
-    Iterate best{zeros(), zeros(), parallel_copy(b), row_norms(b).maxCoeff()};
-    bool stalled = !ladder_.apply();
-    double tightening = 1;
-    for (int round = 0; round < 40 && best.error > tuning::residual_enough * rtol_; ++round) {
-      if (stalled) check(best, b);  // the next may come with another operator
-      if (stalled && !next_preconditioner(b.rows())) break;
-      Stage stage("solve", 1);
-      const CgOutcome correction = correct(best, tightening, stage);
-      Iterate next = corrected(best, correction, b);
-      // Gaining digits, it will go on anyway.
-      if (!(next.error > rtol_ && next.error < 0.03 * best.error)) check(next, b);
-      if (!(next.error < 0.3 * best.error)) check(best, b);
-      const bool progress = next.error < 0.3 * best.error;
-      stalled = !correction.converged && !(next.error < 0.03 * best.error);
-      if (next.error < best.error) best = std::move(next);
-      if (progress && !stalled) continue;
-      if (best.error <= rtol_) break;
-      if (best.error < 10 * rounding(best)) break;  // no operator or preconditioner would help
-      // Convergence on paper only, or a breakdown: first suspect the loose operator.
-      if (correction.converged || correction.steps < max_steps()) {
-        if (step_->tolerance() > 0 && tightening > 1e-5) {
-          tightening *= 1e-3;
-          stalled = false;
-        } else if (correction.converged) {
-          break;
-        }
-      }
-    }
-    check(best, b);
-    return best;
-  }
+  Iterate iterate(const Matrix& b);
 
   /// Terms on different axes tie distant sites together. More neighbours do little for that, but
   /// their steps are cheap; though not so cheap as a dense factor that is at hand.
-  Index max_steps() const {
-    if (info_.solver != Solver::cg) return 50;
-    const std::vector<RadialTerm> terms = system_.kernel->terms(system_.tree->dimension());
-    const bool additive =
-        are_plain(terms) && std::any_of(terms.begin(), terms.end(), [&](const RadialTerm& term) {
-          return term.parts[0].axes != terms[0].parts[0].axes;
-        });
-    return additive && system_.smoothing.minCoeff() > 0 && !ladder_.dense_is_next(n_columns_) ? 2000
-                                                                                              : 100;
-  }
+  Index max_steps() const;
 
-  CgOutcome correct(const Iterate& from, double tightening, Stage& stage) {
-    const Vector norms = row_norms(from.residual);
-    // Equal gains per round, of at most `digits` each.
-    const double digits = tuning::digits_per_round(system_.tree->dimension());
-    const double missing = std::max(std::log10(norms.maxCoeff() / target()), 0.1);
-    const double rounds = step_->tolerance() == 0 ? 1 : std::ceil(missing / digits - 0.2);
-    const Vector goal = (norms * std::pow(0.1, missing / std::max(rounds, 1.0))).cwiseMax(target());
+  CgOutcome correct(const Iterate& from, double tightening, Stage& stage);
 
-    Matrix smoothed = ladder_.apply()(from.residual);
-    // Smooth data have small weights, but later steps reach the rough vectors all the same.
-    const Vector allowed = 0.5 * goal;
-    const double gain = allowed.cwiseQuotient(norms.cwiseMax(goal)).minCoeff();
-    const double smooth_tolerance = entry_tolerance(smoothed, allowed, system_.size());
-    const double tolerance = std::min(smooth_tolerance, gain * rough_tolerance_);
-    step_->require(tightening * tolerance, [&] {
-      // Each as large as its share of the tolerance.
-      Vector sizes = row_norms(smoothed).cwiseQuotient(allowed).cwiseMax(1e-300);
-      Index row = 0;
-      sizes.maxCoeff(&row);
-      const double smooth =
-          tolerance / smooth_tolerance / std::max(row_norms(smoothed)[row], 1e-300);
-      const double rough = tolerance / (gain * rough_tolerance_) / row_norms(rough_)[0];
-      Matrix like(2, system_.size());
-      for_entries(like, [&](Index i, Index j, Index at) {
-        like(at) = i == 0 ? smooth * smoothed(row, j) : rough * rough_(j);
-      });
-      return like;
-    });
-    const CgProblem problem{[&](const Matrix& x) { return with_smoothing((*step_)(x), x); },
-                            ladder_.apply(),
-                            [&](const Matrix& x) { return trend_.remove(parallel_copy(x)); },
-                            [&](const Vector& reached) {
-                              stage.report(std::log(reached.maxCoeff()) / std::log(target()));
-                            }};
-    CgOutcome outcome = conjugate_gradients(problem, parallel_copy(from.residual),
-                                            std::move(smoothed), goal, max_steps());
-    info_.steps += outcome.steps;
-    return outcome;
-  }
-
-  Matrix with_smoothing(Matrix image, const Matrix& x, double sign = 1) const {
-    for_entries(
-        x, [&](Index, Index j, Index at) { image(at) += sign * system_.smoothing[j] * x(at); });
-    return image;
-  }
+  Matrix with_smoothing(Matrix image, const Matrix& x, double sign = 1) const;
 
   Vector allowed_error(Index rows) const {
     return Vector::Constant(rows, tuning::product_error * rtol_);
   }
 
-  void take_residual(Iterate& iterate, const Matrix& b, const Vector& image_error) const {
-    iterate.residual = trend_.remove(plus(b, iterate.image, -1));
-    // The two are unrelated, so they add in squares.
-    iterate.error = std::sqrt(
-        (row_dots(iterate.residual, iterate.residual) + image_error.cwiseAbs2()).maxCoeff());
-  }
+  void take_residual(Iterate& iterate, const Matrix& b, const Vector& image_error) const;
 
-  Iterate corrected(const Iterate& from, const CgOutcome& correction, const Matrix& b) {
-    const bool direct = step_->tolerance() == 0;
-    Iterate next{plus(from.x, correction.x), {}, {}, 0, from.image_error, direct};
-    const Vector allowed = (row_norms(from.x).isZero(0) ? 1 : 0.5) * allowed_error(b.rows());
-    if (direct) {
-      next.image = with_smoothing((*step_)(next.x), next.x);
-    } else if (step_->tolerance() <= entry_tolerance(correction.x, allowed, b.cols())) {
-      next.image = plus(from.image, correction.image);
-    } else {
-      const FastSums& sums = step_->sums();
-      Matrix image = sums.is_predictable()
-                         ? sums.sum(correction.x, allowed)
-                         : sums.checked(correction.x, {allowed, 0, ++checks_}).values;
-      next.image = plus(from.image, with_smoothing(std::move(image), correction.x));
-    }
-    take_residual(next, b, Vector::Zero(b.rows()));
-    return next;
-  }
+  Iterate corrected(const Iterate& from, const CgOutcome& correction, const Matrix& b);
 
   /// Measures the error of the image against exact rows, and makes it anew if that is too large.
-  void check(Iterate& iterate, const Matrix& b) {
-    if (std::exchange(iterate.checked, true)) return;
-    const Matrix& points = system_.points();
-    const Vector allowed = allowed_error(b.rows());
-    Vector error = sampled_error(*system_.kernel, points, points, iterate.x,
-                                 with_smoothing(parallel_copy(iterate.image), iterate.x, -1),
-                                 ++checks_ * tuning::attempts);
-    // What was out of reach before still is.
-    if (error.maxCoeff() > 1.3 * std::max(allowed[0], iterate.image_error)) {
-      CheckedSum sum = step_->sums().checked(iterate.x, {allowed, 0, ++checks_}, 0.5);
-      iterate.image = with_smoothing(std::move(sum.values), iterate.x);
-      error = sum.error;
-    }
-    iterate.image_error = error.maxCoeff();
-    take_residual(iterate, b, error);
-  }
+  void check(Iterate& iterate, const Matrix& b);
 
-  bool next_preconditioner(Index n_columns) {
-    const bool found = ladder_.climb(n_columns, info_.steps > 0);
-    if (ladder_.solver() != info_.solver) start();
-    info_.attempts = ladder_.built();
-    info_.factor_nnz = ladder_.nnz();
-    if (!found || info_.solver == Solver::dense) return found;
-    const Matrix signs = Random(4).signs(1, system_.size());
-    rough_ = ladder_.apply()(trend_.remove(parallel_copy(signs)));
-    const double smoothing_share =
-        square(row_norms(with_smoothing(parallel_zeros(1, signs.cols()), rough_))[0]) /
-        real(signs.cols());
-    const double penalty =
-        step_->sums().is_predictable() ? tuning::lattice_penalty : tuning::smoothing_penalty;
-    rough_tolerance_ = tuning::rough_slack / (1 + penalty * smoothing_share) *
-                       entry_tolerance(rough_, row_norms(signs), system_.size());
-    return true;
-  }
+  bool next_preconditioner(Index n_columns);
 
   /// The residual that rounding alone causes in a product with these coefficients.
-  double rounding(const Iterate& iterate) const {
-    return epsilon * typical_entry(*system_.kernel, system_.points(), system_.points()) *
-           std::sqrt(real(system_.size())) * row_norms(iterate.x).maxCoeff();
-  }
+  double rounding(const Iterate& iterate) const;
 
-  std::string missed(const Iterate& result) const {
-    if (site_trust(system_).minCoeff() < 1e-10) {
-      return message(
-          "the relative residual is ", result.error, ", above rtol = ", rtol_,
-          ": smoothing varies too much for double precision; omit the rows where it is huge");
-    }
-    return message("the relative residual is ", result.error, ", above rtol = ", rtol_, ": ",
-                   result.error < 1e-12
-                       ? "rounding in double precision allows no better; loosen rtol"
-                       : "the kernel is too flat on these points for double precision; raise "
-                         "smoothing, shorten length_scale, take a rougher kernel or loosen rtol");
-  }
+  std::string missed(const Iterate& result) const;
 
   const KernelSystem& system_;
   const Trend& trend_;

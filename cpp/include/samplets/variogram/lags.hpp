@@ -69,11 +69,11 @@ class LengthBins {
 
   void sort(const ConstBlock& steps, double* lengths, Index* bins) const {
     const Index m = steps.rows();
-    Eigen::Map<Eigen::ArrayXd> own(lengths, m);
-    if (on_sphere_) own = own.unaryExpr(&arc_degrees);
+    Eigen::Map<Eigen::ArrayXd> distances(lengths, m);
+    if (on_sphere_) distances = distances.unaryExpr(&arc_degrees);
     // Steps to one cluster span few bins, so counting the edges below each needs no branch.
-    const Index first = edges_up_to(own.minCoeff());
-    const Index end = edges_up_to(own.maxCoeff());
+    const Index first = edges_up_to(distances.minCoeff());
+    const Index end = edges_up_to(distances.maxCoeff());
     std::fill_n(bins, m, first - 1);
     for (Index e = first; e < end && end - first <= 8; ++e) {
       for (Index i = 0; i < m; ++i) bins[i] += lengths[i] >= edges_[e] ? 1 : 0;
@@ -136,47 +136,5 @@ class CellBins {
   double width_;
   double slack_;
 };
-
-/// The least and the largest distance between two of the points.
-inline std::pair<double, double> distance_range(const MatrixRef& points) {
-  require_points(points, "points");
-  const Vector metric = Vector::Ones(points.cols());
-  const Tree tree(points, 8, metric);
-  // `bound(a, b)` of two clusters is below the `sign` times the squared distance of their points.
-  const auto least = [&](double sign, const auto& bound) {
-    double best = infinity;
-    for (std::vector<std::pair<Index, Index>> stack{{0, 0}}; !stack.empty();) {
-      const auto [a, b] = stack.back();
-      stack.pop_back();
-      if (bound(a, b) >= best) continue;
-      if (tree.is_leaf(a)) {
-        poll_interrupt();
-        for (Index i = tree.begin(a); i < tree.begin(a) + tree.size(a); ++i) {
-          for (Index j = a == b ? i + 1 : tree.begin(b); j < tree.begin(b) + tree.size(b); ++j)
-            best =
-                std::min(best, sign * (tree.points().row(i) - tree.points().row(j)).squaredNorm());
-        }
-        continue;
-      }
-      const auto first = static_cast<Index>(stack.size());
-      for (const Index c : {Tree::left(a), Tree::right(a)}) {
-        for (Index d = a == b ? c : Tree::left(b); d <= Tree::right(b); ++d)
-          stack.emplace_back(c, d);
-      }
-      std::sort(stack.begin() + first, stack.end(), [&](const auto& p, const auto& q) {
-        return bound(p.first, p.second) > bound(q.first, q.second);
-      });
-    }
-    return std::sqrt(sign * best);
-  };
-  require(points.rows() > 1, "a variogram needs at least two points");
-  return {least(1, [&](Index a,
-                       Index b) { return squared_distance(tree.box(a), tree.box(b), metric); }),
-          least(-1, [&](Index a, Index b) {
-            return -(tree.upper().col(a) - tree.lower().col(b))
-                        .cwiseMax(tree.upper().col(b) - tree.lower().col(a))
-                        .squaredNorm();
-          })};
-}
 
 }  // namespace samplets::detail

@@ -1,9 +1,18 @@
 #pragma once
 
-#include "samplets/accuracy/tuning.hpp"
+#include "samplets/api/runtime.hpp"
 #include "samplets/core/progress.hpp"
 #include "samplets/core/random.hpp"
 #include "samplets/variogram/lags.hpp"
+
+namespace samplets::detail::tuning {
+
+/// A variogram counts all pairs up to a few seconds' worth, and beyond that a sample, whose error
+/// is far below the scatter between realisations of a field. [variograms; speed]
+inline constexpr double exact_pairs = 2e9;
+inline constexpr double sampled_pairs = 3e8;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -67,12 +76,12 @@ class PairSums {
     const Index n = points_.rows();
     std::vector<Index> order = all_axes(n);
     for (Index i = 1; i < n && groups > 1; ++i) std::swap(order[i], order[random.below(i + 1)]);
-    const auto group = [&](Index g, Stage* own) {
+    const auto group = [&](Index g, Stage* progress) {
       const std::vector<Index> rows(order.begin() + g * n / groups,
                                     order.begin() + (g + 1) * n / groups);
       const Tree tree(select_rows(points_, rows), leaf_size, Vector::Ones(points_.cols()));
       const Vector values = select_rows(select_rows(values_, rows), tree.order());
-      return added(tree.n_clusters() - tree.first_leaf(), own, [&](Index leaf, Matrix& sums) {
+      return added(tree.n_clusters() - tree.first_leaf(), progress, [&](Index leaf, Matrix& sums) {
         add_leaf(tree, values, tree.first_leaf() + leaf, reach, sums);
       });
     };
@@ -132,10 +141,10 @@ class PairSums {
         terms.head(m) = (values.segment(first, m).array() - values[i]).square();
         if (roots_) terms.head(m) = terms.head(m).sqrt().sqrt();
         for (Index j = 0; j < m; ++j) {
-          double* own = sums.data() + 3 * bins[j];
-          own[0] += 1;
-          own[1] += lengths[j];
-          own[2] += terms[j];
+          double* bin_sums = sums.data() + 3 * bins[j];
+          bin_sums[0] += 1;
+          bin_sums[1] += lengths[j];
+          bin_sums[2] += terms[j];
         }
       }
     }

@@ -2,11 +2,20 @@
 
 #include <queue>
 
-#include "samplets/accuracy/lifting.hpp"
-#include "samplets/accuracy/tuning.hpp"
 #include "samplets/core/random.hpp"
 #include "samplets/kernels/kernel_system.hpp"
+#include "samplets/linalg/lifting.hpp"
 #include "samplets/vecchia/feature_space.hpp"
+
+namespace samplets::detail::tuning {
+
+/// The factors of a product are balanced by kriging so many observations from so many neighbours
+/// each. Another ratio must lower the logarithm of the variance by this much. [surveys; speed]
+inline constexpr Index balance_sample = 32;
+inline constexpr Index balance_neighbours = 96;
+inline constexpr double balance_gain = 0.002;
+
+}  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
 
@@ -29,7 +38,7 @@ inline double variance_given(const KernelSystem& system, std::vector<Index> othe
 inline FeatureSpace balanced_space(const KernelSystem& system) {
   constexpr std::array<double, 6> factors{1, 1.0 / 4, 4, 1.0 / 16, 16, 1.0 / 64};
   constexpr Index count = tuning::balance_neighbours;
-  FeatureSpace space(*system.kernel, system.tree->dimension());
+  FeatureSpace space(*system.kernel);
   if (space.minor_axes().isZero() || system.kernel->min_degree() >= 0 || system.size() <= 2 * count)
     return space;
 

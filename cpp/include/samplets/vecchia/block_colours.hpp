@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/sums/direct.hpp"
 #include "samplets/vecchia/vecchia_plan.hpp"
 
 namespace samplets::detail {

@@ -2,13 +2,22 @@
 
 #include "samplets/vecchia/site_hierarchy.hpp"
 
+namespace samplets::detail::tuning {
+
+/// Detail finer than this share of a block's spacing tells it nothing; and spacings within this
+/// ratio count as one. [preconditioners, clustered; speed]
+inline constexpr double relevant_detail = 0.1;
+inline constexpr double even_spacing = 40;
+
+}  // namespace samplets::detail::tuning
+
 namespace samplets::detail {
 
 /// Finds the revealed variables that tell most about those that a block reveals.
 ///
 /// They are the nearest, in units of the block's spacing. Detail far finer than that spacing tells
 /// them nothing, and a dense spot nearby would crowd out all other neighbours, so it stays closed.
-/// If the spacing varies much within the block, each variable is heard by itself.
+/// If the spacing varies much within the block, distances are scaled by each variable's own spacing.
 class NeighbourSearch {
  public:
   /// The block opens these nodes of the cluster.

@@ -1,16 +1,16 @@
 #pragma once
 
-#include "samplets/accuracy/tuning.hpp"
-#include "samplets/vecchia/neighbour_search.hpp"
+#include "samplets/vecchia/site_hierarchy.hpp"
 
 namespace samplets::detail {
 
-/// Reveals the observations from coarse to fine, in blocks that each refine one cluster, and gives
-/// each block the nearest variables revealed before it.
+/// The order and the neighbours of Vecchia's approximation.
 ///
-/// Opening a node reveals one number: the child's variable that the node did not take, or the
-/// difference of the children's if it took their mean. Nodes open in the order of their size, so
-/// that sparse regions come before the detail of dense ones.
+/// 1. Order the nodes of the hierarchy by size, so that sparse regions come before the detail of
+///    dense ones. Opening a node adds one variable: the child's that the node did not take, or the
+///    difference of the children's if it took their mean.
+/// 2. Collect nodes of one cluster and of similar size in a block.
+/// 3. Give each block the nearest variables of earlier blocks as its neighbours.
 class VecchiaPlan {
  public:
   struct Block {
@@ -24,34 +24,7 @@ class VecchiaPlan {
     Index n_differences() const { return length(variables) - size(); }
   };
 
-  VecchiaPlan(const KernelSystem& system, Index n_neighbours, SiteHierarchy::Means means)
-      : hierarchy_(system, means) {
-    const Index dimension = hierarchy_.space().dimension();
-    std::vector<Draft> drafts =
-        draft(std::max<Index>(n_neighbours * tuning::block_percent(dimension) / 100, 4));
-    // A block's nodes lie below those of later drafts, and are no larger.
-    std::vector<int> order(drafts.size());
-    std::iota(order.rbegin(), order.rend(), 0);
-    std::stable_sort(order.begin(), order.end(),
-                     [&](int a, int b) { return drafts[a].scale > drafts[b].scale; });
-    Eigen::VectorXi opener(hierarchy_.tree().n_inner());
-    parallel_ranges(length(order), 64, [&](Index first, Index count) {
-      for (Index b = first; b < first + count; ++b) {
-        drafts[order[b]].rank = static_cast<int>(b);
-        for (const int node : drafts[order[b]].opened) opener[node] = static_cast<int>(b);
-      }
-    });
-    blocks_.resize(drafts.size());
-    const Index coarse = length(drafts) / tuning::blocks_per_coarse_block(dimension);
-    parallel_ranges(length(drafts), 4, [&](Index first, Index count) {
-      for (Index i = first; i < first + count; ++i) {
-        const Draft& own = drafts[i];
-        blocks_[own.rank] =
-            finished(own, own.rank < coarse ? 2 * n_neighbours : n_neighbours, opener);
-      }
-    });
-    for (const Draft& own : drafts) by_place_.push_back(own.rank);
-  }
+  VecchiaPlan(const KernelSystem& system, Index n_neighbours, SiteHierarchy::Means means);
 
   const SiteHierarchy& hierarchy() const { return hierarchy_; }
   const std::vector<Block>& blocks() const { return blocks_; }
@@ -69,88 +42,12 @@ class VecchiaPlan {
 
   /// From fine to coarse. In each round, the largest clusters with at most so many sites each make
   /// a block of all but their largest nodes, and those stay for the next.
-  std::vector<Draft> draft(Index most) const {
-    const MidpointTree& tree = hierarchy_.tree();
-    Eigen::VectorXi sites(tree.n_inner());  // 1 for a node that a block has opened
-    tree.descend([&](Index node) { sites[node] = static_cast<int>(tree.size(node)); });
-    const auto count = [&](Index node) -> Index { return tree.is_leaf(node) ? 1 : sites[node]; };
-    std::vector<Draft> drafts;
-    while (count(0) > most) {
-      const Index start = length(drafts);
-      std::vector<Index> above;
-      for (std::vector<Index> stack{0}; !stack.empty();) {
-        const Index node = stack.back();
-        stack.pop_back();
-        if (count(node) > most) {
-          above.push_back(node);
-          stack.insert(stack.end(), {tree.right(node), tree.left(node)});
-        } else if (count(node) > most / tuning::coarsening) {
-          drafts.push_back({node, {}});
-        }
-      }
-      parallel_ranges(length(drafts) - start, 16, [&](Index first, Index size) {
-        for (Index i = start + first; i < start + first + size; ++i)
-          open(drafts[i], ceil_div(count(drafts[i].cluster), tuning::coarsening), sites);
-      });
-      for (auto node = above.rbegin(); node != above.rend(); ++node)
-        sites[*node] = static_cast<int>(count(tree.left(*node)) + count(tree.right(*node)));
-    }
-    open(drafts.emplace_back(Draft{0, {}}), 1, sites);
-    drafts.back().scale = infinity;
-    return drafts;
-  }
+  std::vector<Draft> draft(Index most) const;
 
   /// Takes the smallest nodes of the draft's cluster, until that has so many sites left.
-  void open(Draft& draft, Index left, Eigen::VectorXi& sites) const {
-    const MidpointTree& tree = hierarchy_.tree();
-    const auto count = [&](Index node) { return tree.is_leaf(node) ? 1 : sites[node]; };
-    if (count(draft.cluster) == 1) return;
-    std::vector<std::pair<double, int>> nodes{{-tree.diameter(draft.cluster), draft.cluster}};
-    for (Index i = 0; i < length(nodes); ++i) {
-      for (const Index child : {tree.left(nodes[i].second), tree.right(nodes[i].second)}) {
-        if (count(child) > 1) nodes.emplace_back(-tree.diameter(child), child);
-      }
-    }
-    std::sort(nodes.begin(), nodes.end());
-    draft.scale = -nodes[left - 1].first;
-    draft.opened.resize(length(nodes) - left + 1);
-    for (Index i = length(nodes) - 1; i >= 0; --i) {
-      const int node = nodes[i].second;
-      if (i >= left - 1) draft.opened[i - left + 1] = node;
-      sites[node] = i >= left - 1 ? 1 : count(tree.left(node)) + count(tree.right(node));
-    }
-  }
+  void open(Draft& draft, Index left, Eigen::VectorXi& sites) const;
 
-  Block finished(const Draft& draft, Index n_neighbours, const Eigen::VectorXi& opener) const {
-    const MidpointTree& tree = hierarchy_.tree();
-    Block block;
-    block.n_new = length(draft.opened) + (draft.rank == 0 ? 1 : 0);
-    std::vector<int>& variables = block.variables;
-    if (draft.rank == 0) {
-      variables = {hierarchy_.variable(0)};
-    } else {
-      variables = NeighbourSearch(hierarchy_, draft.cluster, draft.opened)
-                      .nearest(padded(n_neighbours + block.n_new) - block.n_new,
-                               [&](Index node) { return opener[node] < draft.rank; });
-      block.n_known = length(variables);
-    }
-    const auto is_mean = [&](int node) { return hierarchy_.is_mean(node); };
-    variables.reserve(block.size() +
-                      std::count_if(draft.opened.begin(), draft.opened.end(), is_mean));
-    for (const int node : draft.opened) {
-      const int left = hierarchy_.variable(tree.left(node));
-      if (!is_mean(node))
-        variables.push_back(
-            left == hierarchy_.variable(node) ? hierarchy_.variable(tree.right(node)) : left);
-    }
-    for (const bool minuends : {true, false}) {
-      for (const int node : draft.opened) {
-        if (is_mean(node))
-          variables.push_back(hierarchy_.variable(minuends ? tree.left(node) : tree.right(node)));
-      }
-    }
-    return block;
-  }
+  Block finished(const Draft& draft, Index n_neighbours, const Eigen::VectorXi& opener) const;
 
   SiteHierarchy hierarchy_;
   std::vector<Block> blocks_;

@@ -86,9 +86,9 @@ SAMPLETS_OP void cell_block(const CellBasis& b, Index at, const double* in, doub
     if (a >= b.dimension) continue;
     SAMPLETS_EACH (v) {
       const Pack x = load(b.coordinates[a] + at + v * lanes, mask[v]);
-      const Pack own =
+      const Pack local =
           ((x - broadcast(b.centre[a])) - broadcast(b.rest[a])) * broadcast(b.inverse[a]);
-      const Pack t = max(min(own, broadcast(2)), broadcast(-2));  // spare lanes stay finite
+      const Pack t = max(min(local, broadcast(2)), broadcast(-2));  // spare lanes stay finite
       table[a][1][v] = table[a][0][v] * t;
       twice[v] = t + t;
     }
@@ -113,8 +113,8 @@ SAMPLETS_OP void cell_block(const CellBasis& b, Index at, const double* in, doub
   }
   if constexpr (Pass == CellPass::values) {
     SAMPLETS_EACH (v) {
-      double* own = out + at + v * lanes;
-      store(own, load(own, mask[v]) + total[v], mask[v]);
+      double* destination = out + at + v * lanes;
+      store(destination, load(destination, mask[v]) + total[v], mask[v]);
     }
   }
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "samplets/core/simd.hpp"
+#include "samplets/core/simd/instruction_sets.hpp"
 
 // NOLINTBEGIN(bugprone-macro-parentheses)
 #define SAMPLETS_FORMULA_IN(set, target, name, given, ...)           \

@@ -168,7 +168,7 @@ SAMPLETS_TARGET void gradient_sums(const Profile p, const Sums s, const double* 
     Pack target[Axes];
     Pack total[Axes + 1];
     for (int a = 0; a < Axes; ++a) target[a] = load(s.targets.at(i, a % s.dimension), mask);
-    for (Pack& own : total) own = broadcast(0);
+    for (Pack& pack : total) pack = broadcast(0);
     for (Index j = 0; j < s.n; j += Batch) {
       Pack step[Batch][Axes];
       Pack squares[Batch];

@@ -1,0 +1,124 @@
+#pragma once
+
+#include "samplets/api/estimation.hpp"
+
+namespace samplets {
+namespace detail {
+struct Model;
+}  // namespace detail
+
+struct KrigingOptions : GaussianProcessOptions {
+  NanPolicy nan_policy = NanPolicy::raise;
+
+  /// For columns in different units: the kernel and the noise of each are multiplied by the square
+  /// of its scale.
+  OneOrEach column_scales = 1.0;
+};
+
+/// What becomes of rows that repeat both site and values, more often than chance explains. They
+/// would drive an estimated noise to zero.
+enum class Copies : std::uint8_t {
+  automatic,  ///< `drop` if any noise is estimated, with a warning if they are over 1 % of the rows
+  drop,       ///< they count once
+  keep,       ///< they count each time
+};
+
+struct KrigingFitOptions : EstimationOptions {
+  double rtol = 1e-6;
+  Solver solver = Solver::automatic;
+  NanPolicy nan_policy = NanPolicy::raise;
+  std::optional<OneOrEach> column_scales = 1.0;  ///< they are estimated if this is empty
+  Copies copies = Copies::automatic;
+};
+
+/// Where predictions are wanted: at the rows of `points`, or on the tensor grid with these `axes`.
+/// Results have a row for each, with the last axis of a grid running fastest.
+struct Targets {
+  Matrix points;
+  std::vector<Vector> axes{};
+  Matrix covariates{};
+  OneOrEach block = 0.0;  ///< the size of cells around them, whose means are then meant
+  OneOrEach noise = 0.0;  ///< a variance that is added to theirs: one, or one for each
+};
+
+/// How well a model predicts values that it has not seen. Omitted values have NaN.
+struct Validation {
+  Matrix residuals;  ///< observed less predicted
+  Matrix predicted;
+  Matrix deviations;           ///< that the model expects of the residuals
+  std::vector<Scores> scores;  ///< for each column
+  std::string data_warning;    ///< not empty if a column has values in one fold only
+};
+
+/// Kriging of a table as it comes: with gaps, copied rows and columns in different units. It is
+/// Python's `GaussianProcess`, and holds one of the C++ class for each pattern of gaps.
+///
+///     samplets::KrigingFitOptions options;
+///     options.nan_policy = samplets::NanPolicy::omit;
+///     const auto model = samplets::Kriging::fit(points, values, std::nullopt, options);
+///     const samplets::Matrix deviations = model.deviations({targets}).values;
+class Kriging {
+ public:
+  Kriging(const MatrixRef& points, const MatrixRef& values, const Kernel& kernel,
+          const KrigingOptions& options = {}, const MatrixRef& covariates = Matrix());
+
+  /// Estimates the kernel's parameters and the noise; or without a kernel, chooses one too.
+  static Kriging fit(const MatrixRef& points, const MatrixRef& values,
+                     const std::optional<Kernel>& kernel = {},
+                     const KrigingFitOptions& options = {}, const MatrixRef& covariates = Matrix());
+
+  const Kernel& kernel() const;
+  const Vector& noise() const;  ///< one variance, or one for each of the `kept_rows`
+  std::optional<Index> degree() const;
+  const Vector& column_scales() const;
+  const std::optional<Estimates>& estimates() const;  ///< those of `fit`
+
+  /// The rows without gaps and copies.
+  const std::vector<Index>& kept_rows() const;
+
+  /// Each copy that `fit` dropped, and the row that it repeats.
+  const std::vector<std::pair<Index, Index>>& copied_rows() const;
+
+  /// What is suspect in the data. Missed accuracy is in the warnings of `mean().info()` and of the
+  /// `estimates`.
+  const std::vector<std::string>& data_warnings() const;
+
+  /// The posterior mean as a function. Its coefficients are those of the `kept_rows`.
+  Interpolator mean() const;
+
+  /// These have a column for each column of the values.
+  Checked<Matrix> predict(const Targets& targets) const;
+  Checked<Matrix> deviations(const Targets& targets) const;
+
+  /// These have a matrix for each column of the values, or only for the first `count`. They are for
+  /// points, not grids or blocks.
+  Checked<std::vector<Matrix>> covariances(const Targets& targets,
+                                           std::optional<Index> count = {}) const;
+  Checked<std::vector<Matrix>> trend_covariances() const;
+
+  /// Column j size + s is draw s for column j of the values.
+  Checked<Matrix> sample(const Targets& targets, Index size, std::uint64_t seed,
+                         bool prior = false) const;
+
+  /// Summed over the columns. It warns if its error may exceed 0.1 + 1e-5 n for n values, unless
+  /// the caller `reads_error`.
+  Checked<GaussianProcess::LogLikelihood> log_likelihood(bool reads_error = false) const;
+
+  /// These have a row for each row of the table. A copy has the results of its original, and is not
+  /// scored. The folds are single rows, random ones, or those with the same label.
+  Checked<Validation> leave_one_out() const;
+  Checked<Validation> cross_validate(Index folds, std::uint64_t seed = 0) const;
+  Checked<Validation> cross_validate(const IndexVector& labels) const;
+
+ private:
+  friend detail::Access;
+  explicit Kriging(std::shared_ptr<const detail::Model> state) : state_(std::move(state)) {}
+
+  std::shared_ptr<const detail::Model> state_;
+};
+
+/// Points in three dimensions from degrees, for which kernels see the chordal distance. That has no
+/// seam at the date line or the poles. NaN gives a row of NaN.
+Matrix from_lonlat(const Vector& longitude, const Vector& latitude, double radius = 1);
+
+}  // namespace samplets

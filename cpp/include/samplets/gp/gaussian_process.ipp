@@ -1,0 +1,183 @@
+#pragma once
+
+#include "samplets/api/gaussian_process.hpp"
+#include "samplets/geometry/tensor_grid.hpp"
+#include "samplets/gp/block_means.hpp"
+#include "samplets/gp/block_variance.hpp"
+#include "samplets/gp/leave_one_out.hpp"
+#include "samplets/gp/likelihood.hpp"
+#include "samplets/gp/sampling.hpp"
+
+namespace samplets {
+namespace detail {
+
+inline Vector checked_block(const OneOrEach& block, Index dimension) {
+  return block.expand(dimension, "block", "axis");
+}
+
+}  // namespace detail
+
+/// What is dear to make, once it has been asked for.
+struct GaussianProcess::Kept {
+  explicit Kept(const detail::Posterior& posterior) : variance(posterior), likelihood(posterior) {}
+
+  detail::PosteriorVariance variance;
+  detail::MarginalLikelihood likelihood;
+  detail::Lazy<Checked<Vector>> precision;
+};
+
+SAMPLETS_API GaussianProcess::GaussianProcess(const MatrixRef& points, const MatrixRef& values,
+                                              const Kernel& kernel,
+                                              const GaussianProcessOptions& options,
+                                              const MatrixRef& covariates)
+    : state_(std::make_shared<const detail::Posterior>(
+          detail::Observations(points, values, kernel, options.noise, "noise", options.rtol,
+                               covariates),
+          InterpolatorOptions{0.0, options.degree, options.rtol, options.solver,
+                              CgMatrix::multipole})),
+      kept_(std::make_shared<Kept>(*state_)) {}
+
+SAMPLETS_API Interpolator GaussianProcess::mean() const {
+  return detail::Access::wrap<Interpolator>(
+      std::shared_ptr<const detail::Fit>(state_, &state_->mean()));
+}
+
+SAMPLETS_API Matrix GaussianProcess::values() const {
+  return detail::select_columns(state_->data().values, state_->data().site_of).transpose();
+}
+
+SAMPLETS_API Checked<Matrix> GaussianProcess::block_mean(const MatrixRef& x, const OneOrEach& block,
+                                                         const MatrixRef& covariates) const {
+  state_->mean().expansion.require_targets(x);
+  return detail::block_means(*state_, x, detail::checked_block(block, x.cols()), covariates);
+}
+
+SAMPLETS_API Checked<Vector> GaussianProcess::block_variance(const MatrixRef& x,
+                                                             const OneOrEach& block,
+                                                             const MatrixRef& covariates,
+                                                             double noise) const {
+  state_->mean().expansion.require_targets(x);
+  return detail::block_variance(*state_, kept_->variance, state_->sites_of(x),
+                                detail::checked_block(block, x.cols()), covariates, noise);
+}
+
+SAMPLETS_API Checked<Matrix> GaussianProcess::grid_mean(const std::vector<Vector>& axes,
+                                                        const OneOrEach& block,
+                                                        const MatrixRef& covariates) const {
+  if (detail::checked_block(block, mean().dimension()).isZero(0))
+    return mean().checked_grid(axes, covariates);
+  return by_slabs(
+      axes, covariates, state_->data().values.rows(),
+      [&](const Matrix& x, const MatrixRef& terms) { return block_mean(x, block, terms); });
+}
+
+SAMPLETS_API Checked<Vector> GaussianProcess::grid_variance(const std::vector<Vector>& axes,
+                                                            const OneOrEach& block,
+                                                            const MatrixRef& covariates,
+                                                            double noise) const {
+  CheckedMatrix found = by_slabs(axes, covariates, 1, [&](const Matrix& x, const MatrixRef& terms) {
+    return block_variance(x, block, terms, noise);
+  });
+  return {found.values.transpose(), std::move(found.warning)};
+}
+
+SAMPLETS_API Checked<Matrix> GaussianProcess::trend_covariance() const {
+  return detail::trend_covariance(*state_);
+}
+
+SAMPLETS_API Checked<Matrix> GaussianProcess::checked_covariance(
+    const MatrixRef& x, const MatrixRef& covariates) const {
+  state_->mean().expansion.require_targets(x);
+  return detail::posterior_covariance(*state_, state_->sites_of(x), covariates);
+}
+
+SAMPLETS_API Checked<GaussianProcess::LogLikelihood> GaussianProcess::checked_log_likelihood(
+    const OneOrEach& scales) const {
+  const Index values = detail::length(state_->data().site_of) * state_->data().values.rows();
+  return checked_log_likelihood(scales, detail::promised_likelihood_error(values));
+}
+
+SAMPLETS_API Checked<GaussianProcess::LogLikelihood> GaussianProcess::checked_log_likelihood(
+    const OneOrEach& scales, double tolerance) const {
+  const Vector each = scales.expand(state_->data().values.rows(), "scales", "column");
+  detail::require_positive(each.minCoeff(), "scales");
+  detail::require_positive(tolerance, "tolerance");
+  return kept_->likelihood(each, tolerance);
+}
+
+SAMPLETS_API Checked<GaussianProcess::LeaveOneOut> GaussianProcess::checked_leave_one_out() const {
+  return detail::leave_one_out(
+      *state_, kept_->precision.get([&] { return detail::leave_one_out_precision(*state_); }));
+}
+
+SAMPLETS_API Checked<GaussianProcess::LeaveOneOut> GaussianProcess::cross_validate(
+    const IndexVector& labels) const {
+  const detail::CrossValidation folds(*state_, labels);
+  if (folds.leaves_one_out()) return checked_leave_one_out();
+  CheckedMatrix both = folds.run();
+  return {{both.values.leftCols(both.values.cols() - 1), both.values.rightCols(1)},
+          std::move(both.warning)};
+}
+
+SAMPLETS_API Checked<Matrix> GaussianProcess::checked_sample(const MatrixRef& x, Index size,
+                                                             std::uint64_t seed,
+                                                             const MatrixRef& covariates) const {
+  const Index count = checked_count(x, size);
+  state_->mean().expansion.drift.require_covariates(covariates, x.rows());
+  if (x.rows() == 0) return {Matrix::Zero(0, count), {}};
+  detail::Random random(seed);
+  const Matrix sites = state_->sites_of(x);
+  auto [deviations, warning] = detail::sample_deviations(*state_, sites, covariates, count, random);
+  Matrix draws = deviations.transpose();
+  const Matrix centre =
+      detail::pass_on(state_->mean().expansion.evaluate(sites, covariates), warning);
+  for (Index j = 0; j < centre.cols(); ++j)
+    draws.middleCols(j * size, size).colwise() += centre.col(j);
+  return {std::move(draws), std::move(warning)};
+}
+
+SAMPLETS_API Matrix GaussianProcess::sample_prior(const MatrixRef& x, Index size,
+                                                  std::uint64_t seed) const {
+  const Index count = checked_count(x, size);
+  if (x.rows() == 0) return Matrix::Zero(0, count);
+  detail::Random random(seed);
+  return detail::sample_prior(*state_, state_->sites_of(x), count, random).transpose();
+}
+
+SAMPLETS_API GaussianProcess::GaussianProcess(std::shared_ptr<const detail::Posterior> state)
+    : state_(std::move(state)), kept_(std::make_shared<Kept>(*state_)) {}
+
+SAMPLETS_API Index GaussianProcess::checked_count(const MatrixRef& x, Index size) const {
+  state_->mean().expansion.require_targets(x);
+  detail::require(size >= 1, "size must be at least 1, got ", size);
+  const Index columns = state_->data().values.rows();
+  const Index n = state_->data().system.size();
+  const Index sites =
+      x.rows() + (detail::samples_by_covariance(n, x.rows(), size * columns) ? 0 : n);
+  detail::require_memory(32 * detail::real(size) * detail::real(columns * sites), "the sample",
+                         "lower size");
+  return size * columns;
+}
+
+/// `at(points, covariates)` for a part of the grid at a time.
+template <class At>
+Checked<Matrix> GaussianProcess::by_slabs(const std::vector<Vector>& axes,
+                                          const MatrixRef& covariates, Index rows,
+                                          const At& at) const {
+  constexpr Index slab = Index{1} << 20;
+  const Index m = state_->mean().expansion.checked_grid_size(axes);
+  state_->mean().expansion.drift.require_covariates(covariates, m);
+  CheckedMatrix all{Matrix(rows, m), {}};
+  const Index slabs = detail::ceil_div(m, slab);
+  for (Index s = 0; s < slabs; ++s) {
+    const Index first = s * m / slabs;
+    const Index count = (s + 1) * m / slabs - first;
+    const Matrix x = detail::grid_points(axes, [&](Index i) { return first + i; }, count);
+    const Matrix terms =
+        covariates.cols() > 0 ? Matrix(covariates.middleRows(first, count)) : Matrix();
+    all.values.middleCols(first, count) = detail::pass_on(at(x, terms), all.warning).transpose();
+  }
+  return all;
+}
+
+}  // namespace samplets

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "samplets/api/kriging.hpp"
+#include "samplets/core/lazy.hpp"
+#include "samplets/interpolation/gaps.hpp"
+
+namespace samplets::detail {
+
+/// The state of a `Kriging`: a process for each pattern of gaps.
+struct Model {
+  Kernel kernel;
+  Vector noise;
+  std::optional<Index> degree;
+  Vector scales;  ///< of the columns
+  Index n_rows;
+  std::vector<Index> kept;
+  std::vector<ColumnPart> parts;  ///< whose rows count among those that were kept
+  std::vector<GaussianProcess> processes{};
+  std::vector<std::pair<Index, Index>> copies{};
+  std::optional<Estimates> estimates{};
+  std::vector<std::string> data_warnings{};
+  Lazy<Interpolator> mean{};
+
+  Index n_columns() const { return scales.size(); }
+
+  void warn_of_data(const std::string& warning) {
+    if (!warning.empty()) data_warnings.push_back(warning);
+  }
+};
+
+inline Vector checked_scales(const OneOrEach& given, Index k) {
+  const Vector& scales = given.values();
+  require((scales.size() == 1 || scales.size() == k) && all_finite(scales) && scales.minCoeff() > 0,
+          "column_scales must be 1 or ", k, " positive, finite numbers");
+  return given.expand(k, "column_scales", "column");
+}
+
+/// The `noise` is that of the table's rows, as `per_point` gives it.
+inline Model condition(const Table& table, const Kernel& kernel, const KrigingOptions& options) {
+  Model model{kernel,         options.noise.values(),
+              options.degree, checked_scales(options.column_scales, table.values.cols()),
+              table.n_rows,   table.kept,
+              table.parts};
+  for (const ColumnPart& part : table.parts) {
+    table.with_part(
+        part, model.noise,
+        [&](const Matrix& x, const Matrix& y, const Matrix& z, const Vector& noise) {
+          model.processes.emplace_back(
+              x, y, kernel,
+              GaussianProcessOptions{noise, options.degree, options.rtol, options.solver}, z);
+        });
+  }
+  return model;
+}
+
+}  // namespace samplets::detail

@@ -1,0 +1,154 @@
+"""What a Gaussian process holds, and how that is saved."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from samplets import _core
+from samplets._errors import heeded
+from samplets._gp.estimation import Estimation
+from samplets._info import FitInfo
+from samplets._inputs import Array, as_one_or_each
+from samplets._interpolation.covariates import Levels, checked_levels
+from samplets._interpolation.data import by_row
+from samplets._interpolation.interpolator import Interpolator
+from samplets._object import Immutable, State
+from samplets._outputs import frozen
+from samplets.kernels import Kernel
+
+
+class Model(Immutable):
+    _native: Any
+    _kernel: Kernel
+    _scaled: bool  # whether the columns were given scales
+    _by_column: bool  # whether the options let columns differ in their covariance
+    _flat: bool
+    _crs: str | None
+    _levels: Levels | None = None
+    _kept: NDArray[np.bool_] | None
+    _estimation: Estimation | None = None
+
+    @cached_property
+    def _noise(self) -> Array:
+        return frozen(self._native.noise())
+
+    @property
+    def kernel(self) -> Kernel:
+        return self._kernel
+
+    @property
+    def noise(self) -> float | Array:
+        if len(self._noise) == 1:
+            return float(self._noise[0])
+        return by_row(self._noise, self._kept, np.nan)
+
+    @property
+    def degree(self) -> int | None:
+        return self._native.degree()
+
+    @property
+    def crs(self) -> str | None:
+        """The coordinate reference system of GeoPandas points, as WKT."""
+        return self._crs
+
+    @property
+    def covariate_levels(self) -> Levels:
+        """As in `Interpolator`."""
+        return self.mean.covariate_levels
+
+    @property
+    def column_scales(self) -> Array | None:
+        return frozen(self._native.column_scales()) if self._scaled else None
+
+    @property
+    def info(self) -> FitInfo:
+        """The solve for the mean."""
+        return self.mean.info
+
+    @property
+    def estimation(self) -> Estimation | None:
+        """How `fit` found the parameters; None if they were given."""
+        return self._estimation
+
+    @property
+    def trend_coefficients(self) -> Array:
+        """Those of 1, x, y, x², x y, y² and so on, then of the covariates: shape (p,) or (p, k).
+
+        They are the generalised least-squares estimates. A term that the points cannot tell from
+        others has 0; on a line, the longest axis stays.
+        """
+        return self.mean.trend_coefficients
+
+    @cached_property
+    def trend_covariance(self) -> Array:
+        """That of `trend_coefficients`: shape (p, p), or (p, p, k) where `predict`'s is by column.
+
+        The polynomials that an intrinsic kernel needs have an infinite variance.
+        """
+        return frozen(self._by_columns(heeded(self._native.trend_covariances())))
+
+    @cached_property
+    def mean(self) -> Interpolator:
+        """The posterior mean as a function, with its gradient and grids."""
+        return Interpolator._of(
+            native=self._native.mean(),
+            kernel=self._kernel,
+            flat=self._flat,
+            kept=self._kept,
+            crs=self._crs,
+            levels=self._levels,
+        )
+
+    def _by_columns(self, matrices: list[Array]) -> Array:
+        return np.stack(matrices, axis=-1) if self._by_column else matrices[0]
+
+    def _state(self) -> State:
+        parts, copies = _core.model_parts(self._native), self._native.copied_rows()
+        # A single part has all rows and columns, and so does not list them.
+        names = ("record", "rows", "columns")[: 1 if len(parts) == 1 else 3]
+        return {
+            "kernel": self._kernel,
+            "noise": self._noise,
+            "degree": self.degree,
+            "flat": self._flat,
+            "kept": self._kept,
+            "crs": self._crs,
+            "levels": self._levels,
+            "estimation": None if self._estimation is None else self._estimation._state(),
+            "column_scales": self.column_scales,
+            "by_column": self._by_column,
+            "copies": np.array(copies).T if copies else None,
+            "parts": [dict(zip(names, part, strict=False)) for part in parts],
+        }
+
+    @classmethod
+    def _restore(cls, state: State) -> "Model":
+        if "record" in state:  # version 1
+            added = {"column_scales": None, "by_column": False, "copies": None, "parts": [state]}
+            state = {**state, **added}
+        scales, kept, copies = state["column_scales"], state["kept"], state["copies"]
+        if copies is not None and (copies.ndim != 2 or len(copies) != 2):
+            raise ValueError('the entry "copies" is invalid')
+        none = np.empty(0, np.intp)
+        native = _core.restore_kriging(
+            state["kernel"]._native,
+            as_one_or_each(state["noise"], "noise"),
+            state["degree"],
+            as_one_or_each(1.0 if scales is None else scales, "column_scales"),
+            *((0, none) if kept is None else (len(kept), np.flatnonzero(kept))),
+            [] if copies is None else copies.T.tolist(),
+            [(p["record"], p.get("rows", none), p.get("columns", none)) for p in state["parts"]],
+        )
+        return cls._of(
+            native=native,
+            scaled=scales is not None,
+            kernel=state["kernel"],
+            flat=state["flat"],
+            kept=None if kept is None else kept.astype(bool),
+            by_column=state["by_column"],
+            crs=state.get("crs"),
+            levels=checked_levels(state, native.mean().n_covariates()),
+            estimation=state["estimation"] and Estimation._restore(state["estimation"]),
+        )
