@@ -69,12 +69,16 @@ def beside_gpboost(bench: Bench) -> None:
             bench.compare(f"MODIS, {model}", ours, theirs, "s")
 
 
-def validate(path: Path, model: str) -> Row:
-    """The holes are the real clouds, turned by half a circle, where those cover known values."""
-    points, values, clouds = load(path)
+def under_turned_clouds(points: Array, clouds: Array) -> Array:
+    """Which known pixels the real clouds would hide if they were turned by half a circle."""
     both = np.r_[points, clouds]
     turned = both.min(axis=0) + both.max(axis=0) - points
-    hidden = KDTree(clouds).query(turned)[0] < KDTree(points).query(turned)[0]
+    return KDTree(clouds).query(turned)[0] < KDTree(points).query(turned)[0]
+
+
+def validate(path: Path, model: str) -> Row:
+    points, values, clouds = load(path)
+    hidden = under_turned_clouds(points, clouds)
     mean, std, row = krige(model, points[~hidden], values[~hidden], points[hidden])
     z = (values[hidden] - mean) / std
     return {

@@ -13,6 +13,7 @@ import codec
 import fits
 import geostatistics
 import grids
+import honesty
 import kriging
 import machine
 import matrices
@@ -50,6 +51,7 @@ JOBS = {
     "maps": kriging.maps,
     "large-maps": kriging.large_maps,
     "cliffs": kriging.cliffs,
+    "krige": honesty.beside_fit,
     "kriged-map": modis.growth,
     "pykrige": geostatistics.beside_pykrige,
     "large-pykrige": geostatistics.large_grids,

@@ -1,4 +1,4 @@
-"""Zinc in the flood plain of the Meuse, kriged with the distance to the river as covariate.
+"""The chance that zinc exceeds a limit in the flood plain of the Meuse, given the distance to it.
 
 The survey, by Rikken and Van Rijn, is in R's package sp, whose licence is the GPL. To get it
 without R: `apt-get download r-cran-sp && dpkg -x r-cran-sp_*.deb sp`.
@@ -14,6 +14,8 @@ import numpy as np
 import rdata
 
 import samplets
+
+LIMIT = 500  # ppm
 
 
 def read(folder: Path, name: str) -> Any:
@@ -32,27 +34,28 @@ def main() -> None:
     arguments = parser.parse_args()
     survey, cells = read(arguments.data, "meuse"), read(arguments.data, "meuse.grid")
 
-    points, zinc = survey[["x", "y"]] / 1000, np.log10(survey["zinc"])
-    gp = samplets.GaussianProcess.fit(points, zinc, covariates=np.sqrt(survey["dist"]))
-    print(gp, gp.estimation, sep="\n")
-    slope, error = gp.trend_coefficients[-1], np.sqrt(gp.trend_covariance[-1, -1])
-    print(f"log10 of zinc changes by {slope:.2f} ± {error:.2f} with the root of the distance")
+    points, zinc = survey[["x", "y"]] / 1000, survey["zinc"]
+    gp = samplets.krige(points, zinc, covariates=np.sqrt(survey["dist"]))
     cv = gp.cross_validate()
-    print("with the river:", cv)
-    print("without:", samplets.GaussianProcess.fit(points, zinc).cross_validate())
+    print(gp, f"with the river: {cv}", sep="\n")
+    print("without:", samplets.krige(points, zinc).cross_validate())
 
-    # Means over the 40 m cells of the flood plain.
-    places = cells[["x", "y"]] / 1000
-    maps = gp.predict(places, return_std=True, covariates=np.sqrt(cells["dist"]), block=0.04)
+    # Means over the 40 m cells of the flood plain, and the chance that a new sample is too high.
+    places, river = cells[["x", "y"]] / 1000, np.sqrt(cells["dist"])
+    maps = {
+        "zinc, ppm": gp.predict(places, covariates=river, block=0.04),
+        f"chance of over {LIMIT} ppm": gp.exceedance(places, LIMIT, True, covariates=river),
+    }
     figure, (*sides, right) = plt.subplots(1, 3, figsize=(12, 4.4), layout="constrained")
-    for ax, values, title in zip(sides, maps, ["log10 of zinc, ppm", "its deviation"], strict=True):
+    for ax, (title, values) in zip(sides, maps.items(), strict=True):
         image = places.assign(value=values).pivot_table("value", "y", "x")
         figure.colorbar(ax.pcolormesh(image.columns, image.index, image))
-        ax.plot(points["x"], points["y"], "k.", markersize=2)
-        ax.set(title=title, xlabel="km", aspect="equal")
-    right.errorbar(zinc, cv.predicted, 1.96 * cv.std, fmt=".", ecolor="0.8")
-    right.axline((2.5, 2.5), slope=1, color="k", linewidth=0.8)
-    right.set(title="ten-fold validation, 95 % intervals", xlabel="observed", ylabel="predicted")
+        ax.plot(*points[zinc <= LIMIT].to_numpy().T, "w.", markersize=2)
+        ax.plot(*points[zinc > LIMIT].to_numpy().T, "r.", markersize=3)
+        ax.set(title=title, xlabel="km; red samples are over the limit", aspect="equal")
+    right.errorbar(zinc, cv.predicted, cv.std, fmt=".", ecolor="0.8")
+    right.axline((LIMIT, LIMIT), slope=1, color="k", linewidth=0.8)
+    right.set(title="ten-fold validation, ± one deviation", xlabel="observed", ylabel="predicted")
     figure.savefig(arguments.picture, dpi=85)
 
 

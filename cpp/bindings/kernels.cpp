@@ -33,6 +33,7 @@ py::tuple describe(const Kernel& kernel) {
   if (node.kind == Node::Kind::restricted) details["axes"] = node.axes;
   if (const auto* radial = dynamic_cast<const detail::RadialFunction*>(node.primitive.get())) {
     if (!radial->is_periodic()) details["length_scale"] = radial->lengths();
+    if (radial->is_periodic()) details["period"] = radial->period();
     if (radial->has_variance()) details["variance"] = radial->variance();
     if (const auto shape = radial->shape()) details[shape->name] = shape->value;
   }

@@ -1,3 +1,4 @@
+#include "samplets/model/model.hpp"
 #include "common.hpp"
 #include "samplets/model/copies.hpp"
 #include "samplets/model/fitting.hpp"
@@ -31,10 +32,21 @@ void bind_options(py::module_& module) {
       .value("auto", Copies::automatic)
       .value("drop", Copies::drop)
       .value("keep", Copies::keep);
+  py::enum_<Outliers>(module, "Outliers")
+      .value("warn", Outliers::warn)
+      .value("downweight", Outliers::downweight)
+      .value("keep", Outliers::keep);
+  py::enum_<TransformKind>(module, "TransformKind")
+      .value("none", TransformKind::none)
+      .value("log", TransformKind::log)
+      .value("box_cox", TransformKind::box_cox)
+      .value("normal_score", TransformKind::normal_score)
+      .value("auto", TransformKind::automatic);
   py::class_<KrigingOptions>(module, "KrigingOptions")
       .def(py::init([](const Vector& noise, std::optional<Index> degree, double rtol, Solver solver,
-                       NanPolicy policy, const Vector& scales) {
-        return KrigingOptions{{noise, degree, rtol, solver}, policy, scales};
+                       NanPolicy policy, const Vector& scales, TransformKind transform,
+                       std::optional<double> power) {
+        return KrigingOptions{{noise, degree, rtol, solver}, policy, scales, transform, power};
       }));
   py::class_<EstimationOptions>(module, "EstimationOptions")
       .def(py::init([](const std::optional<Vector>& noise, bool nugget, std::optional<Index> degree,
@@ -44,10 +56,13 @@ void bind_options(py::module_& module) {
         return EstimationOptions{one_or_each(noise), nugget, degree, method, fixed, free, bounds};
       }));
   py::class_<KrigingFitOptions>(module, "KrigingFitOptions")
-      .def(py::init([](const EstimationOptions& search, double rtol, Solver solver,
-                       NanPolicy policy, const std::optional<Vector>& scales, Copies copies) {
-        return KrigingFitOptions{search, rtol, solver, policy, one_or_each(scales), copies};
-      }));
+      .def(
+          py::init([](const EstimationOptions& search, double rtol, Solver solver, NanPolicy policy,
+                      const std::optional<Vector>& scales, Copies copies, TransformKind transform,
+                      std::optional<double> power, bool local_scale, Outliers outliers) {
+            return KrigingFitOptions{search, rtol,      solver, policy,      one_or_each(scales),
+                                     copies, transform, power,  local_scale, outliers};
+          }));
   py::class_<detail::SearchLimits>(module, "SearchLimits")
       .def(py::init<>())
       .def_readwrite("exact", &detail::SearchLimits::exact)
@@ -55,7 +70,8 @@ void bind_options(py::module_& module) {
       .def_readwrite("neighbours", &detail::SearchLimits::neighbours)
       .def_readwrite("thinned", &detail::SearchLimits::thinned);
   py::class_<Targets>(module, "Targets")
-      .def(py::init<Matrix, std::vector<Vector>, Matrix, Vector, Vector>());
+      .def(py::init<Matrix, std::vector<Vector>, Matrix, Vector, Vector, bool,
+                    std::vector<Index>>());
 }
 
 }  // namespace
@@ -74,7 +90,24 @@ void bind_model(py::module_& module) {
       .def_readonly("predicted", &Validation::predicted)
       .def_readonly("deviations", &Validation::deviations)
       .def_readonly("scores", &Validation::scores)
-      .def_readonly("data_warning", &Validation::data_warning);
+      .def_readonly("data_warning", &Validation::data_warning)
+      .def_readonly("roughness", &Validation::roughness)
+      .def_readonly("coverage_by_roughness", &Validation::coverage_by_roughness);
+  py::class_<Transform>(module, "Transform")
+      .def("kind", &Transform::kind)
+      .def("power", &Transform::power)
+      .def("forward",
+           [](const Transform& f, const Vector& x) -> Vector {
+             return x.unaryExpr([&](double v) { return f(v); });
+           })
+      .def("inverse", [](const Transform& f, const Vector& x) -> Vector {
+        return x.unaryExpr([&](double v) { return f.inverse(v); });
+      });
+  py::class_<Prediction>(module, "Prediction")
+      .def("mean", &Prediction::mean, long_call)
+      .def("deviations", &Prediction::deviations, long_call)
+      .def("quantile", &Prediction::quantile, long_call)
+      .def("exceedance", &Prediction::exceedance, long_call);
 
   py::class_<Kriging>(module, "Kriging")
       .def(construct<Kriging, const MatrixRef&, const MatrixRef&, const Kernel&,
@@ -90,7 +123,14 @@ void bind_model(py::module_& module) {
       .def("data_warnings", &Kriging::data_warnings)
       .def("mean", &Kriging::mean, long_call)
       .def("predict", &Kriging::predict, long_call)
-      .def("deviations", &Kriging::deviations, long_call)
+      .def("prediction", &Kriging::prediction, long_call)
+      .def("transform", &Kriging::transform)
+      .def("has_local_scale", &Kriging::has_local_scale)
+      .def("outliers", [](const Kriging& model) { return as_array(model.outliers()); })
+      .def("downweights",
+           [](const Kriging& model) {
+             return detail::Access::state(model).outliers_are_downweighted;
+           })
       .def("covariances", &Kriging::covariances, long_call)
       .def("trend_covariances", &Kriging::trend_covariances, long_call)
       .def("sample", &Kriging::sample, long_call)
@@ -100,6 +140,13 @@ void bind_model(py::module_& module) {
            py::overload_cast<Index, std::uint64_t>(&Kriging::cross_validate, py::const_), long_call)
       .def("cross_validate",
            py::overload_cast<const IndexVector&>(&Kriging::cross_validate, py::const_), long_call);
+  module.def(
+      "first_nearby",
+      [](const MatrixRef& points) {
+        const std::vector<Index> first = detail::first_nearby(points);
+        return IndexVector(IndexVector::Map(first.data(), points.rows()));
+      },
+      long_call);
   module.def("from_lonlat", from_lonlat, long_call);
 }
 

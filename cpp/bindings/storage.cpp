@@ -30,18 +30,22 @@ void bind_storage(py::module_& module) {
                                   as_array(model.parts[p].rows), as_array(model.parts[p].columns)));
     return parts;
   });
+  module.def("model_treatment", [](const Kriging& kriging) {
+    return detail::treatment_record(detail::Access::state(kriging));
+  });
   module.def(
       "restore_kriging",
       [](const Kernel& kernel, const Vector& noise, std::optional<Index> degree,
          const Vector& scales, Index n_rows, const IndexVector& kept,
          const std::vector<std::pair<Index, Index>>& copies,
-         const std::vector<std::tuple<detail::Record, IndexVector, IndexVector>>& parts) {
+         const std::vector<std::tuple<detail::Record, IndexVector, IndexVector>>& parts,
+         const detail::Record& treatment) {
         detail::Model model{kernel, noise, degree, scales, n_rows, as_vector(kept), {}, {}, copies};
         for (const auto& [record, rows, columns] : parts) {
           model.parts.push_back({as_vector(rows), as_vector(columns)});
           model.processes.push_back(detail::restore_gaussian_process(record, kernel));
         }
-        return detail::restore_kriging(std::move(model));
+        return detail::restore_kriging(std::move(model), treatment);
       },
       long_call);
   module.def("restore_pursuit", detail::restore_pursuit, long_call);

@@ -12,7 +12,8 @@ from samplets._geometry.sphere import from_lonlat
 from samplets._geometry.tree import ClusterTree
 from samplets._gp.cross_validation import CrossValidation
 from samplets._gp.estimation import Candidate, Estimation
-from samplets._gp.process import GaussianProcess
+from samplets._gp.process import GaussianProcess, krige
+from samplets._gp.transform import Transform
 from samplets._info import FitInfo
 from samplets._interpolation.embedding import dual_samplets, embedded_samplets
 from samplets._interpolation.interpolator import Interpolator
@@ -56,6 +57,7 @@ __all__ = [
     "RBFInterpolator",
     "SampletBasis",
     "SampletMatrix",
+    "Transform",
     "Variogram",
     "VariogramMap",
     "basis_pursuit",
@@ -67,6 +69,7 @@ __all__ = [
     "get_num_threads",
     "instruction_set",
     "kernels",
+    "krige",
     "load",
     "raster",
     "reconstruct_surface",

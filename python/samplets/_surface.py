@@ -73,6 +73,7 @@ class Isosurfaces:
 
         It is manifold, and closed unless the bounds cut it. The work follows its area. It can miss
         parts thinner than the spacing, and pieces below 1/32 of the bounds that hold no site.
+        After a transformation of the values, it is the surface of their median.
 
         Parameters
         ----------
@@ -103,7 +104,11 @@ class Isosurfaces:
             inside == "above",
             0 if column is None else as_integer(column, "column"),
         )
-        return _mesh(*run(progress, _core.isosurface, native, as_number(level, "level"), options))
+        height = self._level_on_scale(as_number(level, "level"), column or 0)
+        return _mesh(*run(progress, _core.isosurface, native, height, options))
+
+    def _level_on_scale(self, level: float, column: int) -> float:
+        return level
 
 
 def reconstruct_surface(

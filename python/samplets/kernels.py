@@ -523,7 +523,7 @@ def _leaves_and_maps(kernel: Kernel) -> Iterator[Kernel]:
 
 
 def _leaf_with(original: Any, parameters: dict[str, Any]) -> Kernel:
-    original = original or Exponential()
+    original = original or (Periodic() if "period" in parameters else Exponential())
     if "nu" in parameters and "nu" not in original._arguments:
         nu = parameters.pop("nu")
         if nu != original.nu:

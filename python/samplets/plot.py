@@ -227,12 +227,15 @@ def variogram_map(v: VariogramMap, ax: Axes | None = None) -> Axes:
 def cross_validation(
     cv: CrossValidation, column: int = 0, ax: Sequence[Axes] | None = None
 ) -> Sequence[Axes]:
-    """Observed against predicted, and the standardised residuals beside the normal law."""
+    """Observed against predicted; the standardised residuals beside the normal law; and the
+    coverage by local roughness. Given two axes, it leaves out the last; given none, it returns
+    the first two."""
     require_type(cv, CrossValidation, "cv")
     each = np.reshape([cv.predicted, cv.residuals, cv.std], (3, len(cv.std), -1))[..., column]
     predicted, residuals, std = each[:, ~np.isnan(each[1])]
     rmse, crps, coverage = (np.atleast_1d(s)[column] for s in (cv.rmse, cv.crps, cv.coverage))
-    left, right = _row(ax, 2, (4.5, 4))
+    count = 2 if cv.roughness is None or np.size(np.array(ax, object)) == 2 else 3
+    left, right, *last = _row(ax, count, (4.5, 4))
     size = _dot(10 * len(std))
     left.scatter(predicted, predicted + residuals, size, linewidths=0, rasterized=True)
     left.axline((predicted[0], predicted[0]), slope=1, color="k", linewidth=0.8)
@@ -242,7 +245,13 @@ def cross_validation(
     right.hist(scaled, 20 if len(std) < 1000 else 50, range=(-5, 5), density=True)
     right.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), "k", linewidth=0.8)
     right.set(xlabel="residual / deviation", title=f"{coverage:.1%} within the 95 % intervals")
-    return [left, right]
+    for third in last:
+        shares = 100 * np.reshape(cv.coverage_by_roughness, (5, -1))[:, column]
+        third.plot(["calmest", "2", "3", "4", "roughest"], shares, "o-")
+        third.axhline(95, color="k", linewidth=0.8)
+        third.set(xlabel="fifths by local roughness", ylabel="% within the 95 % intervals")
+        third.set_ylim(min(80, np.nan_to_num(shares, nan=100).min() - 2), 101)
+    return [left, right, *([] if ax is None else last)]
 
 
 def mesh(

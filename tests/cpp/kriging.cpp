@@ -120,14 +120,17 @@ void a_warp_and_an_amplitude_match_the_dense_solve() {
   const Matrix x = uniform(400, 2);
   const Matrix at = uniform(20, 2, 1);
   const auto warp = [](const kernels::PointBlock& p) -> Matrix { return p.cwiseAbs2(); };
-  const auto amplitude = [](const kernels::PointBlock& p) -> Matrix { return p.col(0).array() + 1; };
+  const auto amplitude = [](const kernels::PointBlock& p) -> Matrix {
+    return p.col(0).array() + 1;
+  };
   const auto dense = [&](const Matrix& a, const Matrix& b) -> Matrix {
     return exponential(warp(a), warp(b)).cwiseProduct(amplitude(a) * amplitude(b).transpose());
   };
   const Kernel kernel = kernels::Exponential(length_scale).warped(warp).scaled(amplitude);
   const MethodLog log;
   const GaussianProcess gp(x, field(x), kernel, {0.01, {}, 1e-8, Solver::cg});
-  const Matrix weights = Matrix(dense(x, x) + 0.01 * Matrix::Identity(400, 400)).llt().solve(field(x));
+  const Matrix weights =
+      Matrix(dense(x, x) + 0.01 * Matrix::Identity(400, 400)).llt().solve(field(x));
   check_close(gp.mean()(at), dense(at, x) * weights, 1e-6, "the warped mean");
   check(log.records()[0].result == "product" && log.records()[0].method == "lattice", "its method");
   check_throws([&] { gp.mean().gradient(at); }, "derivative");
@@ -145,24 +148,29 @@ void a_table_with_gaps_copies_and_units() {
   options.nan_policy = NanPolicy::omit_cells;
   options.column_scales.reset();
   const Kriging model = Kriging::fit(x, y, kernels::Matern(), options);
-  check(model.copied_rows().size() == 30 && model.copied_rows()[0] == std::pair<Index, Index>{n, 10} &&
+  check(model.copied_rows().size() == 30 &&
+            model.copied_rows()[0] == std::pair<Index, Index>{n, 10} &&
             model.kept_rows().size() == n - 1 && model.data_warnings().size() == 1,
         "copies and gaps are found");
   const double scale = model.column_scales()[1];
   check(std::abs(scale / model.column_scales()[0] / 100 - 1) < 0.3, "the scales");
 
   const Matrix at = uniform(9, 2, 3);
-  const GaussianProcess second(x.middleRows(2, n - 2), y.col(1).segment(2, n - 2), model.kernel(), {model.noise(), {}});
+  const GaussianProcess second(x.middleRows(2, n - 2), y.col(1).segment(2, n - 2), model.kernel(),
+                               {model.noise(), {}});
   check_close(model.predict({at}).values.col(1), second.mean()(at), 1e-9, "a column's mean");
-  check_close(model.deviations({at}).values.col(1), scale * second.variance(at).values.cwiseSqrt(), 1e-9, "its deviation");
+  check_close(model.deviations({at}).values.col(1), scale * second.variance(at).values.cwiseSqrt(),
+              1e-9, "its deviation");
   const Matrix residuals = model.leave_one_out().values.residuals;
   check(std::isnan(residuals(0, 1)) && residuals.row(n) == residuals.row(10), "residuals by row");
 
   InterpolatorOptions omit;
   omit.nan_policy = NanPolicy::omit;
   const Matrix weights = Interpolator(x, y, kernels::Exponential(), omit).coefficients();
-  check(weights.rows() == n + 30 && weights.topRows(2).isZero(0) && weights(2, 0) != 0, "omitted rows");
-  check(from_lonlat(Vector::Constant(1, 90), Vector::Zero(1), 2) == Eigen::RowVector3d(0, 2, 0), "the sphere");
+  check(weights.rows() == n + 30 && weights.topRows(2).isZero(0) && weights(2, 0) != 0,
+        "omitted rows");
+  check(from_lonlat(Vector::Constant(1, 90), Vector::Zero(1), 2) == Eigen::RowVector3d(0, 2, 0),
+        "the sphere");
 }
 
 }  // namespace

@@ -70,8 +70,8 @@ void tiles_meet_their_goal(Index d) {
   const Matrix y = banded(2000, d, 0);
   const Matrix weights = uniform(1, y.rows(), 2).array() - 0.5;
   const Vector axis = uniform(std::array<Index, 3>{3001, 61, 23}[d - 1], 1, 3);
-  const detail::GridSums grid(detail::lower(kernel, d)->terms()[0], y,
-                              std::vector<Vector>(d, axis), 1);
+  const detail::GridSums grid(detail::lower(kernel, d)->terms()[0], y, std::vector<Vector>(d, axis),
+                              1);
   check(grid.usable(), "tiles are taken");
   const auto m = static_cast<Index>(std::pow(axis.size(), d));
   Matrix sums = Matrix::Zero(1 + d, m);

@@ -128,8 +128,8 @@ void samples_find_the_rows_at_risk() {
   const kernels::Exponential kernel;
   double total = 0;
   for (std::uint64_t seed = 0; seed < 4; ++seed) {
-    const detail::RowSample sample(*detail::lower(kernel, tree.dimension()), tree.points(), tree.points(),
-                                   weights, 256, seed);
+    const detail::RowSample sample(*detail::lower(kernel, tree.dimension()), tree.points(),
+                                   tree.points(), weights, 256, seed);
     const auto& rows = sample.rows();
     check(std::count(rows.begin(), rows.end(), 4321) == 1, "the largest weight is drawn");
     check(std::count(rows.begin(), rows.end(), isolated) == 1, "the isolated row is drawn");

@@ -78,8 +78,7 @@ void a_doubtful_gram_matrix_is_not_lifted() {
 
 void both_gram_matrices_are_definite() {
   const auto basis = detail::Access::shared(SampletBasis(uniform(1500, 2)));
-  const std::vector<detail::KernelPointer> functions{
-      detail::lower(kernels::Exponential(0.02), 2)};
+  const std::vector<detail::KernelPointer> functions{detail::lower(kernels::Exponential(0.02), 2)};
   const detail::Dictionary dictionary(basis, functions, PursuitMatrix::multipole);
   detail::WorkingSet set(dictionary);
   set.rebuild(0.01);

@@ -1,5 +1,5 @@
-#include "samplets/storage/model_records.hpp"
 #include "samplets/storage/basis_records.hpp"
+#include "samplets/storage/model_records.hpp"
 #include "testing.hpp"
 
 namespace testing {

@@ -158,3 +158,15 @@ def test_an_observation_that_is_switched_off_does_not_change_a_block():
     )
     assert mean == pytest.approx(own_mean, abs=1e-3)
     assert std == pytest.approx(own_std, rel=0.02)
+
+
+@pytest.mark.parametrize("solver", ["dense", "cg"])
+def test_a_fixed_discretisation_is_the_mean_over_its_points(solver):
+    x, centres = uniform(800, 2), uniform(5, 2, 1)
+    gp = GaussianProcess(x, field(x), Exponential(0.1), 0.05, 0, solver)
+    offsets = np.array([(a, b) for a in (-0.05, 0.05) for b in (-0.1, 0, 0.1)])
+    mean, std = gp.predict(centres, True, block=[0.2, 0.3], discretisation=[2, 3])
+    for i, centre in enumerate(centres):
+        points, covariance = gp.predict(centre + offsets, return_cov=True)
+        assert mean[i] == pytest.approx(points.mean(), abs=1e-5)
+        assert std[i] == pytest.approx(np.sqrt(covariance.mean()), rel=0.02)

@@ -25,8 +25,18 @@ SURVEYS = {
     "many weak": (uniform(N, 2), Exponential(1e-4) + Exponential(10.0), 4000.0),
     "fading cycle": (100 * uniform(N, 1), Periodic(1.0) * Matern(1.5, 20.0), 0.1),
 }
-# The share of the targets that local kriging must confirm, where neighbours screen poorly.
-CONFIRMED = {}
+# The method, and the share of the targets that it must answer. Where neighbours screen poorly, an
+# exact answer is cheaper for so few sites.
+METHODS = {
+    "smooth stations": ("local", 0.7),
+    "weekly": ("local", 0.15),
+    "tracks": ("local", 0.5),
+    "repeated": ("local", 0.3),
+    "additive": ("low rank", 0.9),
+    "heavy noise": ("low rank", 0.9),
+    "fading cycle": ("low rank", 0.9),
+    "many weak": ("dense", 0.9),
+}
 
 
 def factor(x, kernel, noise):
@@ -49,7 +59,8 @@ def test_within_two_percent_everywhere(name):
     exact = np.sqrt(np.diag(covariance(x, kernel, lower, targets)))
     with samplets.MethodLog() as log:
         assert_allclose(gp.predict(targets, return_std=True)[1], exact, rtol=0.02)
-    assert log.counts("deviation").get("local", 0) >= CONFIRMED.get(name, 0.9) * len(targets), log
+    method, share = METHODS.get(name, ("local", 0.9))
+    assert log.counts("deviation").get(method, 0) >= share * len(targets), log
 
     precision = np.diag(scipy.linalg.lapack.dpotri(lower, lower=True)[0])
     residuals, std = gp.loo_residuals(return_std=True)
@@ -68,6 +79,25 @@ def test_daily_stations_beyond_the_dense_solver():
     gp = samplets.GaussianProcess(x, field(x), space.on(0, 1) * time.on(2), 0.01, rtol=1e-3)
     with only("deviation", "local"):
         assert_allclose(gp.predict(targets, return_std=True)[1], exact, rtol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "points"),
+    [
+        (Gaussian(0.1), uniform(6000, 2)),
+        (Gaussian([0.3, 0.05], rotation=30), tracks(6000)),
+        (Gaussian(0.4), drill_holes(6000)),
+        (Matern(4.5, 0.5) + Gaussian(0.1), uniform(6000, 2)),
+    ],
+)
+def test_smooth_fields_under_noise_take_compressed_observations(kernel, points):
+    noise = 0.02 * np.exp(3 * uniform(len(points), 1, 2)[:, 0])
+    targets = np.r_[1.2 * uniform(300, points.shape[1], 1) - 0.1, points[::100]]
+    exact = np.diag(covariance(points, kernel, factor(points, kernel, noise), targets)) ** 0.5
+    gp = samplets.GaussianProcess(points, field(points), kernel, noise, solver="cg")
+    with samplets.MethodLog() as log:
+        assert_allclose(gp.predict(targets, return_std=True)[1], exact, rtol=0.005)
+    assert log.counts("deviation")["low rank"] > 0.9 * len(targets)
 
 
 def test_covariance_that_cancels_ten_digits():

@@ -81,7 +81,7 @@ def test_a_process_is_the_dense_one(name, solver):
         std = gp.predict(targets[:200], True)[1]
     assert set(log.counts("sum")) <= {"lattice", "direct"}
     assert set(log.counts("product")) == ({"lattice"} if solver == "cg" else set())
-    assert set(log.counts("deviation")) == {"local" if solver == "cg" else "dense"}
+    assert set(log.counts("deviation")) - {"low rank"} == {"local" if solver == "cg" else "dense"}
     assert_allclose(mean[:200], exact.deviations(targets[:200])[0], atol=2e-5)
     assert_allclose(std, exact.deviations(targets[:200])[1], rtol=0.02)
     assert_allclose(gp.trend_coefficients[1:], exact.beta[1:], atol=1e-3)

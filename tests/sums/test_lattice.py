@@ -178,7 +178,7 @@ def test_rotated_kernels_go_on_tiles(d, k, turn):
     with only("sum", "tiles"):
         values, slopes = f.on_grid(*(axis + 1000 for axis in axes), return_gradient=True)
     with only("sum", "direct"):
-        parts = [f(part, return_gradient=True) for part in np.array_split(cells, 70)]
+        parts = [f(part, return_gradient=True) for part in np.array_split(cells, 270)]
     for found, exact in zip(
         (values, slopes), map(np.concatenate, zip(*parts, strict=True)), strict=True
     ):

@@ -117,8 +117,12 @@
 // unit: model
 #include "samplets/model/fitting.ipp"
 #include "samplets/model/kriging.ipp"
+#include "samplets/model/prediction.ipp"
 #include "samplets/model/sphere.ipp"
+#include "samplets/model/transform.ipp"
 #include "samplets/model/validation.ipp"
+
+// unit: storage
 #include "samplets/storage/basis_records.ipp"
 #include "samplets/storage/model_records.ipp"
 

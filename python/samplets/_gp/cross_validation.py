@@ -27,6 +27,11 @@ class CrossValidation:
     rmse, crps, coverage : float, or one for each column
         The root of the mean squared residual; the mean continuous ranked probability score, which
         also judges the deviations; and the share of the values within their 95 % interval.
+    roughness : array in the shape of the values
+        How rough the field is around each point, as the other folds show it, over the mean of that.
+    coverage_by_roughness : (5,) or (5, k) array
+        The coverage in each fifth of the points by that, the calmest first. If it falls from
+        calm to rough, one deviation does not suit all: use `krige`.
     """
 
     residuals: Array
@@ -35,6 +40,8 @@ class CrossValidation:
     rmse: Any
     crps: Any
     coverage: Any
+    roughness: Any = None
+    coverage_by_roughness: Any = None
 
     def __repr__(self) -> str:
         scores = (
@@ -56,7 +63,8 @@ def _as_labels(folds: Any, kept: NDArray[np.bool_] | None, n: int) -> Indices:
     try:
         if np.ma.is_masked(labels) or np.any(labels.data != labels.data):
             raise ValueError("folds has a missing label")
-        return by_row(np.unique(labels.data, return_inverse=True)[1], kept, 0).astype(np.intp)
+        numbers: Any = np.unique(labels.data, return_inverse=True)[1]
+        return by_row(numbers, kept, 0).astype(np.intp)
     except TypeError:
         raise ValueError("folds must be labels of one kind, with none missing") from None
 
@@ -65,7 +73,7 @@ class Validations(Model):
     def log_likelihood(self, *, return_error: bool = False) -> Any:
         """With the trend at its best estimate, summed over the columns.
 
-        That of an intrinsic kernel is the restricted one.
+        That of an intrinsic kernel is the restricted one. It is that of the transformed values.
         It is within 0.1 + 1e-5 n for n values, or it warns. `return_error` gives a bound on its
         error in place of that warning.
         """
@@ -93,7 +101,7 @@ class Validations(Model):
         Examples
         --------
         >>> from samplets.kernels import Linear
-        >>> gp = GaussianProcess([0, 1, 2, 3], [0.0, 3.0, 1.0, 3.0], Linear())
+        >>> gp = samplets.GaussianProcess([0, 1, 2, 3], [0.0, 3.0, 1.0, 3.0], Linear())
         >>> gp.cross_validate(["ends", "inner", "inner", "ends"]).residuals.round(6)
         array([-3.,  2., -1.,  2.])
         """
@@ -107,8 +115,10 @@ class Validations(Model):
     def _report(self, found: Any) -> CrossValidation:
         warn(found.data_warning, UserWarning)
         tables = found.residuals, found.predicted, found.deviations
+        by_roughness = found.roughness, found.coverage_by_roughness
         scores = np.array([(score.rmse, score.crps, score.coverage) for score in found.scores]).T
         return CrossValidation(
             *(like_input(table.copy(), self._flat) for table in tables),
             *(float(row[0]) if self._flat else row for row in scores),
+            *(like_input(table.copy(), self._flat) for table in by_roughness if table.size),
         )

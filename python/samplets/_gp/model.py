@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from samplets import _core
 from samplets._errors import heeded
 from samplets._gp.estimation import Estimation
+from samplets._gp.transform import Transform
 from samplets._info import FitInfo
-from samplets._inputs import Array, as_one_or_each
+from samplets._inputs import Array, Indices, as_one_or_each
 from samplets._interpolation.covariates import Levels, checked_levels
 from samplets._interpolation.data import by_row
 from samplets._interpolation.interpolator import Interpolator
@@ -56,7 +57,7 @@ class Model(Immutable):
     @property
     def covariate_levels(self) -> Levels:
         """As in `Interpolator`."""
-        return self.mean.covariate_levels
+        return self._latent.covariate_levels
 
     @property
     def column_scales(self) -> Array | None:
@@ -65,7 +66,7 @@ class Model(Immutable):
     @property
     def info(self) -> FitInfo:
         """The solve for the mean."""
-        return self.mean.info
+        return self._latent.info
 
     @property
     def estimation(self) -> Estimation | None:
@@ -79,7 +80,7 @@ class Model(Immutable):
         They are the generalised least-squares estimates. A term that the points cannot tell from
         others has 0; on a line, the longest axis stays.
         """
-        return self.mean.trend_coefficients
+        return self._latent.trend_coefficients
 
     @cached_property
     def trend_covariance(self) -> Array:
@@ -90,8 +91,7 @@ class Model(Immutable):
         return frozen(self._by_columns(heeded(self._native.trend_covariances())))
 
     @cached_property
-    def mean(self) -> Interpolator:
-        """The posterior mean as a function, with its gradient and grids."""
+    def _latent(self) -> Interpolator:
         return Interpolator._of(
             native=self._native.mean(),
             kernel=self._kernel,
@@ -100,6 +100,36 @@ class Model(Immutable):
             crs=self._crs,
             levels=self._levels,
         )
+
+    @property
+    def transformed_mean(self) -> Interpolator:
+        """The posterior mean of the transformed values as a function. Without any, it is `mean`."""
+        return self._latent
+
+    @cached_property
+    def _transforms(self) -> tuple[Transform | None, ...]:
+        each = map(self._native.transform, range(len(self._native.column_scales())))
+        return tuple(None if t.kind() == _core.TransformKind.none else Transform(t) for t in each)
+
+    @property
+    def transform(self) -> Any:
+        """The `Transform` of the values, or None; with columns, a tuple of those if any has one.
+
+        The kernel, the noise, the trend and the likelihood describe the transformed values.
+        """
+        if self._flat or not any(self._transforms):
+            return self._transforms[0]
+        return self._transforms
+
+    @property
+    def local_scale(self) -> bool:
+        """Whether the deviations follow the local roughness. They do not if the field is even."""
+        return self._native.has_local_scale()
+
+    @property
+    def outliers(self) -> Indices:
+        """The rows of the input that `fit` found suspect, the worst first."""
+        return frozen(self._native.outliers())
 
     def _by_columns(self, matrices: list[Array]) -> Array:
         return np.stack(matrices, axis=-1) if self._by_column else matrices[0]
@@ -120,6 +150,7 @@ class Model(Immutable):
             "column_scales": self.column_scales,
             "by_column": self._by_column,
             "copies": np.array(copies).T if copies else None,
+            "treatment": _core.model_treatment(self._native),
             "parts": [dict(zip(names, part, strict=False)) for part in parts],
         }
 
@@ -140,6 +171,7 @@ class Model(Immutable):
             *((0, none) if kept is None else (len(kept), np.flatnonzero(kept))),
             [] if copies is None else copies.T.tolist(),
             [(p["record"], p.get("rows", none), p.get("columns", none)) for p in state["parts"]],
+            state.get("treatment", {}),
         )
         return cls._of(
             native=native,

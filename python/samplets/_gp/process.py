@@ -1,7 +1,8 @@
 """Kriging with error bars."""
 
-from typing import Any
+from typing import Any, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from samplets import _core
@@ -9,11 +10,13 @@ from samplets._crs import crs_of
 from samplets._errors import warn
 from samplets._gp.cross_validation import Validations
 from samplets._gp.estimation import Bounds, Names, fit_natively, native_options
-from samplets._gp.predictions import Predictions
+from samplets._gp.predictions import Predictions, ValueMean
+from samplets._gp.summary import summary
+from samplets._gp.transform import native_transform
 from samplets._info import warn_of_fit
 from samplets._inputs import Array, as_number, as_one_or_each, optional_integer, require_choice
 from samplets._interpolation.data import Data, as_data, as_mask, native_policy, screened
-from samplets._interpolation.interpolator import native_choice
+from samplets._interpolation.interpolator import Interpolator, native_choice
 from samplets._lazy import together
 from samplets._point_maps import mapped_once
 from samplets._progress import run
@@ -46,6 +49,9 @@ class GaussianProcess(Predictions, Validations, Isosurfaces, tag="GaussianProces
     covariates : (n, c) or (n,) array, optional
         Further terms of the trend (an external drift), in any units. Predictions need them too.
         A column of text or categories adds a term for each of its `covariate_levels`.
+    transform : {None, "log", "box-cox", "normal-score"} or float
+        The kernel, the noise and the trend then describe the transformed values, and results are in
+        the values' own units. "box-cox" estimates its power, and a number gives it.
 
     Examples
     --------
@@ -70,6 +76,7 @@ class GaussianProcess(Predictions, Validations, Isosurfaces, tag="GaussianProces
         progress: bool = False,
         column_scales: ArrayLike | None = None,
         covariates: ArrayLike | None = None,
+        transform: str | float | None = None,
     ) -> None:
         if noise is None:
             raise ValueError("noise must be a variance; GaussianProcess.fit estimates it")
@@ -85,6 +92,7 @@ class GaussianProcess(Predictions, Validations, Isosurfaces, tag="GaussianProces
             native_choice(_core.Solver, solver, "solver"),
             native_policy(nan_policy),
             _as_scales(column_scales),
+            *native_transform(transform),
         )
         x, y, z = map(data.spread, (data.points, data.values, data.covariates))
         native = run(progress, _core.Kriging, x, y, self._kernel._native, options, z)
@@ -93,13 +101,16 @@ class GaussianProcess(Predictions, Validations, Isosurfaces, tag="GaussianProces
     def _adopt(
         self, native: Any, data: Data, crs: str | None, scaled: bool, nan_policy: str
     ) -> None:
-        self._native, self._crs, self._scaled = native, crs, scaled
+        self._native, self._crs = native, crs
         self._flat, self._levels = data.flat, data.levels
         self._kept = as_mask(
             native.kept_rows(), len(data.points if data.kept is None else data.kept)
         )
-        vars(self).pop("mean", None)  # a subclass's constructor may have asked for it
-        self._by_column = not data.flat and (scaled or nan_policy == "omit_cells")
+        for name in "_latent", "_transforms", "_noise":  # a subclass's constructor may have asked
+            vars(self).pop(name, None)
+        self._scaled = scaled or bool((native.column_scales() != 1).any())
+        differ = self._scaled or self.local_scale or any(self._transforms)
+        self._by_column = not data.flat and (differ or nan_policy == "omit_cells")
         for warning in native.data_warnings():
             warn(warning, UserWarning)
         warn_of_fit(native.mean().info())
@@ -125,6 +136,9 @@ class GaussianProcess(Predictions, Validations, Isosurfaces, tag="GaussianProces
         free: Names = None,
         bounds: Bounds = None,
         nugget: bool = False,
+        transform: str | float | None = None,
+        local_scale: bool = False,
+        outliers: str = "warn",
     ) -> "GaussianProcess":
         """Estimate the kernel's parameters and the noise; or without a kernel, choose one too.
 
@@ -136,8 +150,9 @@ class GaussianProcess(Predictions, Validations, Isosurfaces, tag="GaussianProces
         kernel : Kernel, optional
             The form and a rough start. Its variances and length scales are estimated, one per axis
             if it has that or a rotation, and so is any rotation. Without it, Schwarz's criterion
-            chooses among Matérn models: their smoothness, one or two scales, their anisotropy, and
-            unless `degree` is given, a constant or linear trend.
+            chooses among Matérn models: their smoothness, up to three scales, their anisotropy, and
+            unless `degree` is given, a constant or linear trend. With a time axis it also tries
+            products of space and time, and a season.
         noise : float or (n,) array, optional
             If it is given, it counts as known. With `nugget`, a further one is estimated on top.
         column_scales
@@ -157,6 +172,16 @@ class GaussianProcess(Predictions, Validations, Isosurfaces, tag="GaussianProces
             `parts`. Periods always stay.
         bounds : dict
             From such names to (lower, upper); None leaves an end open.
+        transform
+            As in the constructor, or "auto". That takes the one whose predictions score best in the
+            values' units, and none unless one clearly wins. It takes none if `noise`, `fixed` or
+            `bounds` are given, since those are in the values' units.
+        local_scale : bool
+            Lets the deviations follow the local roughness, as far as the data show that it varies.
+        outliers : {"warn", "downweight", "keep"}
+            Values that disagree with their neighbours far more than the others do are listed in
+            `outliers`. With "warn" they count fully. With "downweight" they get a very large noise,
+            and have no say in the estimates. "keep" does not look for them.
 
         Examples
         --------
@@ -184,6 +209,9 @@ class GaussianProcess(Predictions, Validations, Isosurfaces, tag="GaussianProces
             native_policy(nan_policy),
             None if isinstance(column_scales, str) else _as_scales(column_scales),
             native_choice(_core.Copies, copies, "copies"),
+            *native_transform(transform),
+            _as_flag(local_scale, "local_scale"),
+            native_choice(_core.Outliers, outliers, "outliers"),
         )
         x, y, z = map(data.spread, (data.points, data.values, data.covariates))
         with mapped_once():
@@ -215,8 +243,23 @@ class GaussianProcess(Predictions, Validations, Isosurfaces, tag="GaussianProces
         warn(warning)
         return gp
 
+    @property
+    def mean(self) -> Interpolator:
+        """The posterior mean as a function, with its gradient and grids.
+
+        After a transformation it calls `predict` and `on_grid`, and has no gradient.
+        """
+        return cast(Interpolator, ValueMean(self)) if any(self._transforms) else self._latent
+
     def _level_function(self) -> tuple[Any, int]:
-        return self.mean._level_function()
+        return self._latent._level_function()
+
+    def _level_on_scale(self, level: float, column: int) -> float:
+        transform = self._transforms[column] if 0 <= column < len(self._transforms) else None
+        return level if transform is None else float(transform(level))
+
+    def __str__(self) -> str:
+        return summary(self)
 
     def __repr__(self) -> str:
         noise = f"{self.noise:.3g}" if isinstance(self.noise, float) else "per point"
@@ -225,3 +268,28 @@ class GaussianProcess(Predictions, Validations, Isosurfaces, tag="GaussianProces
 
 def _as_scales(given: ArrayLike | None) -> Array:
     return as_one_or_each(1.0 if given is None else given, "column_scales")
+
+
+def _as_flag(given: bool, name: str) -> bool:
+    if given not in (True, False):
+        raise ValueError(f"{name} must be True or False, got {given!r}")
+    return bool(given)
+
+
+def krige(points: ArrayLike, values: ArrayLike, *arguments: Any, **options: Any) -> GaussianProcess:
+    """A model of values as they come: skewed, calm here and rough there.
+
+    It is `GaussianProcess.fit` with ``transform="auto"`` and ``local_scale=True``, and takes its
+    other arguments. Print the result to see what was chosen.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> points = rng.random((300, 2))
+    >>> grades = np.exp(2 * np.sin(6 * points[:, 0]) + 0.3 * rng.standard_normal(300))
+    >>> gp = samplets.krige(points, grades)
+    >>> bool(gp.quantile(points, 0.01, include_noise=True).min() > 0)
+    True
+    """
+    options = {"transform": "auto", "local_scale": True, **options}
+    return GaussianProcess.fit(points, values, *arguments, **options)

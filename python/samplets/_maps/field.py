@@ -5,10 +5,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from samplets._gp.predictions import native_targets
 from samplets._gp.process import GaussianProcess
 from samplets._inputs import Array
 from samplets._interpolation.interpolator import Interpolator
 from samplets._interpolation.rbf import RBFInterpolator
+from samplets._interpolation.targets import Targets
 from samplets._pursuit import BasisPursuit
 from samplets.pykrige._kriging import Kriging
 
@@ -16,11 +18,22 @@ Model: TypeAlias = Interpolator | GaussianProcess | RBFInterpolator | BasisPursu
 
 
 class Field:
-    """Results are a list: the mean, and with `std` the deviation. It is not callable, since Dask
-    would take that for a task."""
+    """Results are a list: the mean, and with `std` the deviation, then any quantiles and chances of
+    exceedance. It is not callable, since Dask would take that for a task."""
 
-    def __init__(self, model: Model, std: bool, **options: Any) -> None:
+    def __init__(
+        self,
+        model: Model,
+        std: bool,
+        quantiles: Sequence[float] = (),
+        limits: Sequence[float] = (),
+        **options: Any,
+    ) -> None:
         """The options are those of `GaussianProcess.predict`."""
+        if (quantiles or limits) and not isinstance(model, GaussianProcess):
+            raise ValueError("quantiles and exceedance need a GaussianProcess")
+        self._quantiles, self._limits = quantiles, limits
+        self.n_results = 1 + std + len(quantiles) + len(limits)
         if not isinstance(model, Model):
             raise TypeError(f"model must be one of samplets' models, got {type(model).__name__}")
         if std and not has_deviations(model):
@@ -32,7 +45,9 @@ class Field:
 
     @property
     def _mean(self) -> Any:
-        return self.model.mean if isinstance(self.model, GaussianProcess) else self.model
+        return (
+            self.model.transformed_mean if isinstance(self.model, GaussianProcess) else self.model
+        )
 
     @property
     def n_covariates(self) -> int:
@@ -75,6 +90,8 @@ class Field:
 
     def at(self, x: Array, covariates: Array | None, progress: bool = False) -> list[Array]:
         more: dict[str, Any] = {"covariates": covariates, "progress": progress, **self._options}
+        if self._quantiles or self._limits:
+            return self._layers(Targets.at(self._mean, x, covariates), progress)
         if isinstance(self.model, GaussianProcess):
             return self._listed(self.model.predict(x, self.std, **more))
         if isinstance(self.model, Kriging):
@@ -86,12 +103,21 @@ class Field:
         self, axes: Sequence[Array], covariates: Array | None, progress: bool = False
     ) -> list[Array]:
         more: dict[str, Any] = {"covariates": covariates, "progress": progress, **self._options}
+        if self._quantiles or self._limits:
+            return self._layers(Targets.on_grid(self._mean, tuple(axes), covariates), progress)
         if isinstance(self.model, GaussianProcess):
             return self._listed(self.model.on_grid(*axes, return_std=self.std, **more))
         if isinstance(self.model, Interpolator):
             return [self.model.on_grid(*axes, **more)]
         shape = tuple(map(len, axes))
         return [own.reshape(*shape, *own.shape[1:]) for own in self.at(grid_points(axes), None)]
+
+    def _layers(self, at: Targets, progress: bool) -> list[Array]:
+        gp: Any = self.model
+        block = self._options.get("block")
+        noise = gp._noise_at(at, block, self._options.get("include_noise", False))
+        targets = native_targets(at, block, noise)
+        return gp._layers(at, targets, progress, 1 + self.std, self._quantiles, self._limits)
 
     def _listed(self, result: Any) -> list[Array]:
         return list(result) if self.std else [result]

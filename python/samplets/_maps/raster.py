@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from samplets import _core
 from samplets._crs import crs_name, full_turn, horizontal, require_same_crs, same_crs
 from samplets._geometry.sphere import from_lonlat
+from samplets._gp.predictions import as_levels
 from samplets._inputs import Array, as_number, as_spans
 from samplets._maps.field import Field, Model, grid_points, has_deviations, output_names
 from samplets._maps.sites import (
@@ -38,6 +39,8 @@ def raster(
     std: bool | None = None,
     include_noise: bool | float = False,
     block: bool = False,
+    quantiles: Any = None,
+    exceedance: Any = None,
     progress: bool = False,
 ) -> Any:
     """A fitted model on a georeferenced grid, as an `xarray.Dataset`.
@@ -72,6 +75,9 @@ def raster(
         False saves the time that the deviations take.
     include_noise, block
         As in `GaussianProcess.predict`; with `block`, the means over the cells.
+    quantiles, exceedance : number or list of numbers
+        Probabilities, and limits. They add the layers "quantiles" and "exceedance"; a list gives
+        them a first dimension, "quantile" or "limit".
     """
     try:
         import xarray
@@ -82,7 +88,9 @@ def raster(
     except ImportError as error:
         raise ImportError("samplets.raster needs rioxarray: install the extra [raster]") from error
 
-    options = {"include_noise": include_noise} if include_noise is not False else {}
+    options: dict[str, Any] = {"include_noise": include_noise} if include_noise is not False else {}
+    options["quantiles"] = [] if quantiles is None else as_levels(quantiles, "quantiles")
+    options["limits"] = [] if exceedance is None else as_levels(exceedance, "exceedance")
     field = Field(model, has_deviations(model) if std is None else std, **options)
     sites, own = field.sites(), getattr(model, "crs", None)
     level = constant_level(sites)
@@ -122,7 +130,7 @@ def raster(
 
         levels = [] if at is None else [as_spans(at, "at")]
         empty, cells = field.empty(), math.prod(layout.shape) * (len(levels[0]) if levels else 1)
-        arrays = 2 * (1 + field.std) * math.prod(empty.shape[1:]) + 3 * len(given) + 1
+        arrays = 2 * field.n_results * math.prod(empty.shape[1:]) + 3 * len(given) + 1
         what = f"a raster of {layout.shape[0]:,} by {layout.shape[1]:,} cells"
         remedy = "raise spacing, or use samplets.dask.on_grid"
         _core.require_memory(8.0 * cells * arrays, what, remedy)
@@ -146,11 +154,21 @@ def raster(
     third = ["time" if own.dtype.kind in "mM" else "z" for own in labels]
     coordinates = dict(zip(["x", "y", *third], [*layout.axes, *labels], strict=True))
     dims = ["x", "y", *third, *output_names(empty)]
-    names = ["mean", "std"][: len(results)]
-    data = xarray.Dataset({n: (dims, r) for n, r in zip(names, results, strict=True)}, coordinates)
+    rest = iter(results)
+    layers = {name: (dims, next(rest)) for name in ["mean", "std"][: 1 + field.std]}
+    for name, dim, asked in (
+        ("quantiles", "quantile", quantiles),
+        ("exceedance", "limit", exceedance),
+    ):
+        if np.ndim(asked) == 1:
+            coordinates[dim] = np.asarray(asked, float)
+            layers[name] = [dim, *dims], np.stack([next(rest) for _ in coordinates[dim]])
+        elif asked is not None:
+            layers[name] = dims, next(rest)
+    data = xarray.Dataset(layers, coordinates)
     data = data.squeeze(third) if levels and np.ndim(at) == 0 else data
     data = layout.referenced(data.transpose(..., "y", "x"))
-    for name in names:
+    for name in layers:
         data[name].encoding["_FillValue"] = np.nan
     return data
 
@@ -229,7 +247,7 @@ def _evaluated(
         return results
     empty = field.empty()
     results = [
-        np.full((*shape, *empty.shape[1:]), np.nan, empty.dtype) for _ in range(1 + field.std)
+        np.full((*shape, *empty.shape[1:]), np.nan, empty.dtype) for _ in range(field.n_results)
     ]
     places = np.flatnonzero(wanted)
     for some in np.array_split(places, 1 + len(places) // _CELLS_AT_A_TIME):

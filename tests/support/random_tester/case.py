@@ -143,13 +143,13 @@ class Case:
     def kernel(self):
         return self.formula.build(self.d, offset=self.offset)
 
-    def process(self, rows=slice(None), offset=None, stretch=1.0, gain=1.0):
+    def process(self, rows=slice(None), offset=None, stretch=1.0, gain=1.0, transform=None):
         """The library's; perhaps in another order, about another origin or in other units."""
         x, offset = self.x[rows], self.offset if offset is None else offset
         kernel = self.formula.build(self.d, stretch, offset)
         return GaussianProcess(
             stretch * x + offset,
-            gain * self.values[rows],
+            (np.exp if transform else np.asarray)(gain * self.values[rows]),
             kernel if gain == 1 else gain**2 * kernel,
             gain**2 * (self.noise[rows] if np.ndim(self.noise) else self.noise),
             int(self.degree),
@@ -158,12 +158,14 @@ class Case:
             nan_policy=self.nan_policy,
             column_scales=self.scales,
             covariates=self.covariates(x),
+            transform=transform,
         )
 
     def __str__(self):
         names = " ".join(f"{leaf.name}{list(leaf.axes)}" for leaf in self.formula.leaves)
         return (
-            f"seed {self.seed}: {self.n} x {self.d} {self.layout.__name__}, {names}{' mapped' * self.mapped}, "
+            f"seed {self.seed}: {self.n} x {self.d} {self.layout.__name__}, {names}"
+            f"{' mapped' * self.mapped}, "
             f"noise {np.median(self.noise):.1g}{' each' * np.ndim(self.noise)}, "
             f"degree {self.degree} + {self.waves.shape[1]}, {self.values.shape[1]} {self.kind}, "
             f"{self.solver}, rtol {self.rtol:.0e}, condition {self.whole.condition:.0e}"

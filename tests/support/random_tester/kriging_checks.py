@@ -5,10 +5,12 @@ Each check yields (what, excess): the error over the one that is allowed.
 
 import pickle
 import tempfile
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.special import ndtr
 
 import samplets
 from random_tester.formulas import matrix
@@ -194,6 +196,37 @@ def draws(case, gp, rng):
         squares = np.mean((found - mean[..., None])[:, group.columns] ** 2, axis=2)
         error = np.abs(squares.T / case.scale(group)[:, None] ** 2 - covariance.diagonal())
         yield "draws", error / (5 * np.sqrt(2 / 500) * np.abs(covariance.diagonal()) + rounding)
+
+
+def lognormal(case, gp, rng):
+    """The same survey as the logarithms of the values, with any column scales, gaps and trend."""
+    gain = 1 / np.nanmax(np.abs(case.values))
+    model, x = case.process(gain=gain, transform="log"), case.targets(rng, 100)
+    at = {"x": x + case.offset, "covariates": case.covariates(x), "include_noise": gain**2 * 0.01}
+    lower, upper = np.log(np.moveaxis(model.quantile(q=ndtr([-1, 1]), **at), -1, 0)) / gain
+    usable = np.abs([lower, upper]).max() * gain < 300  # beyond, values are clamped
+    found = _map_excesses(case, x, (lower + upper) / 2, (upper - lower) / 2, 0.01)
+    yield from ((f"lognormal {what}", excess) for what, excess in found if usable)
+
+
+def chosen_model(case, gp, rng):
+    """Whatever `krige` chooses, its quantiles, chances and means belong to one distribution."""
+    group = case.groups[0]
+    if not 30 <= case.n <= 400:
+        return
+    x, y, t = group.oracle.x, group.values[:, 0], case.targets(rng, 30)
+    outliers = str(rng.choice(["warn", "downweight"]))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of estimates, which are checked elsewhere
+        model = samplets.krige(x + case.offset, y, covariates=case.covariates(x), outliers=outliers)
+    at = {"x": t + case.offset, "covariates": case.covariates(t), "include_noise": True}
+    mean, std = pickle.loads(pickle.dumps(model)).predict(return_std=True, **at)
+    quantiles = model.quantile(q=(np.arange(400) + 0.5) / 400, **at)
+    rounding = 1e-9 * np.abs(y).max()
+    yield "chosen mean", np.abs(quantiles.mean(axis=1) - mean) / (0.1 * std + rounding)
+    shares = np.mean(quantiles > y.mean(), axis=1)
+    yield "chosen exceedance", np.abs(model.exceedance(limit=y.mean(), **at) - shares) / 0.003
+    yield "chosen sign", 0.0 if y.min() <= 0 or mean.min() > 0 or not model.transform else np.inf
 
 
 def estimation(case, gp, rng):

@@ -29,6 +29,8 @@ CHECKS = {
     kriging_checks.estimation: 0.15,
     kriging_checks.invariance: 0.3,
     kriging_checks.saving: 0.15,
+    kriging_checks.lognormal: 0.15,
+    kriging_checks.chosen_model: 0.3,
 }
 
 

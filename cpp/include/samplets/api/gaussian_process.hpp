@@ -24,6 +24,16 @@ struct GaussianProcessOptions {
   Solver solver = Solver::automatic;
 };
 
+/// The cells around targets whose means are wanted. With a size of 0 they are the targets.
+struct Cells {
+  /// A number, or one for each axis.
+  OneOrEach size;
+
+  /// As in mining packages, a cell may stand for the centres of so many equal parts: one count, or
+  /// one for each axis. Without it, the library integrates to its promised accuracy.
+  std::vector<Index> discretisation{};
+};
+
 /// Kriging: values = f(points) + noise, for a Gaussian process f with the kernel as covariance. The
 /// columns of the values are independent draws, so they share their variances. With a kernel that
 /// needs a trend, as `Linear` does, it is intrinsic kriging: the variogram is -k.
@@ -60,19 +70,37 @@ class GaussianProcess {
   /// The mean of f over cells of the size `block`, centred on the rows of x. The covariates are
   /// their means over those too.
   CheckedMatrix block_mean(const MatrixRef& x, const OneOrEach& block,
-                           const MatrixRef& covariates = Matrix()) const;
+                           const MatrixRef& covariates = Matrix()) const {
+    return cell_mean(x, {block}, covariates);
+  }
 
   /// A `noise` that you will add may save time: the promise then holds for the sum.
   Variance block_variance(const MatrixRef& x, const OneOrEach& block,
-                          const MatrixRef& covariates = Matrix(), double noise = 0) const;
+                          const MatrixRef& covariates = Matrix(), double noise = 0) const {
+    return cell_variance(x, {block}, covariates, noise);
+  }
 
   /// On a grid, in the order of `Interpolator::checked_grid`, and with a row per column of the
   /// values.
   CheckedMatrix grid_mean(const std::vector<Vector>& axes, const OneOrEach& block = 0.0,
-                          const MatrixRef& covariates = Matrix()) const;
+                          const MatrixRef& covariates = Matrix()) const {
+    return grid_cell_mean(axes, {block}, covariates);
+  }
 
   Variance grid_variance(const std::vector<Vector>& axes, const OneOrEach& block = 0.0,
+                         const MatrixRef& covariates = Matrix(), double noise = 0) const {
+    return grid_cell_variance(axes, {block}, covariates, noise);
+  }
+
+  /// The same four, with the option of a fixed discretisation.
+  CheckedMatrix cell_mean(const MatrixRef& x, const Cells& cells,
+                          const MatrixRef& covariates = Matrix()) const;
+  Variance cell_variance(const MatrixRef& x, const Cells& cells,
                          const MatrixRef& covariates = Matrix(), double noise = 0) const;
+  CheckedMatrix grid_cell_mean(const std::vector<Vector>& axes, const Cells& cells,
+                               const MatrixRef& covariates = Matrix()) const;
+  Variance grid_cell_variance(const std::vector<Vector>& axes, const Cells& cells,
+                              const MatrixRef& covariates = Matrix(), double noise = 0) const;
 
   /// That of `mean().trend_coefficients()`. With an intrinsic kernel, the polynomials that it needs
   /// have an infinite variance.

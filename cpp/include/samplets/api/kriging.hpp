@@ -1,9 +1,11 @@
 #pragma once
 
 #include "samplets/api/estimation.hpp"
+#include "samplets/api/transform.hpp"
 
 namespace samplets {
 namespace detail {
+struct Distributions;
 struct Model;
 }  // namespace detail
 
@@ -13,6 +15,18 @@ struct KrigingOptions : GaussianProcessOptions {
   /// For columns in different units: the kernel and the noise of each are multiplied by the square
   /// of its scale.
   OneOrEach column_scales = 1.0;
+
+  /// The kernel, the noise and the trend describe the transformed values. Results are in the
+  /// values' own units.
+  TransformKind transform = TransformKind::none;
+  std::optional<double> box_cox_power{};  ///< from 0 to 2; it is estimated if this is empty
+};
+
+/// What becomes of values that disagree with their neighbours far more than the others do.
+enum class Outliers : std::uint8_t {
+  warn,        ///< they are named, and count fully
+  downweight,  ///< they are named, get a very large noise, and have no say in the estimates
+  keep,        ///< they are not sought
 };
 
 /// What becomes of rows that repeat both site and values, more often than chance explains. They
@@ -29,6 +43,14 @@ struct KrigingFitOptions : EstimationOptions {
   NanPolicy nan_policy = NanPolicy::raise;
   std::optional<OneOrEach> column_scales = 1.0;  ///< they are estimated if this is empty
   Copies copies = Copies::automatic;
+
+  /// As in `KrigingOptions`. `automatic` keeps the values as they are if a noise, fixed parameters
+  /// or bounds are given, since those are in the values' units.
+  TransformKind transform = TransformKind::none;
+  std::optional<double> box_cox_power{};
+
+  bool local_scale = false;  ///< whether the deviations follow the local roughness
+  Outliers outliers = Outliers::warn;
 };
 
 /// Where predictions are wanted: at the rows of `points`, or on the tensor grid with these `axes`.
@@ -37,8 +59,30 @@ struct Targets {
   Matrix points;
   std::vector<Vector> axes{};
   Matrix covariates{};
-  OneOrEach block = 0.0;  ///< the size of cells around them, whose means are then meant
-  OneOrEach noise = 0.0;  ///< a variance that is added to theirs: one, or one for each
+  OneOrEach block = 0.0;       ///< the size of cells around them, whose means are then meant
+  OneOrEach noise = 0.0;       ///< a variance that is added to theirs: one, or one for each
+  bool include_noise = false;  ///< whether the model's own noise is added
+  std::vector<Index> discretisation{};  ///< as in `Cells`
+};
+
+/// The distribution of the value at each target. Results have a row for each target, and a column
+/// for each column of the values.
+///
+/// With noise added, the value is a new measurement. Without, it is the mean of many measurements
+/// at that place. So the `mean` is the same for both, also after a transformation.
+class Prediction {
+ public:
+  Matrix mean() const;
+  Matrix deviations() const;
+  Matrix quantile(double probability) const;
+  Matrix exceedance(double limit) const;  ///< the probability of a value above it
+
+ private:
+  friend detail::Access;
+  explicit Prediction(std::shared_ptr<const detail::Distributions> state)
+      : state_(std::move(state)) {}
+
+  std::shared_ptr<const detail::Distributions> state_;
 };
 
 /// How well a model predicts values that it has not seen. Omitted values have NaN.
@@ -48,6 +92,11 @@ struct Validation {
   Matrix deviations;           ///< that the model expects of the residuals
   std::vector<Scores> scores;  ///< for each column
   std::string data_warning;    ///< not empty if a column has values in one fold only
+
+  /// Not from `leave_one_out`: how rough the field is around each row, as the other folds show it
+  /// and over the survey's mean; and the coverage in each fifth of the rows by that, calmest first.
+  Matrix roughness{};
+  Matrix coverage_by_roughness{};
 };
 
 /// Kriging of a table as it comes: with gaps, copied rows and columns in different units. It is
@@ -73,6 +122,12 @@ class Kriging {
   const Vector& column_scales() const;
   const std::optional<Estimates>& estimates() const;  ///< those of `fit`
 
+  const Transform& transform(Index column = 0) const;
+  bool has_local_scale() const;  ///< false if it was not asked for, or the field is even
+
+  /// The rows that `fit` found suspect, the worst first.
+  const std::vector<Index>& outliers() const;
+
   /// The rows without gaps and copies.
   const std::vector<Index>& kept_rows() const;
 
@@ -83,12 +138,16 @@ class Kriging {
   /// `estimates`.
   const std::vector<std::string>& data_warnings() const;
 
-  /// The posterior mean as a function. Its coefficients are those of the `kept_rows`.
+  /// The posterior mean of the transformed values as a function. Its coefficients are those of the
+  /// `kept_rows`.
   Interpolator mean() const;
 
   /// These have a column for each column of the values.
   Checked<Matrix> predict(const Targets& targets) const;
   Checked<Matrix> deviations(const Targets& targets) const;
+
+  /// Both at once, with quantiles and probabilities.
+  Checked<Prediction> prediction(const Targets& targets) const;
 
   /// These have a matrix for each column of the values, or only for the first `count`. They are for
   /// points, not grids or blocks.
@@ -100,8 +159,8 @@ class Kriging {
   Checked<Matrix> sample(const Targets& targets, Index size, std::uint64_t seed,
                          bool prior = false) const;
 
-  /// Summed over the columns. It warns if its error may exceed 0.1 + 1e-5 n for n values, unless
-  /// the caller `reads_error`.
+  /// Of the transformed values, summed over the columns. It warns if its error may exceed 0.1 +
+  /// 1e-5 n for n values, unless the caller `reads_error`.
   Checked<GaussianProcess::LogLikelihood> log_likelihood(bool reads_error = false) const;
 
   /// These have a row for each row of the table. A copy has the results of its original, and is not
@@ -116,6 +175,15 @@ class Kriging {
 
   std::shared_ptr<const detail::Model> state_;
 };
+
+/// `Kriging::fit` for values as they come: it chooses a transformation, and the deviations follow
+/// the local roughness.
+inline Kriging krige(const MatrixRef& points, const MatrixRef& values) {
+  KrigingFitOptions options;
+  options.transform = TransformKind::automatic;
+  options.local_scale = true;
+  return Kriging::fit(points, values, std::nullopt, options);
+}
 
 /// Points in three dimensions from degrees, for which kernels see the chordal distance. That has no
 /// seam at the date line or the poles. NaN gives a row of NaN.

@@ -13,13 +13,19 @@ class Random {
  public:
   explicit Random(std::uint64_t seed = 0) : state_(seed) {}
 
-  /// Uniform on [0, 1).
-  double uniform() {
+  /// One of many independent streams of a seed, as for the tasks of a parallel loop.
+  Random(std::uint64_t seed, Index stream)
+      : state_(Random(Random(seed).bits() + static_cast<std::uint64_t>(stream)).bits()) {}
+
+  std::uint64_t bits() {
     std::uint64_t z = state_ += 0x9e3779b97f4a7c15ULL;
     z = (z ^ (z >> 30U)) * 0xbf58476d1ce4e5b9ULL;
     z = (z ^ (z >> 27U)) * 0x94d049bb133111ebULL;
-    return static_cast<double>((z ^ (z >> 31U)) >> 11U) * 0x1p-53;
+    return z ^ (z >> 31U);
   }
+
+  /// Uniform on [0, 1).
+  double uniform() { return static_cast<double>(bits() >> 11U) * 0x1p-53; }
 
   double sign() { return uniform() < 0.5 ? -1.0 : 1.0; }
 

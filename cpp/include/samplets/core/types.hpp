@@ -73,6 +73,10 @@ struct Access {
     return *object.state_;
   }
   template <class Public>
+  static const auto& fields(const Public& object) {
+    return object.state_;
+  }
+  template <class Public>
   static auto shared(const Public& object) {
     return object.state_;
   }

@@ -8,6 +8,10 @@ namespace samplets::detail::tuning {
 /// would take 1,000, and lead in the Jura 55. [surveys; accuracy]
 inline constexpr double chosen_aspect = 12;
 
+/// The same on a whole sphere. From 4, a kernel would link places through the sphere more closely
+/// than along its surface.
+inline constexpr double aspect_on_sphere = 3;
+
 }  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
@@ -18,8 +22,8 @@ class AspectLimit {
  public:
   /// None.
   AspectLimit() = default;
-  AspectLimit(const KernelFamily& family, Index n_values)
-      : leaves_(family.leaves()), weight_(real(n_values)) {}
+  AspectLimit(const KernelFamily& family, Index n_values, const Matrix& points)
+      : leaves_(family.leaves()), weight_(real(n_values)), cap_(spherical_cap(points)) {}
 
   double operator()(const Vector& theta) const {
     double sum = 0;
@@ -39,24 +43,39 @@ class AspectLimit {
   }
 
  private:
+  /// For points on a sphere around the origin, their extent over its diameter; and else 0.
+  static double spherical_cap(const Matrix& points) {
+    constexpr double rounding = 1e-6;
+    if (points.cols() != 3) return 0;
+    const Vector radii = row_norms(points);
+    if (!(radii.minCoeff() > (1 - rounding) * radii.maxCoeff())) return 0;
+    const double extent = (points.colwise().maxCoeff() - points.colwise().minCoeff()).norm();
+    return std::min(1.0, extent / (2 * radii.maxCoeff()));
+  }
+
   /// Visits the direction in θ of each aspect that is too large, and by how much it is.
   template <class Visit>
   void for_excess(const Vector& theta, const Visit& visit) const {
-    for (const KernelFamily::Leaf& leaf : leaves_) {
-      if (!leaf.rotation) continue;
-      std::vector<Index> turned(leaf.rotation->degrees() ? 2 : leaf.n_lengths);
-      std::iota(turned.begin(), turned.end(), leaf.length(0));
-      std::sort(turned.begin(), turned.end(),
-                [&](Index a, Index b) { return theta[a] > theta[b]; });
-      const double excess = theta[turned[0]] - theta[turned[1]] - std::log(tuning::chosen_aspect);
+    const auto limit = [&](Index longer, Index shorter, double aspect) {
+      const double excess = theta[longer] - theta[shorter] - std::log(aspect);
       if (excess > 0)
-        visit(Vector::Unit(theta.size(), turned[0]) - Vector::Unit(theta.size(), turned[1]),
-              excess);
+        visit(Vector::Unit(theta.size(), longer) - Vector::Unit(theta.size(), shorter), excess);
+    };
+    for (const KernelFamily::Leaf& leaf : leaves_) {
+      const bool on_sphere = cap_ > 0 && leaf.n_lengths == 3;
+      if (!leaf.rotation && !on_sphere) continue;
+      std::vector<Index> axes(!on_sphere && leaf.rotation->degrees() ? 2 : leaf.n_lengths);
+      std::iota(axes.begin(), axes.end(), leaf.length(0));
+      std::sort(axes.begin(), axes.end(), [&](Index a, Index b) { return theta[a] > theta[b]; });
+      // On a sphere a disc is a needle too, and draws a ring.
+      limit(axes[0], axes[on_sphere ? 2 : 1], tuning::chosen_aspect);
+      if (on_sphere) limit(axes[0], axes[1], tuning::aspect_on_sphere / cap_);
     }
   }
 
   std::vector<KernelFamily::Leaf> leaves_;
   double weight_ = 0;
+  double cap_ = 0;
 };
 
 }  // namespace samplets::detail

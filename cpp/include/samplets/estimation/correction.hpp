@@ -11,8 +11,14 @@ namespace samplets::detail::tuning {
 inline constexpr double settled_gain = 0.125;
 inline constexpr double telling_gain = 2;
 
+/// That of four standard errors, over which the slope was measured.
+inline constexpr double short_step_gain = 8;
+
 /// Per site, by how much the approximate likelihood may differ before it is corrected.
 inline constexpr double tolerated_misfit = 2e-4;
+
+/// Smooth fields under noise take about four. [cliffs; speed]
+inline constexpr int correction_rounds = 8;
 
 }  // namespace samplets::detail::tuning
 
@@ -38,8 +44,10 @@ inline Vector correction_slope(const Likelihood& likelihood, const SearchBox& bo
     for (Index i = 0; i < length(inner); ++i) axis[inner[i]] = axes.vectors(i, j);
     const double reach = std::min(4 / std::sqrt(std::max(axes.values[j], 0.1)), 0.3);
     const Vector place = box.clip(theta + reach * axis);
-    const double there =
-        likelihood.validate(place, precise_likelihood).score.loss - likelihood(place);
+    // Over more standard errors, the same error in the difference moves the maximum less.
+    const double tolerance =
+        precise_likelihood * std::max(1.0, reach * std::sqrt(std::max(axes.values[j], 0.0)));
+    const double there = likelihood.validate(place, tolerance).score.loss - likelihood(place);
     slope += (there - here) / std::max(axis.dot(place - theta), 1e-4) * axis;
   }
   return slope;
@@ -57,8 +65,8 @@ inline Corrected corrected_maximum(const Problem& problem, const Likelihood& lik
   if (here.distance + here.error <= close || here.error > 2 * close)
     return {theta, here.score, here.error <= 2 * close};
   here = likelihood.validate(theta, precise_likelihood);
-  for (int round = 0; round < 6 && here.error <= 2 * close;
-       ++round) {  // each moves by a factor of e at most
+  double radius = 1;  // of the trust region, in factors of e
+  for (int round = 0; round < tuning::correction_rounds && here.error <= 2 * close; ++round) {
     const Vector slope =
         correction_slope(likelihood, whole, theta, here.score.loss - likelihood(theta));
     Objective model = likelihood.objective();
@@ -66,7 +74,7 @@ inline Corrected corrected_maximum(const Problem& problem, const Likelihood& lik
     model.gradient = [&](const Vector& trial) -> Vector {
       return likelihood.gradient(trial) + slope;
     };
-    const SearchBox box{whole.clip(theta.array() - 1), whole.clip(theta.array() + 1),
+    const SearchBox box{whole.clip(theta.array() - radius), whole.clip(theta.array() + radius),
                         whole.is_variance};
     const Minimum better = minimise(model, box, theta, settled / 4);
     if (likelihood(theta) - better.value < settled) return {theta, here.score, true};
@@ -81,6 +89,15 @@ inline Corrected corrected_maximum(const Problem& problem, const Likelihood& lik
           between.error <= 2 * close && reached.score.loss < best.score.loss + tuning::telling_gain;
       return best;
     }
+    const double promised = likelihood(theta) - better.value;
+    const double gained = here.score.loss - reached.score.loss;
+    // A short step that keeps its promise confirms the slope, which then need not be measured
+    // again.
+    const bool is_short =
+        promised < tuning::short_step_gain && (better.place - theta).cwiseAbs().maxCoeff() < radius;
+    if (is_short && square(gained - promised) < settled * promised && reached.error <= 2 * close)
+      return {better.place, reached.score, true};
+    if (gained > promised / 2) radius = std::min(2 * radius, 4.0);
     theta = better.place;
     here = std::move(reached);
   }

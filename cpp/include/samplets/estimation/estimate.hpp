@@ -14,6 +14,11 @@ Estimates estimate(const MatrixRef& points, const MatrixRef& values,
                    const MatrixRef& covariates, std::optional<Vector> scales,
                    std::vector<ColumnPart> gaps = {}, const SearchLimits& limits = {});
 
+/// For one column: the kernel, or else the better of a rough and a smooth one, from the cheap
+/// likelihood alone. That is enough to compare transformations.
+Estimates pilot_estimate(const Matrix& points, const Vector& values, const Matrix& covariates,
+                         const std::optional<Kernel>& kernel, std::optional<Index> degree);
+
 }  // namespace detail
 
 }  // namespace samplets

@@ -116,7 +116,7 @@ inline Estimates estimated(const Survey& survey, const Kernel& kernel,
                            const EstimationOptions& options, const SearchLimits& limits,
                            Stage& stage, bool chosen = false) {
   Problem problem(survey, kernel, options);
-  if (chosen) problem.penalty = {problem.family, problem.n_sites};
+  if (chosen) problem.penalty = {problem.family, problem.n_sites, survey.points};
   Search search(problem, limits, chosen);
   stage.report(0.6);
   Estimates found = finished_estimates(problem, search, stage);

@@ -15,6 +15,10 @@ inline constexpr double sufficient_gain = 0.1;
 /// After a longer step, in factors of e, the information is made anew and not updated.
 inline constexpr double far_step = 0.3;
 
+/// A search that trails a rival ends where a step promises less than this share of its lag.
+/// [cliffs, modis; speed]
+inline constexpr double hopeless_gain = 0.02;
+
 }  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
@@ -62,9 +66,9 @@ struct Minimum {
 
 class Scoring {
  public:
-  /// It ends where the gradient promises a `negligible` gain.
-  Scoring(const Objective& objective, const SearchBox& box, double negligible)
-      : f_(objective), box_(box), negligible_(negligible) {}
+  /// It ends where the gradient promises a `negligible` gain, or none that could reach the `rival`.
+  Scoring(const Objective& objective, const SearchBox& box, double negligible, double rival)
+      : f_(objective), box_(box), negligible_(negligible), rival_(rival) {}
 
   Minimum from(const Vector& start) {
     x_ = box_.clip(start);
@@ -78,7 +82,8 @@ class Scoring {
         update(moved, gradient_ - before);
       }
       const bool sound = all_finite(gradient_) && all_finite(curvature_);
-      if (sound && promise(step(1)) < negligible_) return {x_, value_, true};
+      const double least = std::max(negligible_, tuning::hopeless_gain * (value_ - rival_));
+      if (sound && promise(step(1)) < least) return {x_, value_, true};
       moved = x_;
       if (sound && descend()) {
         moved = x_ - moved;
@@ -163,6 +168,7 @@ class Scoring {
   const Objective& f_;
   const SearchBox& box_;
   double negligible_;
+  double rival_;
   double radius_ = 1;
   Vector x_;
   double value_ = infinity;
@@ -171,8 +177,8 @@ class Scoring {
 };
 
 inline Minimum minimise(const Objective& f, const SearchBox& box, const Vector& start,
-                        double negligible) {
-  return Scoring(f, box, negligible).from(start);
+                        double negligible, double rival = infinity) {
+  return Scoring(f, box, negligible, rival).from(start);
 }
 
 }  // namespace samplets::detail

@@ -27,9 +27,11 @@ namespace samplets::detail {
 ///    the estimates stand.
 class Search {
  public:
-  /// With `trusted`, the kernel's proportions and directions need no scan.
-  Search(Problem& problem, const SearchLimits& limits, bool trusted = false)
-      : problem_(problem), box_(problem.space.box()), limits_(limits) {
+  /// With `trusted`, the kernel's proportions and directions need no scan. It is of no interest
+  /// unless its loss falls below the `rival`.
+  Search(Problem& problem, const SearchLimits& limits, bool trusted = false,
+         double rival = infinity)
+      : problem_(problem), box_(problem.space.box()), limits_(limits), rival_(rival) {
     const Starts starts(problem);
     const std::vector<Starts::Family> families = starts.first(trusted);
     theta_ = families[0][trusted ? 0 : families[0].size() / 2];
@@ -53,18 +55,20 @@ class Search {
     // Neighbours follow the proportions of the lengths.
     if (problem.family.leaves().size() > 1 || problem.family.leaves()[0].n_lengths > 1) {
       plan_cheaply();
-      theta_ = descend(theta_, box_).place;
+      theta_ = descend(theta_, box_, rival_).place;
     }
     put_long_axes_first();
   }
 
   const Vector& theta() const { return theta_; }
 
+  const Likelihood::Score& cheap_score() const { return cheap_->score(theta_); }
+
   /// Exact where that is cheap. Unless it is thinned, it is good enough to compare models.
   Likelihood::Score rough_score() const {
     return problem_.n_sites <= tuning::exact_information
                ? Likelihood(problem_, theta_, everything()).score(theta_)
-               : cheap_->score(theta_);
+               : cheap_score();
   }
 
   struct Result {
@@ -131,8 +135,10 @@ class Search {
                    std::max<Index>(1, problem_.n_sites / limits_.thinned));
   }
 
-  Minimum descend(const Vector& start, const SearchBox& box) const {
-    return minimise(cheap_->objective(), box, start, tuning::cheap_gain * real(cheap_->stride()));
+  Minimum descend(const Vector& start, const SearchBox& box, double rival = infinity) const {
+    if (problem_.n_sites <= tuning::exact_information) rival = infinity;  // all is cheap there
+    return minimise(cheap_->objective(), box, start, tuning::cheap_gain * real(cheap_->stride()),
+                    rival);
   }
 
   /// Descends from the best few of a family, and keeps what is best so far.
@@ -141,7 +147,7 @@ class Search {
     std::stable_sort(family.begin(), family.end(),
                      [&](const Vector& a, const Vector& b) { return loss(a) < loss(b); });
     for (Index i = 0; i < std::min(count, length(family)); ++i) {
-      const Minimum found = descend(family[i], box_);
+      const Minimum found = descend(family[i], box_, std::min(rival_, loss(theta_)));
       if (found.value < loss(theta_)) theta_ = found.place;
     }
   }
@@ -205,6 +211,7 @@ class Search {
   const Problem& problem_;
   const SearchBox& box_;
   SearchLimits limits_;
+  double rival_;
   Vector theta_;
   std::optional<Likelihood> cheap_;
 };

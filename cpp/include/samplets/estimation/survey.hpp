@@ -1,7 +1,7 @@
 #pragma once
 
 #include "samplets/api/estimation.hpp"
-#include "samplets/core/random.hpp"
+#include "samplets/geometry/sample.hpp"
 #include "samplets/interpolation/gaps.hpp"
 #include "samplets/interpolation/observations.hpp"
 #include "samplets/kernels/lowered_kernel.hpp"
@@ -83,8 +83,7 @@ struct Survey {
     }
   }
 
-  /// About so many sites of each part: some spread evenly, and some in compact patches, so that
-  /// short distances occur too.
+  /// The `sample_of` each part.
   Survey sample(Index spread, Index in_patches) const {
     Survey some = *this;
     for (Index p = 0; p < length(parts); ++p) {
@@ -105,22 +104,6 @@ struct Survey {
   }
 
  private:
-  static std::vector<Index> sample_of(const Tree& tree, Index spread, Index in_patches) {
-    constexpr Index patch = 64;
-    const Index n = tree.n_points();
-    if (n <= spread + in_patches) return all_axes(n);
-    Random random;
-    std::vector<Index> rows = random.stratified(n, spread);
-    for (const Index leaf :
-         random.stratified(tree.n_clusters() - tree.first_leaf(), ceil_div(in_patches, patch))) {
-      const Index first = tree.begin(tree.first_leaf() + leaf);
-      for (Index i = first; i < std::min(first + patch, n); ++i) rows.push_back(i);
-    }
-    std::sort(rows.begin(), rows.end());
-    rows.erase(std::unique(rows.begin(), rows.end()), rows.end());
-    return rows;
-  }
-
   /// Returns what to take off each column, which loses no digits.
   Vector measure(const MatrixRef& values, const std::vector<ColumnPart>& gaps, bool has_constant) {
     Eigen::ArrayXd least(values.cols());

@@ -32,6 +32,7 @@ class VecchiaLikelihood {
     Index count;             ///< of independent numbers in each
     Matrix
         mix;  ///< its rows turn the data's columns into a whitened basis of the trend, and each r
+    double kurtosis = 3;  ///< of the whitened r, averaged over the columns
   };
 
   Terms evaluate(const KernelFunction& kernel, const PooledData& data, Index stride) const {
@@ -186,6 +187,10 @@ class VecchiaLikelihood {
       multiply_add(terms.mix.bottomRows(later), overlap, mixed, -1);
     }
     terms.squares = row_dots(rows, rows).tail(rows.rows() - p);
+    const Matrix squared = rows.bottomRows(terms.squares.size()).cwiseAbs2();
+    terms.kurtosis =
+        real(rows.cols()) *
+        (row_dots(squared, squared).array() / (terms.squares.array().square() + 1e-300)).mean();
     return terms;
   }
 

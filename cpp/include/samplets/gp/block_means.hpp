@@ -164,11 +164,16 @@ class BlockMeans {
 
 /// The covariates are their means over each cell.
 inline Checked<Matrix> block_means(const Posterior& posterior, const MatrixRef& x,
-                                   const Vector& size, const MatrixRef& covariates) {
+                                   const CellShape& cell, const MatrixRef& covariates) {
   const KernelExpansion& f = posterior.mean().expansion;
-  if (size.isZero(0)) return f.evaluate(x, covariates);
+  if (cell.is_point()) return f.evaluate(x, covariates);
   f.drift.require_covariates(covariates, x.rows());
-  Checked<Matrix> means = BlockMeans(posterior, x, size).run(x);
+  Checked<Matrix> means;
+  if (cell.fixed.empty() || x.rows() == 0) {
+    means = BlockMeans(posterior, x, cell.size).run(x);
+  } else {
+    means.values = CellRule(cell.fixed, f.kernel->embedding()).evaluate(f, x, means.warning);
+  }
   if (f.drift.size() > 0) means.values += f.drift.at(covariates);
   return means;
 }

@@ -113,12 +113,14 @@ class BlockVariance {
 };
 
 inline Checked<Vector> block_variance(const Posterior& posterior, const PosteriorVariance& variance,
-                                      const MatrixRef& x, const Vector& size,
+                                      const MatrixRef& x, const CellShape& cell,
                                       const MatrixRef& covariates, double noise) {
   require(noise >= 0 && noise < infinity, "noise must be a finite variance, got ", noise);
-  if (size.isZero(0)) return variance(x, covariates, CellRule(noise));
+  if (cell.is_point()) return variance(x, covariates, CellRule(noise));
   posterior.mean().expansion.drift.require_covariates(covariates, x.rows());
-  return BlockVariance(posterior, size, noise).run(variance, x, covariates);
+  if (!cell.fixed.empty())
+    return variance(x, covariates, CellRule(cell.fixed, posterior.system().kernel->embedding()));
+  return BlockVariance(posterior, cell.size, noise).run(variance, x, covariates);
 }
 
 }  // namespace samplets::detail

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/gaussian_process.hpp"
 #include "samplets/core/checked.hpp"
 #include "samplets/gp/gauss_rule.hpp"
 #include "samplets/interpolation/expansion.hpp"
@@ -189,6 +190,28 @@ inline double node_count(const CellRule::Axes& axes) {
   for (const GaussRule& axis : axes) count *= real(axis.size());
   return count;
 }
+
+/// The caller's `Cells`, checked.
+struct CellShape {
+  Vector size;
+  CellRule::Axes fixed;  ///< the midpoint rule, if a discretisation is given
+
+  CellShape(const Cells& cells, Index dimension)
+      : size(cells.size.expand(dimension, "block", "axis")) {
+    const std::vector<Index>& counts = cells.discretisation;
+    if (counts.empty()) return;
+    require(!is_point(), "discretisation needs a block with a size");
+    require((length(counts) == 1 || length(counts) == dimension) &&
+                *std::min_element(counts.begin(), counts.end()) >= 1,
+            "discretisation must be 1 or ", dimension, " positive counts");
+    for (Index a = 0; a < dimension; ++a)
+      fixed.push_back({size[a], 1, size[a] > 0 ? counts[a % length(counts)] : 1});
+    require(node_count(fixed) <= most_cell_nodes, "discretisation must give at most ",
+            static_cast<Index>(most_cell_nodes), " points in a block");
+  }
+
+  bool is_point() const { return size.isZero(0); }
+};
 
 inline std::string unresolved_cells(Index count) {
   if (count == 0) return {};

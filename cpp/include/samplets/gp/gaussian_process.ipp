@@ -9,13 +9,6 @@
 #include "samplets/gp/sampling.hpp"
 
 namespace samplets {
-namespace detail {
-
-inline Vector checked_block(const OneOrEach& block, Index dimension) {
-  return block.expand(dimension, "block", "axis");
-}
-
-}  // namespace detail
 
 /// What is dear to make, once it has been asked for.
 struct GaussianProcess::Kept {
@@ -46,37 +39,36 @@ SAMPLETS_API Matrix GaussianProcess::values() const {
   return detail::select_columns(state_->data().values, state_->data().site_of).transpose();
 }
 
-SAMPLETS_API Checked<Matrix> GaussianProcess::block_mean(const MatrixRef& x, const OneOrEach& block,
-                                                         const MatrixRef& covariates) const {
+SAMPLETS_API Checked<Matrix> GaussianProcess::cell_mean(const MatrixRef& x, const Cells& cells,
+                                                        const MatrixRef& covariates) const {
   state_->mean().expansion.require_targets(x);
-  return detail::block_means(*state_, x, detail::checked_block(block, x.cols()), covariates);
+  return detail::block_means(*state_, x, detail::CellShape(cells, x.cols()), covariates);
 }
 
-SAMPLETS_API Checked<Vector> GaussianProcess::block_variance(const MatrixRef& x,
-                                                             const OneOrEach& block,
-                                                             const MatrixRef& covariates,
-                                                             double noise) const {
+SAMPLETS_API Checked<Vector> GaussianProcess::cell_variance(const MatrixRef& x, const Cells& cells,
+                                                            const MatrixRef& covariates,
+                                                            double noise) const {
   state_->mean().expansion.require_targets(x);
   return detail::block_variance(*state_, kept_->variance, state_->sites_of(x),
-                                detail::checked_block(block, x.cols()), covariates, noise);
+                                detail::CellShape(cells, x.cols()), covariates, noise);
 }
 
-SAMPLETS_API Checked<Matrix> GaussianProcess::grid_mean(const std::vector<Vector>& axes,
-                                                        const OneOrEach& block,
-                                                        const MatrixRef& covariates) const {
-  if (detail::checked_block(block, mean().dimension()).isZero(0))
+SAMPLETS_API Checked<Matrix> GaussianProcess::grid_cell_mean(const std::vector<Vector>& axes,
+                                                             const Cells& cells,
+                                                             const MatrixRef& covariates) const {
+  if (detail::CellShape(cells, mean().dimension()).is_point())
     return mean().checked_grid(axes, covariates);
   return by_slabs(
       axes, covariates, state_->data().values.rows(),
-      [&](const Matrix& x, const MatrixRef& terms) { return block_mean(x, block, terms); });
+      [&](const Matrix& x, const MatrixRef& terms) { return cell_mean(x, cells, terms); });
 }
 
-SAMPLETS_API Checked<Vector> GaussianProcess::grid_variance(const std::vector<Vector>& axes,
-                                                            const OneOrEach& block,
-                                                            const MatrixRef& covariates,
-                                                            double noise) const {
+SAMPLETS_API Checked<Vector> GaussianProcess::grid_cell_variance(const std::vector<Vector>& axes,
+                                                                 const Cells& cells,
+                                                                 const MatrixRef& covariates,
+                                                                 double noise) const {
   CheckedMatrix found = by_slabs(axes, covariates, 1, [&](const Matrix& x, const MatrixRef& terms) {
-    return block_variance(x, block, terms, noise);
+    return cell_variance(x, cells, terms, noise);
   });
   return {found.values.transpose(), std::move(found.warning)};
 }

@@ -2,76 +2,121 @@
 
 #include "samplets/estimation/estimate.hpp"
 #include "samplets/interpolation/fit.hpp"
-#include "samplets/model/copies.hpp"
+#include "samplets/model/copy_warnings.hpp"
 #include "samplets/model/fitting.hpp"
 #include "samplets/model/model.hpp"
+#include "samplets/model/screening.hpp"
+#include "samplets/model/table_transforms.hpp"
+#include "samplets/model/transform_choice.hpp"
 #include "samplets/systems/solver_choice.hpp"
 
 namespace samplets::detail {
 
-inline Estimates estimate(const Table& table, const std::optional<Kernel>& kernel,
-                          const EstimationOptions& options, const std::optional<Vector>& scales,
-                          const SearchLimits& limits) {
-  return estimate(table.points, table.values, kernel, options, table.covariates, scales,
-                  table.parts.size() > 1 ? table.parts : std::vector<ColumnPart>(), limits);
-}
+/// Fits one model after another, each without the outliers that the last has shown.
+class Fitting {
+ public:
+  Fitting(const Table& table, const std::optional<Kernel>& kernel, const KrigingFitOptions& options,
+          const SearchLimits& limits)
+      : table_(table), kernel_(kernel), options_(options), limits_(limits) {}
 
-/// The least over the columns, in the units of the process.
-inline double least_variance(const Table& table, const Vector& scales) {
-  double least = infinity;
-  for (const auto& [rows, columns] : table.parts) {
-    for (const Index j : columns) {
-      const Eigen::ArrayXd known = select_rows(table.values.col(j), rows) / scales[j];
-      least = std::min(least, (known - known.mean()).square().mean());
+  Model run() {
+    constexpr int most_fits = 4;
+    const bool downweights = options_.outliers == Outliers::downweight;
+    for (int round = 1;; ++round) {
+      Model model = fit_once();
+      const std::vector<Index> found =
+          options_.outliers == Outliers::keep || (downweights && round == most_fits)
+              ? std::vector<Index>()
+              : find_outliers(model, downweights);
+      outliers_.insert(outliers_.end(), found.begin(), found.end());
+      if (downweights && !found.empty()) continue;
+      for (const Index row : outliers_) model.outliers.push_back(table_.kept[row]);
+      model.outliers_are_downweighted = downweights;
+      if (!downweights) model.warn_of_data(outlier_warning(model.outliers));
+      model.scales_noise = !options_.noise;
+      if (options_.local_scale) add_local_scales(model);
+      return model;
     }
   }
-  return least;
-}
 
-/// Copies that were rounded or otherwise changed are not found, and bring the estimated noise down.
-/// That shows in how much more noise the same sites have with one row each.
-inline std::string near_copies_warning(const Table& table, const Estimates& found,
-                                       EstimationOptions options, const SearchLimits& limits) {
-  constexpr double suspect_share = 1e-4;  // of the variance, below which the noise is looked into
-  constexpr double telling_share = 1e-2;  // that it must reach with one row each
-  constexpr double same_site = 1e-9;      // of the extent
-  const double variance = least_variance(table, found.column_scales);
-  if (found.nugget >= suspect_share * variance) return {};
-  const auto first =
-      first_nearby(in_units(table.points, CopyTolerances(table.points, same_site).rounded));
-  const auto once = rows_where(length(first), [&](Index i) { return first[i] == i; });
-  if (once.size() == first.size()) return {};
-  options.degree = found.options.degree;
-  double alone = 0;
-  try {
-    const Table sites(select_rows(table.points, once), select_rows(table.values, once),
-                      select_rows(table.covariates, once), NanPolicy::omit_cells);
-    alone = estimate(sites, found.kernel, options, found.column_scales, limits).nugget;
-  } catch (const std::invalid_argument&) {
-    return {};  // too few sites to tell
-  } catch (const NotPositiveDefinite&) {
-    return {};
+ private:
+  bool chooses_transform() const {
+    return options_.transform == TransformKind::automatic && !options_.noise &&
+           options_.fixed.empty() && options_.bounds.empty();
   }
-  if (alone <= std::max(found.nugget * telling_share / suspect_share, telling_share * variance))
-    return {};
-  const Index row = rows_where(length(first), [&](Index i) { return first[i] != i; })[0];
-  return message(
-      "the estimated noise is ", found.nugget, ", but ", alone,
-      " with one row for each site: rows at one site, such as ", table.kept[first[row]], " and ",
-      table.kept[row],
-      ", agree too well; remove them if they are copies, as of rounded values; else add "
-      "a kernel of short range for the differences between sites, and pass copies=\"keep\"");
-}
 
-inline std::string copies_warning(const std::vector<std::pair<Index, Index>>& copies, Index n) {
-  constexpr double quiet_share = 0.01;  // so few change no estimate
-  if (real(length(copies)) <= quiet_share * real(n)) return {};
-  return message(
-      copies.size(), " rows repeat the site and values of another, as row ", copies[0].first,
-      " does of row ", copies[0].second,
-      ", and count once; pass copies=\"drop\" to confirm that, or copies=\"keep\" if they "
-      "are separate readings");
-}
+  /// A transformation that the caller does not know of moves the values' level.
+  Index least_degree() const {
+    return options_.degree.value_or(std::max<Index>(kernel_ ? kernel_->min_degree() : 0, 0));
+  }
+
+  std::vector<Transform> transforms_of(const Table& table) const {
+    const bool automatic = options_.transform == TransformKind::automatic;
+    if (options_.transform == TransformKind::none) return {};
+    if (automatic && (!chooses_transform() || least_degree() < 0)) return {};
+    return column_transforms(table, [&](const Matrix& x, const Vector& y, const Matrix& z) {
+      if (y.minCoeff() == y.maxCoeff())
+        return Transform();  // a guessed variance would move the mean
+      if (!automatic)
+        return ValueDistribution(y).transform(options_.transform, options_.box_cox_power);
+      return TransformChoice(x, y, z, kernel_, least_degree(), options_.local_scale).run();
+    });
+  }
+
+  Table without_outliers() const {
+    Matrix values = table_.values;
+    for (const Index row : outliers_)
+      values.row(row).setConstant(std::numeric_limits<double>::quiet_NaN());
+    Table rest(table_.points, values, table_.covariates, NanPolicy::omit_cells);
+    for (Index& row : rest.kept) row = table_.kept[row];
+    rest.n_rows = table_.n_rows;
+    return rest;
+  }
+
+  Model fit_once() const {
+    std::optional<Table> changed;
+    if (!outliers_.empty()) changed = without_outliers();
+    const std::vector<Transform> transforms = transforms_of(changed ? *changed : table_);
+    if (!transforms.empty()) changed = transformed_table(changed.value_or(table_), transforms);
+    const Table& table = changed ? *changed : table_;
+
+    EstimationOptions search = static_cast<const EstimationOptions&>(options_);
+    if (options_.noise) search.noise = table.per_point(*options_.noise, "noise");
+    if (kernel_ && chooses_transform()) search.degree = least_degree();
+    std::optional<Vector> scales;
+    const bool own_scales = chooses_transform() && !transforms.empty() && table.values.cols() > 1;
+    if (options_.column_scales && !own_scales)
+      scales = checked_scales(*options_.column_scales, table.values.cols());
+    const Estimates found = estimate(table, kernel_, search, scales, limits_);
+    const std::string near_copies = !options_.noise && options_.copies != Copies::keep
+                                        ? near_copies_warning(table, found, search, limits_)
+                                        : "";
+
+    const Vector noise =
+        table_.per_point(options_.noise.value_or(0.0), "noise").array() + found.nugget;
+    KrigingOptions chosen{
+        {noise, kernel_ ? search.degree : found.options.degree, options_.rtol, options_.solver},
+        options_.nan_policy,
+        found.column_scales};
+    if (!outliers_.empty()) {
+      changed = transformed_table(table_, transforms);
+      chosen.noise = downweighted_noise(*changed, noise, found.column_scales, outliers_);
+    }
+    Model model = condition(changed ? *changed : table_, found.kernel, chosen);
+    model.noise = noise;
+    model.transforms = transforms;
+    model.estimates = found;
+    model.warn_of_data(found.info.data_warning);
+    model.warn_of_data(near_copies);
+    return model;
+  }
+
+  const Table& table_;
+  const std::optional<Kernel>& kernel_;
+  const KrigingFitOptions& options_;
+  const SearchLimits& limits_;
+  std::vector<Index> outliers_;  ///< rows of the table
+};
 
 SAMPLETS_API Kriging fit_model(const MatrixRef& points, const MatrixRef& values,
                                const std::optional<Kernel>& kernel,
@@ -84,8 +129,8 @@ SAMPLETS_API Kriging fit_model(const MatrixRef& points, const MatrixRef& values,
     require_fit_memory(options.solver, length(rows), points.cols(), length(columns));
   require(options.column_scales || !options.noise,
           "column_scales=\"auto\" scales the noise too, so noise must be None");
-  std::optional<Vector> scales;
-  if (options.column_scales) scales = checked_scales(*options.column_scales, values.cols());
+  if (options.column_scales) checked_scales(*options.column_scales, values.cols());
+  require_domain(table, options.transform, options.box_cox_power);
 
   std::vector<std::string> warnings{table.warning};
   std::vector<std::pair<Index, Index>> copies;
@@ -100,20 +145,10 @@ SAMPLETS_API Kriging fit_model(const MatrixRef& points, const MatrixRef& values,
     table = {points, rest, covariates, std::max(options.nan_policy, NanPolicy::omit)};
   }
 
-  EstimationOptions search = static_cast<const EstimationOptions&>(options);
-  if (options.noise) search.noise = table.per_point(*options.noise, "noise");
-  const Estimates found = estimate(table, kernel, search, scales, limits);
-  warnings.push_back(found.info.data_warning);
-  if (!options.noise && options.copies != Copies::keep)
-    warnings.push_back(near_copies_warning(table, found, search, limits));
-
-  const GaussianProcessOptions chosen{found.options.noise,
-                                      kernel ? options.degree : found.options.degree, options.rtol,
-                                      options.solver};
-  Model model = condition(table, found.kernel, {chosen, options.nan_policy, found.column_scales});
+  Model model = Fitting(table, kernel, options, limits).run();
   model.copies = std::move(copies);
-  model.estimates = found;
-  for (const std::string& warning : warnings) model.warn_of_data(warning);
+  warnings.erase(std::remove(warnings.begin(), warnings.end(), ""), warnings.end());
+  model.data_warnings.insert(model.data_warnings.begin(), warnings.begin(), warnings.end());
   return Access::wrap<Kriging>(std::make_shared<const Model>(std::move(model)));
 }
 

@@ -4,36 +4,16 @@
 #include "samplets/core/memory.hpp"
 #include "samplets/interpolation/joined_fits.hpp"
 #include "samplets/linalg/dense.hpp"
-#include "samplets/model/copies.hpp"
-#include "samplets/model/model.hpp"
+#include "samplets/model/latent.hpp"
+#include "samplets/model/marginal.hpp"
+#include "samplets/model/table_transforms.hpp"
 
 namespace samplets {
 namespace detail {
 
-inline Index target_count(const Targets& targets) {
-  Index count = targets.axes.empty() ? targets.points.rows() : 1;
-  for (const Vector& axis : targets.axes) count *= axis.size();
-  return count;
-}
-
 inline void require_plain_points(const Targets& targets, const char* result) {
   require(targets.axes.empty() && targets.block.values().isZero(0), result,
           " are for points, not for grids or blocks");
-}
-
-/// From the parts' results, which have `width` columns for each of theirs.
-inline Checked<Matrix> joined_columns(const Model& model, Index width,
-                                      const std::function<Checked<Matrix>(Index part)>& of_part) {
-  if (model.parts.size() == 1) return of_part(0);
-  Checked<Matrix> all;
-  for (Index p = 0; p < length(model.parts); ++p) {
-    const Matrix found = pass_on(of_part(p), all.warning);
-    if (p == 0) all.values.resize(found.rows(), width * model.n_columns());
-    const std::vector<Index>& columns = model.parts[p].columns;
-    for (Index j = 0; j < length(columns); ++j)
-      all.values.middleCols(width * columns[j], width) = found.middleCols(width * j, width);
-  }
-  return all;
 }
 
 /// For the first `count` columns, the matrix of its part times the square of its scale.
@@ -54,15 +34,42 @@ inline Checked<std::vector<Matrix>> scaled_matrices(
   return all;
 }
 
+/// From a column's covariance on the transformed scale, before the local scale and the noise.
+inline void to_values(const Model& model, const Targets& targets, Index column,
+                      const Matrix& centres, Matrix& covariance) {
+  const MeasurementNoise noise(model, targets);
+  const Vector scale = scale_at(model, column, targets);
+  std::vector<Marginal> marginals(scale.size());
+  if (model.local_scale(column) != nullptr)
+    covariance = scale.asDiagonal() * covariance * scale.asDiagonal();
+  for (Index i = 0; i < scale.size(); ++i) {
+    const double total = covariance(i, i) + noise(i, column, scale[i]);
+    if (noise.is_added()) covariance(i, i) = total;
+    if (centres.size() > 0) marginals[i] = {model.transform(column), centres(i, column), total};
+  }
+  parallel_for(centres.rows(), [&](Index j) {
+    for (Index i = 0; i < scale.size(); ++i)
+      covariance(i, j) =
+          marginals[std::min(i, j)].covariance(marginals[std::max(i, j)], covariance(i, j));
+  });
+}
+
 }  // namespace detail
 
 SAMPLETS_API Kriging::Kriging(const MatrixRef& points, const MatrixRef& values,
                               const Kernel& kernel, const KrigingOptions& options,
                               const MatrixRef& covariates) {
-  const detail::Table table(points, values, covariates, options.nan_policy);
+  detail::require(
+      options.transform != TransformKind::automatic,
+      "a given kernel describes values on one scale, so only fit can choose a transform");
+  detail::Table table(points, values, covariates, options.nan_policy);
+  detail::require_domain(table, options.transform, options.box_cox_power);
+  auto transforms = detail::given_transforms(table, options.transform, options.box_cox_power);
+  table = detail::transformed_table(std::move(table), transforms);
   KrigingOptions of_table = options;
   of_table.noise = table.per_point(options.noise, "noise");
   detail::Model model = detail::condition(table, kernel, of_table);
+  model.transforms = std::move(transforms);
   model.warn_of_data(table.warning);
   state_ = std::make_shared<const detail::Model>(std::move(model));
 }
@@ -74,6 +81,15 @@ SAMPLETS_API const Vector& Kriging::column_scales() const { return state_->scale
 SAMPLETS_API const std::optional<Estimates>& Kriging::estimates() const {
   return state_->estimates;
 }
+SAMPLETS_API bool Kriging::has_local_scale() const { return !state_->local_scales.empty(); }
+SAMPLETS_API const std::vector<Index>& Kriging::outliers() const { return state_->outliers; }
+
+SAMPLETS_API const Transform& Kriging::transform(Index column) const {
+  detail::require(column >= 0 && column < state_->n_columns(), "the values have no column ",
+                  column);
+  return state_->transform(column);
+}
+
 SAMPLETS_API const std::vector<Index>& Kriging::kept_rows() const { return state_->kept; }
 
 SAMPLETS_API const std::vector<std::pair<Index, Index>>& Kriging::copied_rows() const {
@@ -94,42 +110,28 @@ SAMPLETS_API Interpolator Kriging::mean() const {
 }
 
 SAMPLETS_API Checked<Matrix> Kriging::predict(const Targets& targets) const {
-  return detail::joined_columns(*state_, 1, [&](Index p) {
-    const GaussianProcess& process = state_->processes[p];
-    if (targets.axes.empty())
-      return process.block_mean(targets.points, targets.block, targets.covariates);
-    Checked<Matrix> grid = process.grid_mean(targets.axes, targets.block, targets.covariates);
-    if (grid.values.rows() > 1) return Checked<Matrix>{grid.values.transpose(), grid.warning};
-    grid.values.resize(grid.values.cols(), 1);  // the same entries, without a copy
-    return grid;
-  });
+  if (state_->transforms.empty()) return detail::latent_mean(*state_, targets);
+  const Checked<Prediction> found = prediction(targets);
+  return {found.values.mean(), found.warning};
 }
 
 SAMPLETS_API Checked<Matrix> Kriging::deviations(const Targets& targets) const {
-  const Vector noise = targets.noise.expand(detail::target_count(targets), "noise", "target");
-  const double least = noise.size() > 0 ? noise.minCoeff() : 0;
-  return detail::joined_columns(*state_, 1, [&](Index p) {
-    const GaussianProcess& process = state_->processes[p];
-    Checked<Vector> variance =
-        targets.axes.empty()
-            ? process.block_variance(targets.points, targets.block, targets.covariates, least)
-            : process.grid_variance(targets.axes, targets.block, targets.covariates, least);
-    const Vector plain = (variance.values + noise).cwiseSqrt();
-    const Matrix scales = detail::select_rows(state_->scales, state_->parts[p].columns);
-    return Checked<Matrix>{detail::product(plain, scales.transpose()), variance.warning};
-  });
+  const Checked<Prediction> found = prediction(targets);
+  return {found.values.deviations(), found.warning};
 }
 
 SAMPLETS_API Checked<std::vector<Matrix>> Kriging::covariances(const Targets& targets,
                                                                std::optional<Index> count) const {
   detail::require_plain_points(targets, "covariances");
-  const Vector noise = targets.noise.expand(targets.points.rows(), "noise", "target");
   const Index k = std::clamp<Index>(count.value_or(state_->n_columns()), 0, state_->n_columns());
-  return detail::scaled_matrices(*state_, k, [&](const GaussianProcess& process) {
-    Checked<Matrix> found = process.checked_covariance(targets.points, targets.covariates);
-    found.values.diagonal() += noise;
-    return found;
+  auto all = detail::scaled_matrices(*state_, k, [&](const GaussianProcess& process) {
+    return process.checked_covariance(targets.points, targets.covariates);
   });
+  const Matrix centres = state_->transforms.empty()
+                             ? Matrix()
+                             : detail::pass_on(detail::latent_mean(*state_, targets), all.warning);
+  for (Index j = 0; j < k; ++j) detail::to_values(*state_, targets, j, centres, all.values[j]);
+  return all;
 }
 
 SAMPLETS_API Checked<std::vector<Matrix>> Kriging::trend_covariances() const {
@@ -142,23 +144,28 @@ SAMPLETS_API Checked<Matrix> Kriging::sample(const Targets& targets, Index size,
                                              bool prior) const {
   detail::require_plain_points(targets, "draws");
   const Matrix& x = targets.points;
-  return detail::joined_columns(*state_, size, [&](Index p) {
+  Checked<Matrix> draws = detail::joined_columns(*state_, size, [&](Index p) {
     const GaussianProcess& process = state_->processes[p];
     const std::uint64_t part_seed = seed + static_cast<std::uint64_t>(p);
-    Checked<Matrix> draws = prior ? Checked<Matrix>{process.sample_prior(x, size, part_seed), {}}
-                                  : process.checked_sample(x, size, part_seed, targets.covariates);
-    if ((state_->scales.array() == 1).all()) return draws;
-    const std::vector<Index>& columns = state_->parts[p].columns;
-    const Matrix centre =
-        prior
-            ? Matrix::Zero(x.rows(), detail::length(columns))
-            : detail::pass_on(process.mean().checked_values(x, targets.covariates), draws.warning);
-    for (Index s = 0; s < draws.values.cols(); ++s) {
-      draws.values.col(s) = centre.col(s / size) + state_->scales[columns[s / size]] *
-                                                       (draws.values.col(s) - centre.col(s / size));
-    }
-    return draws;
+    return prior ? Checked<Matrix>{process.sample_prior(x, size, part_seed), {}}
+                 : process.checked_sample(x, size, part_seed, targets.covariates);
   });
+  if (state_->is_plain() && (state_->scales.array() == 1).all()) return draws;
+  const Matrix centre = prior
+                            ? Matrix::Zero(x.rows(), state_->n_columns())
+                            : detail::pass_on(detail::latent_mean(*state_, targets), draws.warning);
+  const detail::MeasurementNoise noise(*state_, targets);
+  for (Index j = 0; j < state_->n_columns(); ++j) {
+    const Vector scale = detail::scale_at(*state_, j, targets);
+    detail::parallel_for(size, [&](Index s) {
+      for (Index i = 0; i < x.rows(); ++i) {
+        double& value = draws.values(i, j * size + s);
+        value = centre(i, j) + state_->scales[j] * scale[i] * (value - centre(i, j));
+        value = detail::mean_value(state_->transform(j), value, noise(i, j, scale[i]));
+      }
+    });
+  }
+  return draws;
 }
 
 SAMPLETS_API Checked<GaussianProcess::LogLikelihood> Kriging::log_likelihood(

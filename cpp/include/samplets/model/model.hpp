@@ -6,7 +6,9 @@
 
 namespace samplets::detail {
 
-/// The state of a `Kriging`: a process for each pattern of gaps.
+class LocalScale;
+
+/// The state of a `Kriging`: a process for each pattern of gaps, on the transformed values.
 struct Model {
   Kernel kernel;
   Vector noise;
@@ -19,9 +21,36 @@ struct Model {
   std::vector<std::pair<Index, Index>> copies{};
   std::optional<Estimates> estimates{};
   std::vector<std::string> data_warnings{};
+
+  /// These are empty, or have an entry for each column. An even field has no local scale.
+  std::vector<Transform> transforms{};
+  std::vector<std::shared_ptr<const LocalScale>> local_scales{};
+  bool scales_noise = false;  ///< an estimated noise follows the local scale, and a known one not
+
+  std::vector<Index> outliers{};
+  bool outliers_are_downweighted = false;
   Lazy<Interpolator> mean{};
 
   Index n_columns() const { return scales.size(); }
+  bool is_plain() const { return transforms.empty() && local_scales.empty(); }
+
+  const Transform& transform(Index column) const {
+    static const Transform none;
+    return transforms.empty() ? none : transforms[column];
+  }
+
+  const LocalScale* local_scale(Index column) const {
+    return local_scales.empty() ? nullptr : local_scales[column].get();
+  }
+
+  Index part_of(Index column) const {
+    const auto has = [&](const ColumnPart& part) {
+      return std::binary_search(part.columns.begin(), part.columns.end(), column);
+    };
+    return std::find_if(parts.begin(), parts.end(), has) - parts.begin();
+  }
+
+  const GaussianProcess& process_of(Index column) const { return processes[part_of(column)]; }
 
   void warn_of_data(const std::string& warning) {
     if (!warning.empty()) data_warnings.push_back(warning);

@@ -1,68 +1,139 @@
 #pragma once
 
 #include "samplets/core/checked.hpp"
-#include "samplets/gp/leave_one_out.hpp"
-#include "samplets/linalg/dense.hpp"
-#include "samplets/model/model.hpp"
+#include "samplets/model/marginal.hpp"
+#include "samplets/model/screening.hpp"
 
 namespace samplets {
 namespace detail {
 
-inline Scores scores_without_gaps(const Vector& residuals, const Vector& deviations) {
-  std::vector<Index> rows;
-  for (Index i = 0; i < residuals.size(); ++i) {
-    if (!std::isnan(residuals[i])) rows.push_back(i);
+/// Predicts each fold from the others, and scores that in the values' units. Neither the local
+/// scale nor the roughness of a row sees its fold.
+class Validator {
+ public:
+  /// `labels` are those of the rows that were kept. Without them, each row is a fold.
+  Validator(const Model& model, std::optional<IndexVector> labels)
+      : model_(model), labels_(std::move(labels)) {
+    const Matrix gaps = Matrix::Constant(model.n_rows, model.n_columns(), none);
+    table_ = {gaps, gaps, gaps, std::vector<Scores>(model.n_columns(), {none, none, none}), {}};
+    if (!labels_) return;
+    table_.roughness = gaps;
+    table_.coverage_by_roughness.setConstant(n_classes, model.n_columns(), none);
   }
-  constexpr double none = std::numeric_limits<double>::quiet_NaN();
-  if (rows.empty()) return {none, none, none};
-  return scores(select_rows(residuals, rows), select_rows(deviations, rows));
-}
 
-/// `labels` are those of the rows that were kept. Without them, each row is a fold.
-inline Checked<Validation> validate(const Model& model, const std::optional<IndexVector>& labels) {
-  const Matrix gaps =
-      Matrix::Constant(model.n_rows, model.n_columns(), std::numeric_limits<double>::quiet_NaN());
-  Checked<Validation> all{{gaps, gaps, gaps, {}, {}}, {}};
-  Validation& table = all.values;
-  for (Index p = 0; p < length(model.parts); ++p) {
-    const auto& [rows, columns] = model.parts[p];
-    const GaussianProcess& process = model.processes[p];
-    IndexVector folds(labels ? length(rows) : 0);
-    for (Index i = 0; i < folds.size(); ++i) folds[i] = (*labels)[rows[i]];
-    if (labels && folds.minCoeff() == folds.maxCoeff() && labels->minCoeff() < labels->maxCoeff()) {
-      table.data_warning =
-          message("column ", columns[0], " has values in one fold only, so its results are NaN");
-      continue;
-    }
-    const auto found = pass_on(
-        labels ? process.cross_validate(folds) : process.checked_leave_one_out(), all.warning);
-    const Matrix observed = process.values();
-    for (Index j = 0; j < length(columns); ++j) {
-      for (Index i = 0; i < length(rows); ++i) {
-        const Index row = model.kept[rows[i]];
-        table.residuals(row, columns[j]) = found.residuals(i, j);
-        table.predicted(row, columns[j]) = observed(i, j) - found.residuals(i, j);
-        table.deviations(row, columns[j]) = model.scales[columns[j]] * std::sqrt(found.variance[i]);
+  Checked<Validation> run() && {
+    for (Index p = 0; p < length(model_.parts); ++p) validate(p);
+    for (const auto& [copy, original] : model_.copies) {
+      for (Matrix* results :
+           {&table_.residuals, &table_.predicted, &table_.deviations, &table_.roughness}) {
+        if (results->size() > 0) results->row(copy) = results->row(original);
       }
     }
+    return {std::move(table_), std::move(warning_)};
   }
-  for (Index j = 0; j < model.n_columns(); ++j)
-    table.scores.push_back(scores_without_gaps(table.residuals.col(j), table.deviations.col(j)));
-  for (const auto& [copy, original] : model.copies) {
-    for (Matrix* results : {&table.residuals, &table.predicted, &table.deviations})
-      results->row(copy) = results->row(original);
+
+ private:
+  static constexpr double none = std::numeric_limits<double>::quiet_NaN();
+  static constexpr Index n_classes = 5;
+
+  void validate(Index p) {
+    const std::vector<Index>& rows = model_.parts[p].rows;
+    const std::vector<Index>& columns = model_.parts[p].columns;
+    const GaussianProcess& process = model_.processes[p];
+    IndexVector folds(length(rows));
+    for (Index i = 0; i < folds.size(); ++i) folds[i] = labels_ ? (*labels_)[rows[i]] : i;
+    if (labels_ && folds.minCoeff() == folds.maxCoeff() &&
+        labels_->minCoeff() < labels_->maxCoeff()) {
+      table_.data_warning =
+          message("column ", columns[0], " has values in one fold only, so its results are NaN");
+      return;
+    }
+    const auto found = pass_on(
+        labels_ ? process.cross_validate(folds) : process.checked_leave_one_out(), warning_);
+    const Observations& data = Access::state(process).data();
+    const Matrix sites = select_rows(data.system.points(), data.site_of);
+    IndexVector site_folds(data.system.size());
+    for (Index i = 0; i < folds.size(); ++i) site_folds[data.site_of[i]] = folds[i];
+    const LocalScale::Uses others = [&](Index i, Index site) {
+      return site_folds[site] != folds[i];
+    };
+    std::optional<LocalResiduals> local;
+    if (labels_) local = local_residuals(model_, p);
+    const Matrix observed = process.values();
+    for (Index j = 0; j < length(columns); ++j) {
+      Vector variance = found.variance;
+      if (const LocalScale* scale = model_.local_scale(columns[j])) {
+        Vector known = select_rows(data.system.smoothing, data.site_of).cwiseMin(variance);
+        if (model_.scales_noise) known.setZero();
+        variance = known + (variance - known).cwiseProduct((*scale)(sites, others).cwiseAbs2());
+      }
+      const Vector covered = score(rows, columns[j], observed.col(j), found.residuals.col(j),
+                                   square(model_.scales[columns[j]]) * variance);
+      if (local)
+        classify(rows, columns[j], LocalScale(*local, j).roughness_at(sites, others, false),
+                 covered);
+    }
   }
-  return all;
-}
+
+  /// From the transformed scale. Returns 1 for each row within its 95 % interval.
+  Vector score(const std::vector<Index>& rows, Index column, const Vector& observed,
+               const Vector& residuals, const Vector& variance) {
+    const Transform& transform = model_.transform(column);
+    const bool plain = transform.kind() == TransformKind::none;
+    const double quantile = normal_quantile(0.975);
+    Matrix each(length(rows), 3);
+    parallel_ranges(length(rows), 1024, [&](Index first, Index count) {
+      for (Index i = first; i < first + count; ++i) {
+        const Index row = model_.kept[rows[i]];
+        const double centre = observed[i] - residuals[i];
+        const double value = transform.inverse(observed[i]);
+        const double reach = quantile * std::sqrt(variance[i]);
+        const Marginal marginal(transform, centre, variance[i]);
+        table_.predicted(row, column) = marginal.mean();
+        table_.deviations(row, column) = std::sqrt(marginal.covariance(marginal, variance[i]));
+        table_.residuals(row, column) = each(i, 0) = plain ? residuals[i] : value - marginal.mean();
+        each(i, 1) = plain ? crps(transform, 0, variance[i], residuals[i])
+                           : crps(transform, centre, variance[i], value);
+        const bool within =
+            std::abs(residuals[i]) <= reach ||
+            (!plain && value == transform.inverse(centre + std::copysign(reach, residuals[i])));
+        each(i, 2) = within ? 1 : 0;
+      }
+    });
+    table_.scores[column] = {each.col(0).stableNorm() / std::sqrt(real(each.rows())),
+                             each.col(1).mean(), each.col(2).mean()};
+    return each.col(2);
+  }
+
+  void classify(const std::vector<Index>& rows, Index column, const Vector& roughness,
+                const Vector& covered) {
+    const Index n = length(rows);
+    for (Index i = 0; i < n; ++i) table_.roughness(model_.kept[rows[i]], column) = roughness[i];
+    std::vector<Index> order = all_axes(n);
+    std::stable_sort(order.begin(), order.end(),
+                     [&](Index a, Index b) { return roughness[a] < roughness[b]; });
+    const Vector sorted = select_rows(covered, order);
+    for (Index c = 0; c < n_classes && n >= n_classes; ++c) {
+      const Index first = c * n / n_classes;
+      table_.coverage_by_roughness(c, column) =
+          sorted.segment(first, (c + 1) * n / n_classes - first).mean();
+    }
+  }
+
+  const Model& model_;
+  std::optional<IndexVector> labels_;
+  Validation table_;
+  std::string warning_;
+};
 
 }  // namespace detail
 
 SAMPLETS_API Checked<Validation> Kriging::leave_one_out() const {
-  return detail::validate(*state_, std::nullopt);
+  return detail::Validator(*state_, std::nullopt).run();
 }
 
 SAMPLETS_API Checked<Validation> Kriging::cross_validate(Index folds, std::uint64_t seed) const {
-  return detail::validate(*state_, random_folds(detail::length(state_->kept), folds, seed));
+  return detail::Validator(*state_, random_folds(detail::length(state_->kept), folds, seed)).run();
 }
 
 SAMPLETS_API Checked<Validation> Kriging::cross_validate(const IndexVector& labels) const {
@@ -70,7 +141,7 @@ SAMPLETS_API Checked<Validation> Kriging::cross_validate(const IndexVector& labe
                   state_->n_rows, "), got ", labels.size());
   IndexVector kept(state_->kept.size());
   for (Index i = 0; i < kept.size(); ++i) kept[i] = labels[state_->kept[i]];
-  return detail::validate(*state_, kept);
+  return detail::Validator(*state_, kept).run();
 }
 
 }  // namespace samplets

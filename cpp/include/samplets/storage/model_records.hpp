@@ -25,7 +25,10 @@ Record to_record(const GaussianProcess& gp);
 GaussianProcess restore_gaussian_process(const Record& record, const Kernel& kernel);
 
 /// From saved parts. Those of a single process need not be listed, nor the `kept` rows if all were.
-Kriging restore_kriging(Model model);
+Kriging restore_kriging(Model model, const Record& treatment);
+
+/// Its transformations, local scales and outliers.
+Record treatment_record(const Model& model);
 
 Record to_record(const BasisPursuit& solution);
 

@@ -2,9 +2,11 @@
 
 #include "samplets/gp/posterior.hpp"
 #include "samplets/kernels/lowering.hpp"
+#include "samplets/model/local_scale.hpp"
 #include "samplets/pursuit/pursuit_state.hpp"
 #include "samplets/storage/basis_records.hpp"
 #include "samplets/storage/model_records.hpp"
+#include "samplets/vecchia/balanced_space.hpp"
 
 namespace samplets::detail {
 
@@ -89,7 +91,75 @@ SAMPLETS_API GaussianProcess restore_gaussian_process(const Record& record, cons
       std::make_shared<const Posterior>(std::move(data), options, std::move(fit)));
 }
 
-SAMPLETS_API Kriging restore_kriging(Model model) {
+SAMPLETS_API Record treatment_record(const Model& model) {
+  Record record{
+      {"outliers", integers(model.outliers)},
+      {"flags", integers({model.outliers_are_downweighted ? 1 : 0, model.scales_noise ? 1 : 0})}};
+  for (Index j = 0; j < model.n_columns(); ++j) {
+    if (!model.transforms.empty()) {
+      const TransformState& state = Access::fields(model.transforms[j]);
+      const std::string name = message("transform", j);
+      record.insert({{name, integer(static_cast<Index>(state.kind))},
+                     {name + "_numbers",
+                      Matrix(Eigen::Vector4d(state.power, state.unit, state.floor, state.reach))},
+                     {name + "_knots", Matrix(state.knots)}});
+    }
+    if (const LocalScale* scale = model.local_scale(j)) {
+      const std::string name = message("scale", j);
+      record.insert({{name, integer(scale->settings().window.neighbours)},
+                     {name + "_numbers",
+                      Matrix(Eigen::Vector3d(scale->settings().window.finer_gaps,
+                                             scale->settings().power, scale->settings().factor))},
+                     {name + "_gaps", Matrix(scale->roughness().gaps())},
+                     {name + "_sizes", Matrix(scale->roughness().sizes())}});
+    }
+  }
+  return record;
+}
+
+inline Transform read_transform(const RecordReader& in, const std::string& name) {
+  const Vector numbers = in.non_negative(name + "_numbers", 4);
+  const TransformState state{read_enum(in, name, TransformKind::normal_score),
+                             numbers[0],
+                             numbers[1],
+                             numbers[2],
+                             numbers[3],
+                             in.matrix(name + "_knots", RecordReader::any, 1)};
+  RecordReader::check(state.kind != TransformKind::box_cox || (state.power > 0 && state.unit > 0),
+                      name);
+  RecordReader::check(state.kind != TransformKind::normal_score ||
+                          (state.reach > 0 && state.knots.size() > 1 &&
+                           std::is_sorted(state.knots.begin(), state.knots.end())),
+                      name);
+  return Access::wrap<Transform>(state);
+}
+
+inline void read_treatment(const RecordReader& in, Model& model) {
+  if (!in.has("flags")) return;
+  model.outliers = in.integers("outliers", RecordReader::any, 0, model.n_rows);
+  const auto flags = in.integers("flags", 2, 0, 2);
+  model.outliers_are_downweighted = flags[0] == 1;
+  model.scales_noise = flags[1] == 1;
+  for (Index j = 0; j < model.n_columns(); ++j) {
+    if (in.has("transform0"))
+      model.transforms.push_back(read_transform(in, message("transform", j)));
+    const std::string name = message("scale", j);
+    if (!in.has(name)) continue;
+    const KernelSystem& system = Access::state(model.process_of(j)).system();
+    const FeatureSpace space = balanced_space(system);
+    const Vector numbers = in.non_negative(name + "_numbers", 3);
+    RecordReader::check(numbers[0] > 0, name);
+    model.local_scales.resize(model.n_columns());
+    model.local_scales[j] = std::make_shared<const LocalScale>(
+        space, LocalResiduals::places_in(space, system.points()),
+        in.matrix(name + "_gaps", system.size(), 1),
+        in.non_negative(name + "_sizes", system.size()),
+        LocalScale::Settings{
+            {in.integer(name, 1, RecordReader::huge), numbers[0]}, numbers[1], numbers[2]});
+  }
+}
+
+SAMPLETS_API Kriging restore_kriging(Model model, const Record& treatment) {
   const auto check = [](bool condition, const char* name) {
     require(condition, "the entry \"", name, "\" is invalid");
   };
@@ -122,6 +192,7 @@ SAMPLETS_API Kriging restore_kriging(Model model) {
   for (const auto& [copy, original] : model.copies)
     check(std::min(copy, original) >= 0 && std::max(copy, original) < model.n_rows, "copies");
   model.scales = checked_scales(model.scales, length(columns));
+  read_treatment(RecordReader(treatment), model);
   return Access::wrap<Kriging>(std::make_shared<const Model>(std::move(model)));
 }
 

@@ -23,7 +23,8 @@ namespace samplets::detail::surface {
 /// The signed distance of a scan, from as few of its points as will do.
 ///
 /// 1. Fit a thinned sample of the points, with sites beside the surface along their normals.
-/// 2. Take four times as many candidates, and add those that the fit misses or that lie on thin parts.
+/// 2. Take four times as many candidates, and add those that the fit misses or that lie on thin
+/// parts.
 /// 3. Fit again, until all points have been candidates.
 class ScanFit {
  public:

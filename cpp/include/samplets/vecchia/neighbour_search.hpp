@@ -17,7 +17,8 @@ namespace samplets::detail {
 ///
 /// They are the nearest, in units of the block's spacing. Detail far finer than that spacing tells
 /// them nothing, and a dense spot nearby would crowd out all other neighbours, so it stays closed.
-/// If the spacing varies much within the block, distances are scaled by each variable's own spacing.
+/// If the spacing varies much within the block, distances are scaled by each variable's own
+/// spacing.
 class NeighbourSearch {
  public:
   /// The block opens these nodes of the cluster.

@@ -19,8 +19,9 @@ class SiteHierarchy {
     double share;     ///< of the left one
   };
 
-  /// Misfits of means add up in a variance, which so takes only `close` ones.
-  enum class Means : std::uint8_t { allowed, close, never };
+  /// Misfits of means add up in a variance, which so takes only `close` ones. `loose` ones are for
+  /// callers that do not take a mean for the field at its centroid.
+  enum class Means : std::uint8_t { allowed, close, loose, never };
 
   SiteHierarchy(const KernelSystem& system, Means means);
 
@@ -47,18 +48,19 @@ class SiteHierarchy {
   double noise(int variable) const { return noise_[variable]; }
   const Vector& noise() const { return noise_; }
 
-  /// How many means and lone observations touch a box, counting to about `most`.
-  Index atoms_in(const Box& region, Index most, Index node = 0) const;
+  /// A column per variable.
+  const Matrix& sites() const { return sites_; }
+
+  /// Of an inner node, for `loose` means: the variance of the field about its mean, over its noise.
+  /// That is infinite unless it `is_mean`.
+  double detail(Index node) const {
+    return is_mean(node) ? spread_[node] / noise_[n_observations() + node] : infinity;
+  }
 
   /// Of a node that `is_mean`. Its own variable is the node plus the number of observations.
   Mean mean(Index node) const {
     return {variable(tree_.left(node)), variable(tree_.right(node)), shares_[node]};
   }
-
-  /// Appends what a variable is the mean of, that many levels down, and the parts' shares of
-  /// `share`.
-  void split(int variable, double share, int levels, std::vector<int>& parts,
-             std::vector<double>& shares) const;
 
   /// All variables from the observations, a column each.
   Matrix extend(const Matrix& observations) const;
@@ -78,9 +80,9 @@ class SiteHierarchy {
 
   void choose(Index c);
 
-  /// Takes the mean if its `misfit`, the variance by which it differs from the field at the
+  /// Takes the mean if its misfit, the variance by which it differs from the field at the
   /// centroid, is small beside its noise.
-  bool merge(const KernelFunction& kernel, Index c, double tolerance, Vector& misfit);
+  bool merge(const KernelFunction& kernel, Index c, double tolerance);
 
   FeatureSpace space_;
   MidpointTree tree_;
@@ -88,6 +90,8 @@ class SiteHierarchy {
   Matrix sites_;              ///< a column per variable
   Matrix places_;             ///< the same in the feature space, if that winds
   Vector noise_;
+  Vector misfit_;
+  Vector spread_;  ///< the variance within each mean
   Vector shares_;  ///< of the left child in each mean
 };
 

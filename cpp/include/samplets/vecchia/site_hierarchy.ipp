@@ -12,6 +12,9 @@ inline constexpr double mean_misfit = 2e-3;
 /// The same for a variance, in which the misfits of many means add up. [tests/gp; accuracy]
 inline constexpr double close_mean_misfit = 2e-4;
 
+/// A mean with more detail than this gains little from further observations. [maps; speed]
+inline constexpr double loose_mean_misfit = 4;
+
 }  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
@@ -35,31 +38,15 @@ SAMPLETS_API SiteHierarchy::SiteHierarchy(const KernelSystem& system, Means mean
     if (space_.moves_points()) places_.middleCols(first, count) = space_.places(points).transpose();
     noise_.segment(first, count) = system.smoothing.segment(first, count);
   });
-  const double tolerance = means == Means::close ? tuning::close_mean_misfit : tuning::mean_misfit;
-  Vector misfit(all - n);
+  const double tolerance =
+      std::array{tuning::mean_misfit, tuning::close_mean_misfit, tuning::loose_mean_misfit,
+                 0.0}[static_cast<std::size_t>(means)];
+  misfit_.resize(all - n);
+  if (means == Means::loose) spread_.resize(all - n);
   tree_.ascend([&](Index c) {
-    if (average) misfit[c] = infinity;
-    if (!average || !merge(*system.kernel, c, tolerance, misfit)) choose(c);
+    if (average) misfit_[c] = infinity;
+    if (!average || !merge(*system.kernel, c, tolerance)) choose(c);
   });
-}
-
-SAMPLETS_API Index SiteHierarchy::atoms_in(const Box& region, Index most, Index node) const {
-  if (most <= 0 || distance(tree_.box(node), region, metric()) > 0) return 0;
-  if (tree_.is_leaf(node) || is_mean(node)) return 1;
-  const Index left = atoms_in(region, most, tree_.left(node));
-  return left + atoms_in(region, most - left, tree_.right(node));
-}
-
-SAMPLETS_API void SiteHierarchy::split(int variable, double share, int levels,
-                                       std::vector<int>& parts, std::vector<double>& shares) const {
-  if (levels == 0 || variable < n_observations()) {
-    parts.push_back(variable);
-    shares.push_back(share);
-    return;
-  }
-  const Mean halves = mean(variable - n_observations());
-  split(halves.left, share * halves.share, levels - 1, parts, shares);
-  split(halves.right, share * (1 - halves.share), levels - 1, parts, shares);
 }
 
 SAMPLETS_API Matrix SiteHierarchy::extend(const Matrix& observations) const {
@@ -109,29 +96,41 @@ SAMPLETS_API void SiteHierarchy::choose(Index c) {
   variable_[c] = offset(left) <= offset(right) ? left : right;
 }
 
-SAMPLETS_API bool SiteHierarchy::merge(const KernelFunction& kernel, Index c, double tolerance,
-                                       Vector& misfit) {
+SAMPLETS_API bool SiteHierarchy::merge(const KernelFunction& kernel, Index c, double tolerance) {
   const int left = variable(tree_.left(c));
   const int right = variable(tree_.right(c));
   if (noise_[left] == 0 || noise_[right] == 0) return false;
   const double share = noise_[right] / (noise_[left] + noise_[right]);
   const double noise = share * noise_[left];
-  const auto below = [&](Index node) { return tree_.is_leaf(node) ? 0 : misfit[node]; };
-  double variance =
-      square(share) * below(tree_.left(c)) + square(1 - share) * below(tree_.right(c));
+  const auto of_children = [&](const Vector& variances) {
+    const auto of = [&](Index node) { return tree_.is_leaf(node) ? 0 : variances[node]; };
+    return square(share) * of(tree_.left(c)) + square(1 - share) * of(tree_.right(c));
+  };
+  double variance = of_children(misfit_);
   const double limit = tolerance * noise;
   if (!(variance <= limit)) return false;
 
   const auto merged = static_cast<int>(n_observations() + c);
   sites_.col(merged) = sites_.col(right) + share * (sites_.col(left) - sites_.col(right));
-  const Matrix three = sites({left, right, merged});
-  const Eigen::Matrix3d block = kernel_block(kernel, three, three);
+  Eigen::Matrix3d block;
+  {
+    SAMPLETS_PER_THREAD(scratch, Buffer);
+    Buffer own;  // a custom kernel may itself come here
+    auto three = (kernel.is_built_in() ? scratch : own).matrix(3, sites_.rows());
+    three << sites_.col(left).transpose(), sites_.col(right).transpose(),
+        sites_.col(merged).transpose();
+    kernel.evaluate(three, three, {block.data(), 3, 3});
+  }
   const Eigen::Vector3d functional(share, 1 - share, -1);
   variance += std::abs(functional.dot(block * functional));
   if (!(variance <= limit)) return false;
   if (space_.moves_points())
     places_.col(merged) = share * places_.col(left) + (1 - share) * places_.col(right);
-  misfit[c] = variance;
+  misfit_[c] = variance;
+  if (spread_.size() > 0) {
+    const double contrast = std::abs(block(0, 0) + block(1, 1) - 2 * block(0, 1));
+    spread_[c] = of_children(spread_) + share * (1 - share) * contrast;
+  }
   variable_[c] = merged;
   noise_[merged] = noise;
   shares_[c] = share;

@@ -104,6 +104,10 @@ class VecchiaFactor {
   double log_determinant_ = 0;
 };
 
+/// Wᵀ z for so many rows z of random signs, whose covariance is about (K + D)⁻¹. W is never stored.
+Matrix inverse_covariance_probes(const VecchiaPlan& plan, const KernelFunction& kernel, Index count,
+                                 std::uint64_t seed);
+
 /// More dimensions have more near neighbours. Each further attempt doubles them.
 Index neighbour_count(Index dimension, int attempt);
 

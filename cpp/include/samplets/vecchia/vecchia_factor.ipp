@@ -199,6 +199,23 @@ SAMPLETS_API MatrixMap VecchiaFactor::gathered(const Matrix& all, Index b) const
   return local;
 }
 
+SAMPLETS_API Matrix inverse_covariance_probes(const VecchiaPlan& plan, const KernelFunction& kernel,
+                                              Index count, std::uint64_t seed) {
+  const SiteHierarchy& hierarchy = plan.hierarchy();
+  Matrix all = parallel_zeros(count, hierarchy.n_variables());
+  BlockColours(plan).for_each_block([&](Index b) {
+    poll_interrupt();
+    const VecchiaPlan::Block& block = plan.blocks()[b];
+    Matrix rows = Matrix::Zero(count, block.size());
+    rows.rightCols(block.n_new) = Random(seed, b).signs(count, block.n_new);
+    divide(rows, factor_block(kernel, hierarchy, block, hierarchy.noise()));
+    for (Index j = 0; j < block.size(); ++j) all.col(block.variables[j]) += rows.col(j);
+    for (Index j = block.size(); j < length(block.variables); ++j)
+      all.col(block.variables[j]) -= rows.col(j - block.n_differences());
+  });
+  return hierarchy.fold(std::move(all));
+}
+
 SAMPLETS_API Index neighbour_count(Index dimension, int attempt) {
   const Index base = dimension == 1 ? tuning::line_neighbours : tuning::neighbours(dimension);
   return base << attempt;

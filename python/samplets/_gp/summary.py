@@ -1,0 +1,100 @@
+"""A model in plain words."""
+
+from typing import Any
+
+import numpy as np
+
+from samplets._gp.model import Model
+from samplets._gp.transform import Transform
+from samplets.kernels import Kernel, Matern, Spherical, _Sum
+
+# The usual practical range is where the correlation has fallen to this.
+_RANGE_CORRELATION = 0.05
+_TRENDS = {-1: "none, so the prior mean is zero", 0: "a constant", 1: "linear", 2: "quadratic"}
+
+
+def summary(gp: Model) -> str:
+    latent, kernels = gp._latent, _terms(gp.kernel)
+    dimensions = f"{latent.dimension} dimension{'s' * (latent.dimension > 1)}"
+    lines = [f"Kriging of {len(gp._native.kept_rows()):,} points in {dimensions}"]
+    rows = {"values": _values(gp._transforms), "trend": _trend(gp)}
+    for i, kernel in enumerate(kernels, 1):
+        rows["structure" if len(kernels) == 1 else f"structure {i}"] = _structure(kernel)
+    rows["nugget"] = _nugget(gp, kernels)
+    if gp.column_scales is not None:
+        rows["column scales"] = _numbers(gp.column_scales, ", ")
+    rows["deviations"] = "follow the local roughness" if gp.local_scale else "from one sill for all"
+    if len(gp.outliers):
+        treated = "downweighted" if gp._native.downweights() else "counted fully"
+        shown = ", ".join(map(str, gp.outliers[:5])) + ", ..." * (len(gp.outliers) > 5)
+        rows["outliers"] = f"{len(gp.outliers)}, {treated}; by row: {shown}"
+    width = max(map(len, rows)) + 1
+    return "\n".join(lines + [f"  {name + ':':<{width}} {text}" for name, text in rows.items()])
+
+
+def _terms(kernel: Kernel) -> list[Kernel]:
+    return _terms(kernel._left) + _terms(kernel._right) if isinstance(kernel, _Sum) else [kernel]
+
+
+def _values(transforms: tuple[Transform | None, ...]) -> str:
+    def describe(transform: Transform | None) -> str:
+        if transform is None:
+            return "as they are"
+        if transform.power == 1:
+            return "as they are, but kept from going below zero"
+        names = {"log": "their logarithms", "normal-score": "their normal scores"}
+        return names.get(transform.name) or f"a Box-Cox power of {transform.power:g}"
+
+    texts = list(map(describe, transforms))
+    text = texts[0] if len(set(texts)) == 1 else "; ".join(texts)
+    changed = any(transform and transform.power != 1 for transform in transforms)
+    return text + ", which the sill and nugget describe" * changed
+
+
+def _trend(gp: Model) -> str:
+    degree = gp.kernel.min_degree if gp.degree is None else gp.degree
+    count = gp._latent.n_covariates
+    if count == 0:
+        return _TRENDS.get(degree, f"of degree {degree}")
+    polynomial = f"{_TRENDS.get(degree, f'of degree {degree}')}, and " * (degree >= 0)
+    return f"{polynomial}{count} covariate{'s' * (count > 1)}"
+
+
+def _structure(kernel: Kernel, sill: bool = True) -> str:
+    if len(kernel.parts) > 1:
+        first, *others = kernel.parts
+        simple = "+" not in repr(kernel).replace("e+", "")
+        factors = [_structure(first), *(_structure(part, False) for part in others)]
+        return "; times ".join(factors) if simple else repr(kernel)
+    inner: Any = kernel._arguments.get("kernel") if "axes" in kernel._arguments else kernel
+    axes = "" if inner is kernel else f" along axes {_numbers(kernel._arguments['axes'], ', ')}"
+    if hasattr(inner, "period"):
+        return f"a season of period {inner.period:.6g}{axes}"
+    if not isinstance(inner, Matern | Spherical):
+        return repr(kernel)
+    name = f"Matérn {inner.nu:g}" if type(inner) is Matern else type(inner).__name__.lower()
+    ranges = _numbers(_range_factor(inner) * np.atleast_1d(inner.length_scale), " by ")
+    turn = inner.rotation
+    turned = f", the first at {turn:.0f}° from axis 0" if isinstance(turn, float) else ", rotated"
+    size = f", sill {inner.variance:.4g}" * (sill or inner.variance != 1)
+    return f"{name}{size}, range {ranges}{turned * (turn is not None)}{axes}"
+
+
+def _range_factor(kernel: Matern | Spherical) -> float:
+    if isinstance(kernel, Spherical):
+        return 1.0
+    lags = np.linspace(0, 8, 801)
+    return float(np.interp(-_RANGE_CORRELATION, -Matern(kernel.nu)([0.0], lags)[0], lags))
+
+
+def _nugget(gp: Model, kernels: list[Kernel]) -> str:
+    if not isinstance(gp.noise, float):
+        return f"from {np.nanmin(gp.noise):.4g} to {np.nanmax(gp.noise):.4g}, by point"
+    if not all(isinstance(kernel, Matern | Spherical) for kernel in kernels):
+        return f"{gp.noise:.4g}"
+    total = gp.noise + sum(kernel._arguments["variance"] for kernel in kernels)
+    return f"{gp.noise:.4g}, which is {100 * gp.noise / total:.0f} % of the total sill"
+
+
+def _numbers(values: object, between: str) -> str:
+    return between.join(f"{value:.4g}" for value in np.ravel(np.asarray(values)))
