@@ -173,9 +173,41 @@ void a_table_with_gaps_copies_and_units() {
         "the sphere");
 }
 
+void logarithms_give_the_lognormal_distribution() {
+  const Matrix x = uniform(200, 2);
+  const Matrix at = uniform(10, 2, 1);
+  const Vector logs = field(x);
+  const auto factor = dense_factor(x, 0.1);
+  const Matrix cross = exponential(x, at);
+  const Vector centre = cross.transpose() * factor.solve(logs);
+  const Vector variance = 1.1 - (cross.transpose() * factor.solve(cross)).diagonal().array();
+
+  KrigingOptions options;
+  options.noise = 0.1;
+  options.transform = TransformKind::log;
+  const Kriging model(x, Vector(logs.array().exp()), kernels::Exponential(length_scale), options);
+  Targets targets{at};
+  targets.include_noise = true;
+  const Prediction found = model.prediction(targets).values;
+  check_close(found.mean(), (centre + variance / 2).array().exp().matrix(), 1e-4, "the mean");
+  check_close(found.quantile(0.5), centre.array().exp().matrix(), 1e-4, "the median");
+  check(std::abs(found.exceedance(std::exp(centre[0]))(0) - 0.5) < 1e-4, "half lies above it");
+  check_throws([&] { Kriging(x, logs, kernels::Exponential(), options); }, "row");
+}
+
+void krige_keeps_skewed_values_positive() {
+  const Matrix x = uniform(150, 2);
+  const Vector y = (2 * field(x) + noise(150, 2)).array().exp();
+  const Kriging model = krige(x, y);
+  check(model.transform().kind() != TransformKind::none, "a transformation is chosen");
+  check(model.prediction({uniform(50, 2, 1)}).values.quantile(0.01).minCoeff() > 0, "positive");
+}
+
 }  // namespace
 
 void test_kriging() {
+  logarithms_give_the_lognormal_distribution();
+  krige_keeps_skewed_values_positive();
   a_warp_and_an_amplitude_match_the_dense_solve();
   a_table_with_gaps_copies_and_units();
   a_variogram_counts_each_pair_once();
