@@ -109,6 +109,13 @@ void bind_model(py::module_& module) {
       .def("quantile", &Prediction::quantile, long_call)
       .def("exceedance", &Prediction::exceedance, long_call);
 
+  py::class_<Draws>(module, "Draws")
+      .def("remaining", &Draws::remaining)
+      .def("next", &Draws::next, long_call);
+  py::class_<RandomField>(module, "RandomField")
+      .def(py::init<Kernel>())
+      .def("draws", &RandomField::draws, long_call);
+
   py::class_<Kriging>(module, "Kriging")
       .def(construct<Kriging, const MatrixRef&, const MatrixRef&, const Kernel&,
                      const KrigingOptions&, const MatrixRef&>())
@@ -133,7 +140,7 @@ void bind_model(py::module_& module) {
            })
       .def("covariances", &Kriging::covariances, long_call)
       .def("trend_covariances", &Kriging::trend_covariances, long_call)
-      .def("sample", &Kriging::sample, long_call)
+      .def("draws", &Kriging::draws, long_call)
       .def("log_likelihood", &Kriging::log_likelihood, long_call)
       .def("leave_one_out", &Kriging::leave_one_out, long_call)
       .def("random_folds",

@@ -11,6 +11,7 @@ from samplets._errors import AccuracyWarning, NotPositiveDefiniteError
 from samplets._geometry.sphere import from_lonlat
 from samplets._geometry.tree import ClusterTree
 from samplets._gp.cross_validation import CrossValidation
+from samplets._gp.draws import RandomField
 from samplets._gp.estimation import Candidate, Estimation
 from samplets._gp.process import GaussianProcess, krige
 from samplets._gp.transform import Transform
@@ -55,6 +56,7 @@ __all__ = [
     "NotPositiveDefiniteError",
     "PursuitInfo",
     "RBFInterpolator",
+    "RandomField",
     "SampletBasis",
     "SampletMatrix",
     "Transform",

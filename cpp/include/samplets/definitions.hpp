@@ -109,6 +109,11 @@
 #include "samplets/gp/solves.ipp"
 #include "samplets/gp/whitened_system.ipp"
 
+// unit: draws
+#include "samplets/draws/prior_sampler.ipp"
+#include "samplets/gp/sampling.ipp"
+#include "samplets/model/draws.ipp"
+
 // unit: estimation
 #include "samplets/estimation/estimate.ipp"
 #include "samplets/variogram/fit.ipp"

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from samplets import _core
 from samplets._errors import heeded, warn
 from samplets._gp.model import Model
-from samplets._inputs import Array, Seed, as_array, as_integer, as_one_or_each, as_seed, like_input
+from samplets._inputs import Array, as_array, as_integer, as_one_or_each, like_input
 from samplets._interpolation.targets import Targets
 from samplets._point_maps import mapped_once
 from samplets._progress import run
@@ -236,25 +236,6 @@ class Predictions(Model):
         if len(noise) not in (1, m) or not np.all((noise >= 0) & np.isfinite(noise)):
             raise ValueError(f"include_noise must be True, False, or 1 or {m} finite variances")
         return noise
-
-    def sample(
-        self,
-        x: ArrayLike,
-        size: int = 1,
-        rng: Seed = None,
-        *,
-        prior: bool = False,
-        covariates: ArrayLike | None = None,
-    ) -> Array:
-        """Draws of f at the points x, of shape (m, size), or (m, k, size) for k columns.
-
-        They come from the posterior, or with `prior` from the prior without its trend.
-        """
-        targets = native_targets(Targets.at(self._latent, x, covariates))
-        count = as_integer(size, "size")
-        draws = heeded(self._native.sample(targets, count, as_seed(rng), prior))
-        draws = draws.reshape(len(draws), len(self._native.column_scales()), count)
-        return draws[:, 0] if self._flat else draws
 
 
 class ValueMean:

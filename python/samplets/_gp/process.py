@@ -9,8 +9,9 @@ from samplets import _core
 from samplets._crs import crs_of
 from samplets._errors import warn
 from samplets._gp.cross_validation import Validations
+from samplets._gp.draws import Simulations
 from samplets._gp.estimation import Bounds, Names, fit_natively, native_options
-from samplets._gp.predictions import Predictions, ValueMean
+from samplets._gp.predictions import ValueMean
 from samplets._gp.summary import summary
 from samplets._gp.transform import native_transform
 from samplets._info import warn_of_fit
@@ -24,7 +25,7 @@ from samplets._surface import Isosurfaces
 from samplets.kernels import KernelLike, _as_kernel, _from_native
 
 
-class GaussianProcess(Predictions, Validations, Isosurfaces, tag="GaussianProcess"):
+class GaussianProcess(Simulations, Validations, Isosurfaces, tag="GaussianProcess"):
     """``values = f(points) + noise``, for a Gaussian process f with the kernel as its covariance.
 
     Parameters

@@ -112,6 +112,13 @@ class Field:
         shape = tuple(map(len, axes))
         return [own.reshape(*shape, *own.shape[1:]) for own in self.at(grid_points(axes), None)]
 
+    def draws(self, where: Array | list[Array], **more: Any) -> Array:
+        """Of a `GaussianProcess`, at points or on the grid of these axes."""
+        gp: Any = self.model
+        if isinstance(where, list):
+            return gp.sample_grid(*where, **more, **self._options)
+        return gp.sample(where, **more, **self._options)
+
     def _layers(self, at: Targets, progress: bool) -> list[Array]:
         gp: Any = self.model
         block = self._options.get("block")

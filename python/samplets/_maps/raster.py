@@ -12,7 +12,8 @@ from samplets import _core
 from samplets._crs import crs_name, full_turn, horizontal, require_same_crs, same_crs
 from samplets._geometry.sphere import from_lonlat
 from samplets._gp.predictions import as_levels
-from samplets._inputs import Array, as_number, as_spans
+from samplets._gp.process import GaussianProcess
+from samplets._inputs import Array, Seed, as_integer, as_number, as_spans
 from samplets._maps.field import Field, Model, grid_points, has_deviations, output_names
 from samplets._maps.sites import (
     beside_sites,
@@ -41,6 +42,8 @@ def raster(
     block: bool = False,
     quantiles: Any = None,
     exceedance: Any = None,
+    draws: int | None = None,
+    rng: Seed = None,
     progress: bool = False,
 ) -> Any:
     """A fitted model on a georeferenced grid, as an `xarray.Dataset`.
@@ -78,6 +81,8 @@ def raster(
     quantiles, exceedance : number or list of numbers
         Probabilities, and limits. They add the layers "quantiles" and "exceedance"; a list gives
         them a first dimension, "quantile" or "limit".
+    draws : int, optional
+        So many random draws from `rng`, as the layer "draws" with the first dimension "draw".
     """
     try:
         import xarray
@@ -92,6 +97,9 @@ def raster(
     options["quantiles"] = [] if quantiles is None else as_levels(quantiles, "quantiles")
     options["limits"] = [] if exceedance is None else as_levels(exceedance, "exceedance")
     field = Field(model, has_deviations(model) if std is None else std, **options)
+    n_draws = 0 if draws is None else as_integer(draws, "draws")
+    if draws is not None and not (n_draws >= 1 and isinstance(model, GaussianProcess)):
+        raise ValueError("draws must be at least 1, and needs a GaussianProcess")
     sites, own = field.sites(), getattr(model, "crs", None)
     level = constant_level(sites)
     # Sites on one parallel are level too, but those have no crs.
@@ -130,9 +138,11 @@ def raster(
 
         levels = [] if at is None else [as_spans(at, "at")]
         empty, cells = field.empty(), math.prod(layout.shape) * (len(levels[0]) if levels else 1)
-        arrays = 2 * field.n_results * math.prod(empty.shape[1:]) + 3 * len(given) + 1
+        arrays = (2 * field.n_results + n_draws) * math.prod(empty.shape[1:]) + 3 * len(given) + 1
         what = f"a raster of {layout.shape[0]:,} by {layout.shape[1]:,} cells"
         remedy = "raise spacing, or use samplets.dask.on_grid"
+        if n_draws:
+            remedy = "raise spacing, or take the draws a few at a time from sample_grid, with batch"
         _core.require_memory(8.0 * cells * arrays, what, remedy)
 
         xs, ys = (axis.astype(float) for axis in layout.axes)
@@ -148,6 +158,10 @@ def raster(
     axes = [beside_sites(xs, flat, period) if radius is None else xs, ys, *levels]
     if max_distance is not None:
         wanted &= _within(as_number(max_distance, "max_distance"), sites, axes, radius)
+    if levels:
+        shape = tuple(map(len, axes))
+        wanted = np.broadcast_to(wanted[..., None], shape)
+        drift = np.broadcast_to(drift[:, :, None], (*shape, drift.shape[-1]))
     results = _evaluated(field, axes, drift, wanted, radius, progress)
 
     labels = [] if at is None else [_as_labels(at)]
@@ -165,6 +179,10 @@ def raster(
             layers[name] = [dim, *dims], np.stack([next(rest) for _ in coordinates[dim]])
         elif asked is not None:
             layers[name] = dims, next(rest)
+    if n_draws:
+        coordinates["draw"] = np.arange(n_draws)
+        more = {"size": n_draws, "rng": rng, "progress": progress}
+        layers["draws"] = ["draw", *dims], _drawn(field, axes, drift, wanted, radius, more)
     data = xarray.Dataset(layers, coordinates)
     data = data.squeeze(third) if levels and np.ndim(at) == 0 else data
     data = layout.referenced(data.transpose(..., "y", "x"))
@@ -234,9 +252,6 @@ def _evaluated(
 ) -> list[Array]:
     """With the shape of the axes, and NaN in the cells that are not `wanted`."""
     shape = tuple(map(len, axes))
-    if len(axes) == 3:
-        wanted = np.broadcast_to(wanted[..., None], shape)
-        drift = np.broadcast_to(drift[:, :, None], (*shape, drift.shape[-1]))
     # A mean is cheaper on a whole grid than at a part of its points; a deviation is not.
     if radius is None and (wanted.all() or (not field.std and wanted.mean() > 0.2)):
         results = field.on_axes(
@@ -258,3 +273,24 @@ def _evaluated(
         ):
             result[index] = own
     return results
+
+
+def _drawn(
+    field: Field,
+    axes: list[Array],
+    drift: Array,
+    wanted: NDArray[np.bool_],
+    radius: float | None,
+    options: dict[str, Any],
+) -> Array:
+    """Likewise, with the draws along a first axis. All cells of a draw must be made together."""
+    if radius is None:
+        covariates = np.where(wanted[..., None], drift, field.placeholders())
+        draws = field.draws(axes, covariates=covariates, **options)
+        draws[~wanted] = np.nan
+    else:
+        x = _placed(grid_points(axes)[wanted.ravel()], radius)
+        found = field.draws(x, covariates=drift[wanted], **options)
+        draws = np.full((*wanted.shape, *found.shape[1:]), np.nan)
+        draws[wanted] = found
+    return np.moveaxis(draws, -1, 0)

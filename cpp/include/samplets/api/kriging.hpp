@@ -1,5 +1,6 @@
 #pragma once
 
+#include "samplets/api/draws.hpp"
 #include "samplets/api/estimation.hpp"
 #include "samplets/api/transform.hpp"
 
@@ -51,18 +52,6 @@ struct KrigingFitOptions : EstimationOptions {
 
   bool local_scale = false;  ///< whether the deviations follow the local roughness
   Outliers outliers = Outliers::warn;
-};
-
-/// Where predictions are wanted: at the rows of `points`, or on the tensor grid with these `axes`.
-/// Results have a row for each, with the last axis of a grid running fastest.
-struct Targets {
-  Matrix points;
-  std::vector<Vector> axes{};
-  Matrix covariates{};
-  OneOrEach block = 0.0;       ///< the size of cells around them, whose means are then meant
-  OneOrEach noise = 0.0;       ///< a variance that is added to theirs: one, or one for each
-  bool include_noise = false;  ///< whether the model's own noise is added
-  std::vector<Index> discretisation{};  ///< as in `Cells`
 };
 
 /// The distribution of the value at each target. Results have a row for each target, and a column
@@ -155,9 +144,14 @@ class Kriging {
                                            std::optional<Index> count = {}) const;
   Checked<std::vector<Matrix>> trend_covariances() const;
 
-  /// Column j size + s is draw s for column j of the values.
+  /// From the posterior, or from the `prior` without its trend.
+  Draws draws(const Targets& targets, Index size, std::uint64_t seed, bool prior = false) const;
+
+  /// All of them at once. Column j size + s is draw s for column j of the values.
   Checked<Matrix> sample(const Targets& targets, Index size, std::uint64_t seed,
-                         bool prior = false) const;
+                         bool prior = false) const {
+    return draws(targets, size, seed, prior).next(size);
+  }
 
   /// Of the transformed values, summed over the columns. It warns if its error may exceed 0.1 +
   /// 1e-5 n for n values, unless the caller `reads_error`.

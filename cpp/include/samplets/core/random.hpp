@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstdint>
 
@@ -40,14 +41,18 @@ class Random {
     return values;
   }
 
-  /// Standard normal, by Box and Muller.
-  Matrix normals(Index rows, Index cols) {
-    Matrix values(rows, cols);
-    std::generate_n(values.data(), values.size(), [&] {
-      const double radius = std::sqrt(-2 * std::log(1 - uniform()));
-      return radius * std::cos(2 * pi * uniform());
-    });
-    return values;
+  /// Standard normal, by the ziggurat of Marsaglia and Tsang.
+  double normal() {
+    static const std::array<double, layers + 1> edges = ziggurat();
+    for (;;) {
+      const std::uint64_t all = bits();
+      const std::uint64_t layer = all % layers;
+      const double x = (static_cast<double>(all >> 11U) * 0x1p-52 - 1) * edges[layer];
+      if (std::abs(x) < edges[layer + 1]) return x;
+      if (layer == 0) return std::copysign(tail(), x);
+      const double below = bell(edges[layer]);
+      if (below + uniform() * (bell(edges[layer + 1]) - below) < bell(x)) return x;
+    }
   }
 
   /// One index from each of `count` equal parts of [0, size); every index if there are too few.
@@ -62,6 +67,28 @@ class Random {
   }
 
  private:
+  /// So many layers of this area cover the bell, if the lowest has its tail from this edge on.
+  static constexpr std::size_t layers = 256;
+  static constexpr double layer_area = 4.92867323399e-3;
+  static constexpr double tail_edge = 3.6541528853610088;
+
+  static double bell(double x) { return std::exp(-x * x / 2); }
+
+  /// The half-width of each layer, from the lowest.
+  static std::array<double, layers + 1> ziggurat() {
+    std::array<double, layers + 1> edges{layer_area / bell(tail_edge), tail_edge};
+    for (std::size_t i = 2; i < layers; ++i)
+      edges[i] = std::sqrt(-2 * std::log(layer_area / edges[i - 1] + bell(edges[i - 1])));
+    return edges;
+  }
+
+  double tail() {
+    for (;;) {
+      const double beyond = -std::log(1 - uniform()) / tail_edge;
+      if (-2 * std::log(1 - uniform()) > beyond * beyond) return tail_edge + beyond;
+    }
+  }
+
   std::uint64_t state_;
 };
 

@@ -117,12 +117,16 @@ SAMPLETS_API Checked<Matrix> GaussianProcess::checked_sample(const MatrixRef& x,
   const Index count = checked_count(x, size);
   state_->mean().expansion.drift.require_covariates(covariates, x.rows());
   if (x.rows() == 0) return {Matrix::Zero(0, count), {}};
-  detail::Random random(seed);
-  const Matrix sites = state_->sites_of(x);
-  auto [deviations, warning] = detail::sample_deviations(*state_, sites, covariates, count, random);
-  Matrix draws = deviations.transpose();
-  const Matrix centre =
-      detail::pass_on(state_->mean().expansion.evaluate(sites, covariates), warning);
+  detail::FieldSampler sampler(*state_, detail::unobserved({}, x), covariates, count);
+  const Index batch = detail::draw_batch(x.rows(), state_->system().size());
+  Matrix draws(x.rows(), count);
+  std::string warning;
+  for (Index s = 0; s < count; s += batch) {
+    const Index some = std::min(batch, count - s);
+    draws.middleCols(s, some) =
+        detail::pass_on(sampler.draw(seed, s, some), warning).topRows(x.rows());
+  }
+  const Matrix centre = detail::pass_on(state_->mean().expansion.evaluate(x, covariates), warning);
   for (Index j = 0; j < centre.cols(); ++j)
     draws.middleCols(j * size, size).colwise() += centre.col(j);
   return {std::move(draws), std::move(warning)};
@@ -132,8 +136,8 @@ SAMPLETS_API Matrix GaussianProcess::sample_prior(const MatrixRef& x, Index size
                                                   std::uint64_t seed) const {
   const Index count = checked_count(x, size);
   if (x.rows() == 0) return Matrix::Zero(0, count);
-  detail::Random random(seed);
-  return detail::sample_prior(*state_, state_->sites_of(x), count, random).transpose();
+  return detail::PriorSampler(*state_->system().kernel, detail::unobserved({}, state_->sites_of(x)))
+      .draw(seed, 0, count);
 }
 
 SAMPLETS_API GaussianProcess::GaussianProcess(std::shared_ptr<const detail::Posterior> state)
@@ -143,11 +147,8 @@ SAMPLETS_API Index GaussianProcess::checked_count(const MatrixRef& x, Index size
   state_->mean().expansion.require_targets(x);
   detail::require(size >= 1, "size must be at least 1, got ", size);
   const Index columns = state_->data().values.rows();
-  const Index n = state_->data().system.size();
-  const Index sites =
-      x.rows() + (detail::samples_by_covariance(n, x.rows(), size * columns) ? 0 : n);
-  detail::require_memory(32 * detail::real(size) * detail::real(columns * sites), "the sample",
-                         "lower size");
+  detail::require_memory_for_draws(detail::real(x.rows()),
+                                   detail::real(size) * detail::real(columns));
   return size * columns;
 }
 

@@ -37,6 +37,12 @@ class HalfPowerFunction final : public RadialFunction {
     }
   }
 
+  Spectrum spectrum(double extent) const override {
+    const double power = profile().order / 2.0;
+    return power_spectrum(1 / std::abs(std::tgamma(-power)), power, profile().offset, min_degree(),
+                          extent);
+  }
+
   double cost() const override { return 0.6; }
   Index min_degree() const override { return profile().order > 0 ? profile().order / 2 : -1; }
   bool is_homogeneous() const override { return profile().offset == 0; }

@@ -63,6 +63,11 @@ class MaternFunction final : public RadialFunction {
     }
   }
 
+  Spectrum spectrum(double extent) const override {
+    if (!table_ && !closed_form(nu_)) return {Spectrum::Kind::gaussians, {{0.5, variance()}}};
+    return matern_spectrum(nu_, table_ ? 0.5 : 0.25 / nu_, variance(), extent);
+  }
+
   double cost() const override { return table_ ? 3 : 1; }
   std::optional<Shape> shape() const override { return Shape{"nu", nu_, 0.05, 25, false}; }
   bool has_variance() const override { return true; }

@@ -57,6 +57,10 @@ class PeriodicFunction final : public RadialFunction {
     return std::make_shared<PeriodicFunction>(period[0], length_scale, size);
   }
 
+  Spectrum spectrum(double /*extent*/) const override {
+    return periodic_spectrum(1 / square(length_scale_), variance());
+  }
+
   Vector metric(Index dimension) const override {
     return Vector::Constant(dimension, 1 / peak_width_);
   }

@@ -26,6 +26,11 @@ class PowerFunction final : public RadialFunction {
     set_formula(any_power(), {-1, 0, exponent});
   }
 
+  Spectrum spectrum(double extent) const override {
+    const double power = profile().parameter / 2;
+    return power_spectrum(-1 / std::tgamma(-power), power, 0, 0, extent);
+  }
+
   double cost() const override { return 2; }
   Index min_degree() const override { return 0; }
   bool is_homogeneous() const override { return true; }

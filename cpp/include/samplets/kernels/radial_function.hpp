@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "samplets/kernels/expression.hpp"
+#include "samplets/kernels/spectrum.hpp"
 
 namespace samplets::detail {
 
@@ -55,6 +56,9 @@ class RadialFunction : public Primitive {
   std::shared_ptr<const RadialFunction> with_lengths(const Vector& lengths) const {
     return with(lengths, shape().value_or(Shape{}).value, variance());
   }
+
+  /// For draws at points with this extent, in √s. Without it they are slower, or they warn.
+  virtual Spectrum spectrum(double /*extent*/) const { return {}; }
 
   /// Of an entry, beside one of the exponential kernel.
   virtual double cost() const { return 1; }

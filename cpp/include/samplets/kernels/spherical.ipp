@@ -39,6 +39,10 @@ class SphericalFunction final : public RadialFunction {
     return 1.5 * variance() * square(std::min(inside, diameter(box, scales)));
   }
 
+  Spectrum spectrum(double /*extent*/) const override {
+    return {Spectrum::Kind::spherical, {{1, variance()}}, 0.5};
+  }
+
   double cost() const override { return 0.6; }
   bool has_variance() const override { return true; }
 

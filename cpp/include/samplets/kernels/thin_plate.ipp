@@ -23,6 +23,7 @@ class ThinPlateFunction final : public RadialFunction {
     set_formula(thin_plate(), {});
   }
 
+  Spectrum spectrum(double extent) const override { return power_spectrum(0.5, 1, 0, 1, extent); }
   Index min_degree() const override { return 1; }
   bool is_homogeneous() const override { return true; }  // but for r², which its trend absorbs
   std::shared_ptr<const RadialFunction> with(const Vector& lengths, double /*shape*/,

@@ -22,8 +22,8 @@ namespace samplets::detail {
 inline CellRule::Axes node_rule(const Targets& targets, Index dimension) {
   const CellShape shape(cells_of(targets), dimension);
   require(node_count(shape.fixed) <= tuning::most_transformed_nodes,
-          "discretisation must give at most 1000 points in a block for draws, a transformation or "
-          "a local scale");
+          "discretisation must give at most 1000 points in a block for a transformation or a local "
+          "scale");
   if (!shape.fixed.empty()) return shape.fixed;
   constexpr std::array<Index, 6> orders{1, 6, 6, 4, 3, 3};  // by the axes that it spans
   const Index spanned = (shape.size.array() > 0).count();

@@ -11,11 +11,6 @@
 namespace samplets {
 namespace detail {
 
-inline void require_plain_points(const Targets& targets, const char* result) {
-  require(targets.axes.empty() && targets.block.values().isZero(0), result,
-          " are for points, not for grids or blocks");
-}
-
 /// For the first `count` columns, the matrix of its part times the square of its scale.
 inline Checked<std::vector<Matrix>> scaled_matrices(
     const Model& model, Index count,
@@ -122,7 +117,8 @@ SAMPLETS_API Checked<Matrix> Kriging::deviations(const Targets& targets) const {
 
 SAMPLETS_API Checked<std::vector<Matrix>> Kriging::covariances(const Targets& targets,
                                                                std::optional<Index> count) const {
-  detail::require_plain_points(targets, "covariances");
+  detail::require(targets.axes.empty() && !detail::has_blocks(targets),
+                  "covariances are for points, not for grids or blocks");
   const Index k = std::clamp<Index>(count.value_or(state_->n_columns()), 0, state_->n_columns());
   auto all = detail::scaled_matrices(*state_, k, [&](const GaussianProcess& process) {
     return process.checked_covariance(targets.points, targets.covariates);
@@ -138,34 +134,6 @@ SAMPLETS_API Checked<std::vector<Matrix>> Kriging::trend_covariances() const {
   return detail::scaled_matrices(*state_, state_->n_columns(), [](const GaussianProcess& process) {
     return process.trend_covariance();
   });
-}
-
-SAMPLETS_API Checked<Matrix> Kriging::sample(const Targets& targets, Index size, std::uint64_t seed,
-                                             bool prior) const {
-  detail::require_plain_points(targets, "draws");
-  const Matrix& x = targets.points;
-  Checked<Matrix> draws = detail::joined_columns(*state_, size, [&](Index p) {
-    const GaussianProcess& process = state_->processes[p];
-    const std::uint64_t part_seed = seed + static_cast<std::uint64_t>(p);
-    return prior ? Checked<Matrix>{process.sample_prior(x, size, part_seed), {}}
-                 : process.checked_sample(x, size, part_seed, targets.covariates);
-  });
-  if (state_->is_plain() && (state_->scales.array() == 1).all()) return draws;
-  const Matrix centre = prior
-                            ? Matrix::Zero(x.rows(), state_->n_columns())
-                            : detail::pass_on(detail::latent_mean(*state_, targets), draws.warning);
-  const detail::MeasurementNoise noise(*state_, targets);
-  for (Index j = 0; j < state_->n_columns(); ++j) {
-    const Vector scale = detail::scale_at(*state_, j, targets);
-    detail::parallel_for(size, [&](Index s) {
-      for (Index i = 0; i < x.rows(); ++i) {
-        double& value = draws.values(i, j * size + s);
-        value = centre(i, j) + state_->scales[j] * scale[i] * (value - centre(i, j));
-        value = detail::mean_value(state_->transform(j), value, noise(i, j, scale[i]));
-      }
-    });
-  }
-  return draws;
 }
 
 SAMPLETS_API Checked<GaussianProcess::LogLikelihood> Kriging::log_likelihood(

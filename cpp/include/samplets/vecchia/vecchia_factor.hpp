@@ -48,6 +48,9 @@ class VecchiaFactor {
   /// W⁻¹ z, for a factor without means. For white noise z, that has the approximate covariance.
   Matrix colour(const Matrix& z) const;
 
+  /// The variance of each row's weighted sum of what `colour` gives.
+  Vector coloured_variances(Matrix weights) const;
+
   /// That of Wᵀ W.
   Vector inverse_diagonal() const;
 

@@ -97,6 +97,21 @@ SAMPLETS_API Matrix VecchiaFactor::colour(const Matrix& z) const {
   return x;
 }
 
+SAMPLETS_API Vector VecchiaFactor::coloured_variances(Matrix weights) const {
+  Vector variances = Vector::Zero(weights.rows());
+  for (Index b = length(plan_->blocks()) - 1; b >= 0; --b) {
+    poll_interrupt();
+    const auto& block = plan_->blocks()[b];
+    Matrix shares = gathered(weights, b).middleCols(block.n_known, block.n_new);
+    divide(shares, Matrix(columns(b).middleRows(block.n_known, block.n_new).transpose()));
+    variances += shares.rowwise().squaredNorm();
+    const Matrix passed = product(shares, columns(b).transpose());
+    for (Index j = 0; j < length(block.variables); ++j)
+      weights.col(block.variables[j]) -= passed.col(j);
+  }
+  return variances;
+}
+
 SAMPLETS_API Vector VecchiaFactor::inverse_diagonal() const {
   const SiteHierarchy& hierarchy = plan_->hierarchy();
   const Index n = hierarchy.n_observations();
