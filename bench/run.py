@@ -10,6 +10,7 @@ sys.path.append(str(Path(__file__).parents[1] / "examples"))  # for their data
 import bases
 import cluster
 import codec
+import draws
 import fits
 import geostatistics
 import grids
@@ -52,6 +53,8 @@ JOBS = {
     "large-maps": kriging.large_maps,
     "cliffs": kriging.cliffs,
     "krige": honesty.beside_fit,
+    "draws": draws.grids,
+    "deposit": draws.deposit,
     "kriged-map": modis.growth,
     "pykrige": geostatistics.beside_pykrige,
     "large-pykrige": geostatistics.large_grids,
@@ -89,7 +92,9 @@ def main() -> None:
     )
     print(f"samplets {samplets.__version__}, {bench.threads} threads, {samplets.instruction_set()}")
     for name in arguments.jobs or JOBS:
-        needed = {"modis": "modis", "holes": "modis", "scans": "scans"}.get(name)
+        needed = {"modis": "modis", "holes": "modis", "scans": "scans", "deposit": "assays"}.get(
+            name
+        )
         if needed and getattr(bench, needed) is None:
             print(f"{name}: not run without --{needed}")
             continue

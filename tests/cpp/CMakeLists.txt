@@ -1,6 +1,6 @@
 set(SAMPLETS_SANITIZE "" CACHE STRING "For -fsanitize, such as address,undefined or thread")
 
-set(groups analysis codec host inner_loops kriging lattice matrices models pursuit robustness surfaces)
+set(groups analysis codec draws host inner_loops kriging lattice matrices models pursuit robustness surfaces)
 list(TRANSFORM groups APPEND .cpp OUTPUT_VARIABLE sources)
 add_executable(samplets_tests main.cpp streams.cpp ${sources})  # scripts/platforms runs streams
 target_link_libraries(samplets_tests PRIVATE samplets::compiled)

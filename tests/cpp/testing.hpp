@@ -74,6 +74,7 @@ inline Eigen::LLT<Matrix> dense_factor(const Matrix& x, double shift) {
 
 void test_analysis();
 void test_codec();
+void test_draws();
 void test_host();
 void test_inner_loops();
 void test_kriging();

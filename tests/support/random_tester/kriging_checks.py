@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 import samplets
+from draw_variances import grid_points, variance_excess, watched_sums
 from random_tester.formulas import matrix
 from random_tester.oracle import EPSILON, Oracle
 from random_tester.sum_checks import rms
@@ -196,6 +197,28 @@ def draws(case, gp, rng):
         squares = np.mean((found - mean[..., None])[:, group.columns] ** 2, axis=2)
         error = np.abs(squares.T / case.scale(group)[:, None] ** 2 - covariance.diagonal())
         yield "draws", error / (5 * np.sqrt(2 / 500) * np.abs(covariance.diagonal()) + rounding)
+
+
+def fields(case, gp, rng):
+    """Draws on a grid or at many points: values, differences of neighbours and regions' means."""
+    if rng.random() < 0.6:
+        side = round(rng.choice([3000, 12000]) ** (1 / case.d))
+        axes = case.exact(np.linspace(*np.quantile(case.x, [0.02, 0.98], axis=0), side))
+        x = grid_points(axes.T)
+        covariates = case.covariates(x.reshape(*[side] * case.d, -1))
+        found = gp.sample_grid(*(axes + case.offset).T, size=64, rng=rng, covariates=covariates)
+    else:
+        x = case.targets(rng, 2500)
+        found = gp.sample(x + case.offset, 64, rng, covariates=case.covariates(x))
+    rows, sums = watched_sums(x / case.units, rng)
+    x, found = x[rows], found.reshape(len(x), -1, 64)[rows]
+    deviations = found - gp.predict(x + case.offset, covariates=case.covariates(x))[..., None]
+    for group in case.groups:
+        covariance, rounding = _predicted(case, group, x)[1]
+        own = (deviations[:, group.columns] / case.scale(group)[:, None]).reshape(len(x), -1)
+        for name, weights in sums.items():
+            blur = np.abs(weights) @ rounding
+            yield f"drawn {name}", variance_excess(own, covariance, weights, blur)
 
 
 def lognormal(case, gp, rng):

@@ -31,6 +31,7 @@ CHECKS = {
     kriging_checks.saving: 0.15,
     kriging_checks.lognormal: 0.15,
     kriging_checks.chosen_model: 0.3,
+    kriging_checks.fields: 0.15,
 }
 
 

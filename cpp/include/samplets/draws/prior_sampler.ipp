@@ -13,7 +13,7 @@ namespace samplets::detail::tuning {
 /// The dense factor takes well under a second up to the first count. Up to the second it replaces
 /// a method that failed its check, where waves cannot.
 inline constexpr Index dense_draw_points = 2000;
-inline constexpr Index rescued_draw_points = 8000;
+inline constexpr Index rescued_draw_points = 10000;
 
 /// Up to this Matérn ν, Vecchia's factor is stable without a nugget. [tests/draws; speed]
 inline constexpr double rough_smoothness = 1.5;
@@ -45,7 +45,7 @@ class PriorSampler::Term {
     });
   }
 
-  double error() const { return sampler_->error(); }
+  bool keeps_promise() const { return is_trusted_ && sampler_->error() <= tuning::probe_tolerance; }
 
   /// The first term sets the draws, and the others add to them.
   void add(std::uint64_t seed, Index first, Matrix& draws, bool is_first) {
@@ -171,20 +171,24 @@ class PriorSampler::Term {
       const Trend trend(at.points, degree);
       if (trend.size() < trend.polynomials().size()) return;
     }
-    std::vector<std::pair<int, double>> ladder{{0, 0.0}};
+    auto sampler = std::make_unique<VecchiaSampler>(kernel_, at);
+    const bool is_last_resort = !has_spectrum && at.size() > tuning::rescued_draw_points;
     const int wider = factor_fits(at, 1) ? 1 : 0;
-    if (wider > 0) ladder.emplace_back(wider, 0.0);
-    if (!has_spectrum && at.size() > tuning::rescued_draw_points) {
+    is_trusted_ = has_spectrum || sampler->kernel_screens();
+    std::vector<std::pair<int, double>> ladder;
+    for (int attempt = 0; attempt <= wider && is_trusted_; ++attempt)
+      ladder.emplace_back(attempt, 0.0);
+    if (is_last_resort) {
       for (const double nugget : tuning::draw_nuggets) ladder.emplace_back(wider, nugget);
     }
-    auto sampler = std::make_unique<VecchiaSampler>(kernel_, at);
     std::pair<double, Index> best{infinity, length(ladder) - 1};
     for (Index i = 0; i < length(ladder) && best.first > tuning::probe_tolerance; ++i) {
       sampler->factorise(ladder[i].first, ladder[i].second);
       if (sampler->error() < best.first) best = {sampler->error(), i};
     }
-    if (!has_spectrum && sampler->error() > best.first && at.size() > tuning::rescued_draw_points)
+    if (is_last_resort && sampler->error() > best.first)
       sampler->factorise(ladder[best.second].first, ladder[best.second].second);
+    is_trusted_ = is_trusted_ || !is_last_resort;
     sampler_ = std::move(sampler);
   }
 
@@ -193,19 +197,18 @@ class PriorSampler::Term {
   Vector amplitude_;
   std::unique_ptr<TermSampler> sampler_;
   const char* failed_ = "";
+  bool is_trusted_ = true;  ///< whether the sampler's check can vouch for it
 };
 
 SAMPLETS_API PriorSampler::PriorSampler(const KernelFunction& kernel, const Locations& at)
     : size_(at.size()) {
-  double error = 0;
-  for (const KernelTerm& term : dynamic_cast<const LoweredKernel&>(kernel).terms())
-    error = std::max(error, terms_.emplace_back(term, at).error());
-  if (error > tuning::probe_tolerance)
-    warning_ =
-        message("variances of the draws may be off by ", 100 * error,
-                " %: the kernel is too smooth for so many points; take a built-in kernel, or "
-                "at most ",
-                tuning::rescued_draw_points, " points and observations");
+  for (const KernelTerm& term : dynamic_cast<const LoweredKernel&>(kernel).terms()) {
+    if (terms_.emplace_back(term, at).keeps_promise()) continue;
+    warning_ = message(
+        "variances of the draws may be off by more than 5 %: the custom kernel is too smooth for "
+        "so many points; take a built-in kernel, or at most ",
+        tuning::rescued_draw_points, " points and observations");
+  }
 }
 
 SAMPLETS_API PriorSampler::~PriorSampler() = default;

@@ -166,21 +166,21 @@ class SiteDraws {
     return errors.maxCoeff();
   }
 
-  /// Takes its sites back to what they are drawn from, which is taken to have the true covariance.
+  /// Replaces its latest site by what that is drawn from, again and again. What is left is taken to
+  /// have the true covariance.
   double drawn_variance(const KernelFunction& kernel, const Probe& probe) const {
+    constexpr Index most_terms = 1200;
     std::map<Index, double> sum;
     for (Index i = 0; i < length(probe.at); ++i) sum[probe.at[i]] += probe.weights[i];
-    std::vector<Index> rows = probe.at;
-    std::sort(rows.rbegin(), rows.rend());
     double variance = 0;
-    for (const Index row : rows) {
-      if (row < n_cells_) break;
+    while (sum.rbegin()->first >= n_cells_ && length(sum) < most_terms) {
+      const auto [row, weight] = *sum.rbegin();
       const Index t = row - n_cells_;
-      const double weight = std::exchange(sum[row], 0.0);
+      sum.erase(row);
       variance += square(weight * deviations_[t]);
       for (Index k = 0; k < parents_.rows(); ++k) sum[parents_(k, t)] += weight * weights_(k, t);
     }
-    rows.clear();
+    std::vector<Index> rows;
     Vector weights(length(sum));
     for (const auto& [row, weight] : sum) {
       weights[length(rows)] = weight;

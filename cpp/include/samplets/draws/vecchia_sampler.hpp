@@ -18,6 +18,11 @@ inline constexpr Index region_observations = 200;
 /// is less likely than 1e-16 at a point.
 inline constexpr double blown_up = 12;
 
+/// The nearest points screen off the others if four times as many do not halve the kriging
+/// variance.
+inline constexpr Index screening_points = 16;
+inline constexpr double screening_gain = 2;
+
 }  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
@@ -47,6 +52,27 @@ class VecchiaSampler final : public TermSampler {
       errors[task] = task == 0 ? trial_error(variances) : probe_error((task - 1) * group);
     });
     error_ = errors.maxCoeff();
+  }
+
+  /// Whether that holds at most places. If not, the factor can be far off where no probe sees it.
+  bool kernel_screens() const {
+    Neighbours nearest;
+    Index screened = 0;
+    for (const Index i : Random().stratified(tree_->n_points(), tuning::probed_places)) {
+      std::array<double, 2> variances{};
+      for (const Index more : {0, 1}) {
+        const Index count = (1 + 3 * more) * tuning::screening_points;
+        std::vector<Index> at;
+        for (const auto& found :
+             nearest(*tree_, kernel_->metric(), tree_->points().row(i), count + 1))
+          at.insert(at.begin(), found.second);
+        const auto probe = Probe::of(*definite_, at, select_rows(tree_->points(), at),
+                                     Vector::Zero(count), Vector::Ones(1));
+        if (probe && 2 * probe->variance > probe->scale) variances[more] = probe->variance;
+      }
+      if (variances[0] < tuning::screening_gain * variances[1]) ++screened;
+    }
+    return 2 * screened > tuning::probed_places;
   }
 
   const char* method() const override { return "vecchia"; }
