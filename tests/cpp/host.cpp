@@ -1,8 +1,10 @@
 // The limits of the machine, and interrupts.
 
 #include <filesystem>
+#include <fstream>
 
 #include "samplets/core/control_groups.hpp"
+#include "samplets/sparse/supernodal_factor.hpp"
 #include "testing.hpp"
 
 namespace testing {

@@ -1,6 +1,7 @@
 // Every instruction set that this processor runs, at sizes that leave partial vectors.
 
 #include "samplets/kernels/formulas.hpp"
+#include "samplets/matrix/precision.hpp"
 #include "testing.hpp"
 
 namespace testing {

@@ -62,7 +62,8 @@ void gradients_match_differences() {
     options.degree = 1;
     options.method = EstimationMethod::reml;
     options.free = {kernel.min_degree() < 0 ? "nu" : "exponent"};
-    const detail::Survey survey(x, y, Matrix(), kernel, options, true, Vector::Ones(1), {});
+    const detail::Survey survey(x, y, Matrix(), detail::Lowered(kernel, x, true).kernel(), options,
+                                true, Vector::Ones(1), {});
     const detail::Problem problem(survey, kernel, options);
     const Vector theta = problem.space.start() + 0.2 * noise(problem.family.size(), 3);
     const detail::Likelihood loss(problem, theta, 24);

@@ -1,5 +1,7 @@
 // Decodes the codec's fixtures, which tests/support/saved_streams.py unpacks into streams.bin.
 
+#include <fstream>
+
 #include "testing.hpp"
 
 namespace testing {

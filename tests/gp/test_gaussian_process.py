@@ -280,8 +280,11 @@ def test_uncertainty_holds_where_the_kernel_is_singular_to_rounding():
 def test_uncertainty_from_a_failed_solve_warns_or_is_dense():
     *_, gp = flat_process(200, solver="cholesky", rtol=1e-4)
     targets = 2 * uniform(100, 2, 1) - 0.5
-    with pytest.warns(samplets.AccuracyWarning, match="raise noise"):
+    with samplets.MethodLog() as log:
         gp.sample(targets, 5, rng=0)
+    assert ("draws", "covariance", "solves", 100) in log.fallbacks
+    with pytest.warns(samplets.AccuracyWarning, match="raise noise"):
+        gp.sample(2 * uniform(4100, 2, 1) - 0.5, 5, rng=0)
     with samplets.MethodLog() as log:
         gp.predict(targets, return_cov=True)
     assert ("covariance", "dense", "solves", 100) in log.fallbacks

@@ -126,7 +126,7 @@ class VecchiaSampler final : public TermSampler {
         anchors.push_back(observed.empty() ? i : observed[i]);
     }
     Neighbours nearest;
-    int level = 0;
+    Index level = 0;
     for (const Index t :
          Random().stratified(targets.empty() ? n : length(targets), tuning::probed_places)) {
       const Index i = targets.empty() ? t : targets[t];

@@ -10,14 +10,14 @@ namespace samplets::detail::tuning {
 
 /// The waves of a draw: on a large grid that only a few wavelengths span, at many locations, and at
 /// few. More waves make draws more nearly normal. [draws, tests/draws; speed and kurtosis]
-inline constexpr std::array<Index, 3> wave_counts{256, 1024, 2048};
+inline constexpr std::array<Index, 3> wave_counts{256, 1024, 4096};
 inline constexpr Index many_locations = 1 << 15;
 
 /// The highest rate times the squared extent, up to which the wavelengths count as few.
 inline constexpr double few_wavelengths = 1000;
 
 /// So many draws share their frequencies, and so the sines. They stay uncorrelated.
-inline constexpr Index wave_group = 16;
+inline constexpr Index wave_group = 8;
 
 }  // namespace samplets::detail::tuning
 
@@ -74,6 +74,7 @@ class WaveSampler final : public TermSampler {
     }
     for (const bool trailing : {false, true}) {
       std::vector<Vector> axes;
+      axes.reserve(at.axes.size());
       for (Index a = 0; a < length(at.axes); ++a)
         axes.emplace_back((a >= split) == trailing ? Vector(at.axes[a].array() - centre[a])
                                                    : Vector(Vector::Zero(1)));

@@ -84,7 +84,7 @@ SAMPLETS_API std::vector<KernelTerm> Lowered::multiplied(const std::vector<Kerne
 }
 
 SAMPLETS_API KernelPointer lower_on_points(const Kernel& kernel, const MatrixRef& points) {
-  const KernelPointer inner = Lowered(kernel, points).kernel();
+  KernelPointer inner = Lowered(kernel, points).kernel();
   if (inner->embedding().is_identity()) return inner;
   const auto block = [inner](const Points& x, const Points& y) {
     return kernel_block(*inner, inner->embedding()(x, false), inner->embedding()(y, false));

@@ -14,7 +14,7 @@ namespace samplets::detail {
 
 SAMPLETS_API RowSample::RowSample(const KernelFunction& kernel, const Points& x, const Points& y,
                                   const Matrix& sizes, Index count, std::uint64_t seed) {
-  const Vector metric = kernel.metric();
+  const Vector& metric = kernel.metric();
   const double risky = tuning::risky_share * real(count);
   Vector chance =
       Vector::Constant(x.rows(), x.rows() <= count ? 1 : (real(count) - risky) / real(x.rows()));
@@ -93,7 +93,7 @@ SAMPLETS_API void RowSample::add_extremes(Vector& chance, const Points& x, const
 
 SAMPLETS_API void RowSample::add_ridges(Vector& chance, const KernelFunction& kernel,
                                         const Points& x, const Matrix& sources) {
-  const Vector metric = kernel.metric();
+  const Vector& metric = kernel.metric();
   std::vector<Index> found(sources.rows());
   parallel_for(sources.rows(), [&](Index j) {
     Vector squares = Vector::Zero(x.rows());

@@ -267,7 +267,11 @@ inline Buffer& packing_buffer() {
 }  // namespace samplets::detail::simd
 
 #if defined(__GNUC__)
+#if defined(__clang__) || __GNUC__ >= 12
 #define SAMPLETS_UNROLL _Pragma("GCC unroll 16")
+#else  // it misplaces a pragma in a macro's argument, and unrolls these loops by itself at -O3
+#define SAMPLETS_UNROLL
+#endif
 #define SAMPLETS_ALWAYS_INLINE __attribute__((always_inline)) inline
 #else
 #define SAMPLETS_UNROLL
