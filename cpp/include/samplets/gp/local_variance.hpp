@@ -29,6 +29,10 @@ struct ProbeCount {
 inline constexpr std::array<ProbeCount, 6> probe_counts{
     {{8, 0.004}, {16, 0.01}, {32, 0.022}, {64, 0.04}, {128, 0.065}, {256, 0.1}}};
 
+/// In over three dimensions near observations screen weakly, so far more targets are close to the
+/// limit, and only this share of that excess is accepted. [random tester; accuracy]
+inline constexpr double high_dimension_share = 0.6;
+
 /// Where the median excess is this multiple of the accepted one, a target is more likely to pass by
 /// luck. It must then stay below the second share of that. [tests/gp; accuracy]
 inline constexpr double suspect_excess = 2;
@@ -217,6 +221,12 @@ class LocalVariance {
     return failed;
   }
 
+  double accepted_excess(Index step) const {
+    const bool is_high = model_.posterior().system().dimension() > 3;
+    return tuning::probe_counts[step].accepted_excess *
+           (is_high ? tuning::high_dimension_share : 1);
+  }
+
   /// What an excess is measured against.
   double reference(Index t) const {
     return found_.variance[t] + (size_ < 2 ? tuning::local_noise_share : 1) * cell_.noise();
@@ -247,17 +257,15 @@ class LocalVariance {
                            (is_trial ? real(open) / real(last.targets) : 1);
     // A large excess takes several sizes to remove, which an exact answer may spare.
     constexpr double decay = 2;  // of the excess, from one size to the next
-    const double sizes =
-        std::log(excess / tuning::probe_counts[1].accepted_excess) / std::log(decay);
+    const double sizes = std::log(excess / accepted_excess(1)) / std::log(decay);
     const double further = std::clamp(sizes - 1, 0.0, real(length(tuning::neighbourhoods) - size_));
     if (exact < tuning::exact_seconds && by_size * std::pow(growth, further) > exact && further > 1)
       return false;
     Index step = step_ + 1;
     while (step + 1 < length(tuning::probe_counts) &&
-           tuning::probe_counts[step].accepted_excess < tuning::excess_headroom * excess)
+           accepted_excess(step) < tuning::excess_headroom * excess)
       ++step;
-    if (step < length(tuning::probe_counts) &&
-        excess < tuning::probe_counts[step].accepted_excess) {
+    if (step < length(tuning::probe_counts) && excess < accepted_excess(step)) {
       const double entries = real(tuning::probe_counts[step].count * (n + open));
       const double by_probes = tuning::probe_seconds * entries;
       // A stubborn excess would take this size and the next.
@@ -374,7 +382,7 @@ class LocalVariance {
   }
 
   void reject_lucky(const std::vector<Index>& rows) {
-    const double accepted = tuning::probe_counts[step_].accepted_excess;
+    const double accepted = accepted_excess(step_);
     if (probes_.observed == nullptr || median_excess(rows) <= tuning::suspect_excess * accepted)
       return;
     for (const Index t : rows) {
@@ -388,10 +396,10 @@ class LocalVariance {
   void judge(Index t, double prior, double bound, double squared_misses, Round& round) {
     found_.variance[t] = bound;
     if (probes_.observed == nullptr) return;
-    const auto [count, accepted] = tuning::probe_counts[step_];
+    const Index count = tuning::probe_counts[step_].count;
     const double excess = bound > tuning::variance_floor * prior ? squared_misses / real(count) : 0;
     const double before = std::exchange(found_.excess[t], excess);
-    passed_[t] = excess <= std::min(accepted * reference(t), bound) ? 1 : 0;
+    passed_[t] = excess <= std::min(accepted_excess(step_) * reference(t), bound) ? 1 : 0;
     if (passed_[t] != 0) {
       found_.variance[t] -= excess;
       return;
