@@ -20,10 +20,13 @@ MODELS = {
 }
 
 
-def variogram_error(draws: Array, model: str, step: float = AXIS[1]) -> float:
-    """The largest over some lags, along both axes. Chance alone gives a few per cent."""
-    kernel, errors = MODELS[model][0], []
-    for lag in [lag for lag in LAGS if lag * step < 0.11]:
+def variogram_error(draws: Array, model: str, conditional: bool = False) -> float:
+    """The largest over some lags, along both axes. Chance alone gives a few per cent.
+
+    Observations fix the longer lags, so conditional draws count only those of neighbours.
+    """
+    kernel, errors, step = MODELS[model][0], [], AXIS[1]
+    for lag in LAGS[:1] if conditional else LAGS:
         squares = [
             np.mean((own[lag:] - own[:-lag]) ** 2)
             for draw in np.moveaxis(draws, -1, 0)
@@ -52,7 +55,8 @@ def ours(model: str, conditional: bool) -> Row:
         return samplets.RandomField(kernel).sample_grid(AXIS, AXIS, size=SIZE, rng=0)
 
     draws, seconds = timed(work)
-    return {"s": seconds, "GB": peak_gb(), "variogram error": variogram_error(draws, model)}
+    row = {"s": seconds, "GB": peak_gb()}
+    return {**row, "variogram error": variogram_error(draws, model, conditional)}
 
 
 def by_gaussianfft(model: str) -> Row:
@@ -88,7 +92,7 @@ def by_krigekit() -> Row:
     draws, seconds = timed(work)
     row = {"s": seconds, "GB": peak_gb()}
     by_cell = draws.T if len(draws) == SIZE else draws
-    error = variogram_error(by_cell.reshape(SIDE, SIDE, SIZE), "exponential")
+    error = variogram_error(by_cell.reshape(SIDE, SIDE, SIZE), "exponential", conditional=True)
     return {**row, "variogram error": error}
 
 

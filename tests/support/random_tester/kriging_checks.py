@@ -217,7 +217,8 @@ def fields(case, gp, rng):
         covariance, rounding = _predicted(case, group, x)[1]
         own = (deviations[:, group.columns] / case.scale(group)[:, None]).reshape(len(x), -1)
         for name, weights in sums.items():
-            blur = np.abs(weights) @ rounding
+            # The mean, too, is only evaluated to its tolerance.
+            blur = np.abs(weights) @ rounding + (case.rtol * group.spread.max()) ** 2 / 10
             yield f"drawn {name}", variance_excess(own, covariance, weights, blur)
 
 
