@@ -1,6 +1,8 @@
 """Random fields beside gaussianfft and krigekit's sequential simulation."""
 
+import os
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -89,7 +91,13 @@ def by_krigekit() -> Row:
         return k.get_results()[0]
 
     forget_peak()
-    draws, seconds = timed(work)
+    before = Path.cwd()
+    with TemporaryDirectory() as folder:  # it writes its path and its numbers where it runs
+        os.chdir(folder)
+        try:
+            draws, seconds = timed(work)
+        finally:
+            os.chdir(before)
     row = {"s": seconds, "GB": peak_gb()}
     by_cell = draws.T if len(draws) == SIZE else draws
     error = variogram_error(by_cell.reshape(SIDE, SIDE, SIZE), "exponential", conditional=True)
