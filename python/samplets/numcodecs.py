@@ -3,6 +3,8 @@
 `samplets.zarr` has the codec for format 3.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -38,6 +40,7 @@ def register(points: ArrayLike | Codec) -> Codec:
 
     Examples
     --------
+    >>> from samplets.numcodecs import register
     >>> points = np.random.default_rng(0).random((100, 2))
     >>> register(points).fingerprint == samplets.Codec(points).fingerprint
     True
@@ -56,6 +59,7 @@ def unregister(codec: Codec) -> None:
 
     Examples
     --------
+    >>> from samplets.numcodecs import register, unregister
     >>> codec = register(np.random.default_rng(0).random((100, 2)))
     >>> unregister(codec)
     """

@@ -1,5 +1,7 @@
 """`Codec` for arrays in Zarr's format 3: the extra ``zarr``. `samplets.numcodecs` has format 2."""
 
+from __future__ import annotations
+
 import asyncio
 import math
 from dataclasses import dataclass
@@ -107,7 +109,7 @@ class Samplets(ArrayBytesCodec):  # type: ignore[misc]
         object.__setattr__(self, "fingerprint", _Fingerprint(checked.fingerprint))
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> "Samplets":
+    def from_dict(cls, data: dict[str, Any]) -> Samplets:
         """For Zarr: the codec that an entry of an array's metadata describes."""
         if data.get("name") != _NAME or not isinstance(data.get("configuration"), dict):
             raise ValueError(f"expected the name {_NAME!r} and a configuration, got {data}")

@@ -112,7 +112,6 @@ def test_examples_run(module, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.switch_backend("Agg")
     names = {"np": np, "samplets": samplets}
-    names |= vars(module) if module.__name__.startswith(STAND_INS) else {}
     report = []
     for example in examples(module, names):
         doctest.DocTestRunner(verbose=False).run(example, out=report.append)
@@ -133,7 +132,7 @@ def test_the_reference_has_each_public_name():
 
 
 def test_help_shows_the_names_of_types():
-    pages = {name: pydoc.plain(pydoc.render_doc(thing)) for name, thing in OWN.items()}
+    pages = {name: pydoc.plain(pydoc.render_doc(thing)) for name, thing in PUBLIC.items()}
     assert re.search(r"points: '?ArrayLike'?,", pages["samplets.krige"])
     spelt_out = r"_SupportsArray|_NestedSequence|numpy\.ndarray\["
     assert [name for name, page in pages.items() if re.search(spelt_out, page)] == []

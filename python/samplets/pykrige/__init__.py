@@ -3,6 +3,7 @@
 The module `kriging_tools`, or `kt`, reads and writes grids. The modules `rk`, `ck` and `compat`
 need scikit-learn, and are imported by name.
 
+>>> from samplets.pykrige import OrdinaryKriging
 >>> ok = OrdinaryKriging([0, 1, 0], [0, 0, 1], [1.0, 2.0, 3.0], "linear", [1.0, 0.0])
 >>> values, variances = ok.execute("grid", [0.0, 1.0], [0.0, 0.5, 1.0])
 >>> values.shape

@@ -1,5 +1,7 @@
 """The arguments that differ between two and three dimensions."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from samplets.pykrige._kriging import Kriging

@@ -1,6 +1,8 @@
 """What no Gaussian process answers: moving windows, models that are no valid variogram, and the
 statistics of kriging each point from those before it. These solve PyKrige's bordered system."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The drift terms of universal kriging."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

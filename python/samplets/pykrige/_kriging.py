@@ -1,5 +1,7 @@
 """What the four classes share."""
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any, ClassVar
 

@@ -1,5 +1,7 @@
 """What the classes that join kriging to a model of scikit-learn share."""
 
+from __future__ import annotations
+
 import inspect
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The plots, statistics and talk of the kriging classes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The three styles in which `execute` is told its points."""
 
+from __future__ import annotations
+
 import math
 from typing import Any
 

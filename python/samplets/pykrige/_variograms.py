@@ -1,5 +1,7 @@
 """PyKrige's conventions for a variogram: its parameters, its fit, and the kernel that it means."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

@@ -1,5 +1,7 @@
 """Classification kriging: the extra ``sklearn``."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,19 +34,13 @@ class ClassificationKriging:
 
     The residuals are those of the isometric log-ratios, so c classes take c - 1 kriging models.
 
+    Arguments that are not listed are as for `Krige`.
+
     Parameters
     ----------
     classification_model : classifier of scikit-learn, optional
         It needs ``predict_proba``, is fitted in place, and may be a pipeline. The default is a new
         ``SVC()`` with calibrated probabilities.
-    method, variogram_model, n_closest_points, nlags, weight, verbose
-        As for `Krige`.
-    exact_values, pseudo_inv, pseudo_inv_type, variogram_parameters, variogram_function
-        As for `Krige`.
-    anisotropy_scaling, anisotropy_angle, enable_statistics, coordinates_type
-        As for `Krige`.
-    drift_terms, point_drift, ext_drift_grid, functional_drift
-        As for `Krige`.
 
     Attributes
     ----------
@@ -55,6 +51,7 @@ class ClassificationKriging:
 
     Examples
     --------
+    >>> from samplets.pykrige.ck import ClassificationKriging
     >>> from sklearn.linear_model import LogisticRegression
     >>> rng = np.random.default_rng(0)
     >>> p, x = rng.random((200, 1)), rng.random((200, 2))
@@ -94,7 +91,7 @@ class ClassificationKriging:
         self._options = kriging_options(locals())
         self.krige: list[Krige] = []
 
-    def fit(self, p: Any, x: ArrayLike, y: ArrayLike) -> "ClassificationKriging":
+    def fit(self, p: Any, x: ArrayLike, y: ArrayLike) -> ClassificationKriging:
         """Fits the classifier and then its residuals, and returns this object.
 
         Parameters
@@ -187,6 +184,7 @@ def closure(data: ArrayLike, k: float = 1.0) -> Array:
 
     Examples
     --------
+    >>> from samplets.pykrige.ck import closure
     >>> closure([[1, 3]], 100).tolist()
     [[25.0, 75.0]]
     """
@@ -207,6 +205,7 @@ def ilr_transformation(data: ArrayLike) -> Array:
 
     Examples
     --------
+    >>> from samplets.pykrige.ck import ilr_transformation
     >>> ilr_transformation([[0.2, 0.8]]).round(3).tolist()
     [[0.98]]
     """
@@ -224,6 +223,7 @@ def inverse_ilr_transformation(data: ArrayLike) -> Array:
 
     Examples
     --------
+    >>> from samplets.pykrige.ck import inverse_ilr_transformation
     >>> inverse_ilr_transformation([[0.98]]).round(3).tolist()
     [[0.2, 0.8]]
     """

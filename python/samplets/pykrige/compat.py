@@ -1,5 +1,7 @@
 """The kriging classes as a regressor of scikit-learn: the extra ``sklearn``."""
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Sequence
 from typing import Any
@@ -35,23 +37,19 @@ class Krige(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     An option that the chosen method does not have is ignored.
 
+    Arguments that are not listed are as for `OrdinaryKriging` and `UniversalKriging`.
+
     Parameters
     ----------
     method : {"ordinary", "universal", "ordinary3d", "universal3d"}
         The kriging class.
-    variogram_model, variogram_parameters, variogram_function, nlags, weight
-        The variogram, as for `OrdinaryKriging`.
     n_closest_points : int or None
-        Ordinary kriging takes so many neighbours of each target. None takes all points, which is
+        Ordinary kriging takes this many neighbours of each target. None takes all points, which is
         more accurate. Universal kriging always does.
-    verbose, exact_values, pseudo_inv, pseudo_inv_type, enable_statistics, coordinates_type
-        As for `OrdinaryKriging`.
     anisotropy_scaling : sequence of float
         The stretch of y and, in three dimensions, that of z.
     anisotropy_angle : sequence of float
         In degrees: one angle or, in three dimensions, those about x, y and z.
-    drift_terms, point_drift, functional_drift
-        As for `UniversalKriging`.
     ext_drift_grid : tuple
         Its ``external_drift``, ``external_drift_x`` and ``external_drift_y``.
 
@@ -62,6 +60,7 @@ class Krige(RegressorMixin, BaseEstimator):  # type: ignore[misc]
 
     Examples
     --------
+    >>> from samplets.pykrige.compat import Krige
     >>> from sklearn.model_selection import GridSearchCV
     >>> x = np.random.default_rng(0).random((90, 2))
     >>> search = GridSearchCV(Krige(), {"n_closest_points": [2, 20]}, cv=3)
@@ -104,7 +103,7 @@ class Krige(RegressorMixin, BaseEstimator):  # type: ignore[misc]
         self.point_drift, self.ext_drift_grid = point_drift, ext_drift_grid
         self.model: Any = None
 
-    def fit(self, x: ArrayLike, y: ArrayLike, *args: Any, **kwargs: Any) -> "Krige":
+    def fit(self, x: ArrayLike, y: ArrayLike, *args: Any, **kwargs: Any) -> Krige:
         """Builds `model`, and returns this object.
 
         Parameters

@@ -4,6 +4,8 @@ A grid has the shape (len(y), len(x)), as `OrdinaryKriging.execute` gives it. Nu
 with all their digits. `samplets.raster` writes GeoTIFF and netCDF.
 """
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 from typing import TypeAlias
@@ -54,6 +56,7 @@ def write_asc_grid(
 
     Examples
     --------
+    >>> from samplets.pykrige.kriging_tools import read_asc_grid, write_asc_grid
     >>> write_asc_grid([0, 2, 4], [10, 12], [[1, 2, 3], [4, 5, np.nan]], "grid.asc", style=2)
     >>> read_asc_grid("grid.asc")[0].tolist()
     [[1.0, 2.0, 3.0], [4.0, 5.0, -999.0]]
@@ -86,14 +89,16 @@ def read_asc_grid(
     filename : str or path
         The file.
     footer : int
-        So many lines at its end are left out, not counting blank ones.
+        This many lines at its end are left out, not counting blank ones.
 
     Returns
     -------
     z : ndarray of shape (m, n)
         The values. Gaps hold `no_data`.
-    x, y : ndarray of shapes (n,) and (m,)
-        The cells' centres, rising.
+    x : ndarray of shape (n,)
+        The centres of the columns, rising.
+    y : ndarray of shape (m,)
+        The centres of the rows, rising.
     cellsize : float or tuple
         As in the header: one number, or those for x and y.
     no_data : float
@@ -101,6 +106,7 @@ def read_asc_grid(
 
     Examples
     --------
+    >>> from samplets.pykrige.kriging_tools import read_asc_grid, write_asc_grid
     >>> write_asc_grid([0, 2, 4], [10, 11], np.ones((2, 3)), "grid.asc")
     >>> z, x, y, cellsize, no_data = read_asc_grid("grid.asc")
     >>> z.shape, x.tolist(), cellsize
@@ -162,6 +168,7 @@ def write_zmap_grid(
 
     Examples
     --------
+    >>> from samplets.pykrige.kriging_tools import read_zmap_grid, write_zmap_grid
     >>> write_zmap_grid([0, 2, 4], [10, 11], [[1, 2, 3], [4, 5, np.nan]], "grid.zmap")
     >>> read_zmap_grid("grid.zmap")[0].tolist()
     [[1.0, 2.0, 3.0], [4.0, 5.0, -999.0]]
@@ -192,23 +199,26 @@ def read_zmap_grid(filename: File) -> tuple[Array, Array, Array, tuple[float, fl
     Parameters
     ----------
     filename : str or path
-        The file. Blanks must part its values.
+        The file. Its values must be separated by spaces.
 
     Returns
     -------
     z : ndarray of shape (m, n)
         The values. Gaps hold `no_data`.
-    x, y : ndarray of shapes (n,) and (m,)
-        The cells' centres, from one end of the header's extent to the other.
+    x : ndarray of shape (n,)
+        The centres of the columns, from one end of the header's extent to the other.
+    y : ndarray of shape (m,)
+        The centres of the rows, in the same way.
     cellsize : tuple
         The steps of x and y.
     no_data : float
         From the header.
     coord_sys : str
-        From the comment that `write_zmap_grid` writes, or else "<null>".
+        From the comment that `write_zmap_grid` writes, or else ``"<null>"``.
 
     Examples
     --------
+    >>> from samplets.pykrige.kriging_tools import read_zmap_grid, write_zmap_grid
     >>> write_zmap_grid([0, 2, 4], [10, 11], np.ones((2, 3)), "grid.zmap", coord_sys="EPSG:28992")
     >>> read_zmap_grid("grid.zmap")[3:]
     ((2.0, 1.0), -999.0, 'EPSG:28992')

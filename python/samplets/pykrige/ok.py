@@ -1,5 +1,7 @@
 """Ordinary kriging in two dimensions."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -31,8 +33,10 @@ class OrdinaryKriging(Planar):
         Whether the variogram is printed, and whether it is plotted.
     enable_statistics : bool
         Whether `get_statistics` has Q1, Q2 and cR. They are computed when first read.
-    anisotropy_angle, anisotropy_scaling
-        The axes are turned anticlockwise by so many degrees, and then y is stretched.
+    anisotropy_angle : float
+        The axes are turned anticlockwise by this many degrees.
+    anisotropy_scaling : float
+        After that, y is stretched by this factor.
     coordinates_type : {"euclidean", "geographic"}
         The second takes longitude and latitude; distances are degrees of great circles.
     exact_values : bool
@@ -44,6 +48,7 @@ class OrdinaryKriging(Planar):
 
     Examples
     --------
+    >>> from samplets.pykrige import OrdinaryKriging
     >>> ok = OrdinaryKriging([0, 2], [0, 0], [1.0, 3.0], "linear", [1.0, 0.0])
     >>> values, variances = ok.execute("points", [1.0], [0.0])
     >>> values.round(6).tolist(), variances.round(6).tolist()
@@ -101,9 +106,9 @@ class OrdinaryKriging(Planar):
 
         Parameters
         ----------
-        style : {"points", "grid", "masked"}
-            "points" pairs the coordinates. The others take them as axes, and give the shape
-            (len(ypoints), len(xpoints)).
+        style : str
+            "points" pairs the coordinates. "grid" and "masked" take them as axes, and give the
+            shape (len(ypoints), len(xpoints)).
         xpoints, ypoints : array_like
             The targets' coordinates.
         mask : array_like of bool, optional
@@ -111,7 +116,7 @@ class OrdinaryKriging(Planar):
         backend : {"vectorized", "loop", "C"}
             All compute alike. The first always gives masked arrays.
         n_closest_points : int, optional
-            Kriges each target from so many points alone, which is slower and less accurate than
+            Kriges each target from this many points alone, which is slower and less accurate than
             from all.
         """
         return self._execute(style, [xpoints, ypoints], mask, backend, n_closest_points, [])

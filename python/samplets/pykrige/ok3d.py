@@ -1,5 +1,7 @@
 """Ordinary kriging in three dimensions."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,21 +12,20 @@ from samplets.pykrige._anisotropy import Solid
 class OrdinaryKriging3D(Solid):
     """`OrdinaryKriging` in three dimensions.
 
+    Arguments that are not listed are as for `OrdinaryKriging`.
+
     Parameters
     ----------
     x, y, z, val : array_like of shape (n,)
         The points' coordinates, and the values.
-    variogram_model, variogram_parameters, variogram_function, nlags, weight
-        The variogram, as for `OrdinaryKriging`.
     anisotropy_angle_x, anisotropy_angle_y, anisotropy_angle_z : float
-        The axes are turned by so many degrees about x, then y, then z.
+        The axes are turned by this many degrees about x, then y, then z.
     anisotropy_scaling_y, anisotropy_scaling_z : float
         After that, y and z are stretched by these factors.
-    verbose, enable_plotting, exact_values, pseudo_inv, pseudo_inv_type
-        As for `OrdinaryKriging`.
 
     Examples
     --------
+    >>> from samplets.pykrige import OrdinaryKriging3D
     >>> ok = OrdinaryKriging3D([0, 0], [0, 0], [0, 2], [1.0, 3.0], "linear", [1.0, 0.0])
     >>> ok.execute("points", [0.0], [0.0], [1.0])[0].round(6).tolist()
     [2.0]
@@ -82,12 +83,13 @@ class OrdinaryKriging3D(Solid):
     ) -> tuple[Any, Any]:
         """The kriged values and their variances. A grid's axes are z, y and x.
 
+        Arguments that are not listed are as for `OrdinaryKriging.execute`, but there is no backend
+        "C".
+
         Parameters
         ----------
         xpoints, ypoints, zpoints : array_like
             The targets' coordinates.
-        style, mask, backend, n_closest_points
-            As for `OrdinaryKriging.execute`, but there is no backend "C".
         """
         return self._execute(
             style, [xpoints, ypoints, zpoints], mask, backend, n_closest_points, []

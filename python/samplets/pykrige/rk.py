@@ -1,5 +1,7 @@
 """Regression kriging: the extra ``sklearn``."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,18 +21,12 @@ __all__ = ["Krige", "RegressionKriging"]
 class RegressionKriging:
     """A regression on predictors, plus its kriged residuals.
 
+    Arguments that are not listed are as for `Krige`.
+
     Parameters
     ----------
     regression_model : regressor of scikit-learn, optional
         It is fitted in place, and may be a pipeline. The default is a new ``SVR()``.
-    method, variogram_model, n_closest_points, nlags, weight, verbose
-        As for `Krige`.
-    exact_values, pseudo_inv, pseudo_inv_type, variogram_parameters, variogram_function
-        As for `Krige`.
-    anisotropy_scaling, anisotropy_angle, enable_statistics, coordinates_type
-        As for `Krige`.
-    drift_terms, point_drift, ext_drift_grid, functional_drift
-        As for `Krige`.
 
     Attributes
     ----------
@@ -39,6 +35,7 @@ class RegressionKriging:
 
     Examples
     --------
+    >>> from samplets.pykrige.rk import RegressionKriging
     >>> from sklearn.linear_model import LinearRegression
     >>> rng = np.random.default_rng(0)
     >>> p, x = rng.random((300, 1)), rng.random((300, 2))
@@ -76,7 +73,7 @@ class RegressionKriging:
         self.n_closest_points = n_closest_points
         self.krige = Krige(**kriging_options(locals()))
 
-    def fit(self, p: Any, x: ArrayLike, y: ArrayLike) -> "RegressionKriging":
+    def fit(self, p: Any, x: ArrayLike, y: ArrayLike) -> RegressionKriging:
         """Fits the regression and then its residuals, and returns this object.
 
         Parameters

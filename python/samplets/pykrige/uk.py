@@ -1,5 +1,7 @@
 """Universal kriging in two dimensions."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,14 +13,12 @@ from samplets.pykrige._drift import Universal
 class UniversalKriging(Planar, Universal):
     """`OrdinaryKriging` with a drift.
 
+    Arguments that are not listed are as for `OrdinaryKriging`.
+
     Parameters
     ----------
     x, y, z : array_like of shape (n,)
         The points' coordinates, and the values.
-    variogram_model, variogram_parameters, variogram_function, nlags, weight
-        The variogram, as for `OrdinaryKriging`.
-    anisotropy_scaling, anisotropy_angle
-        As for `OrdinaryKriging`.
     drift_terms : list of str, optional
         Any of "regional_linear", which is a plane, "point_log", "external_Z", "specified" and
         "functional".
@@ -31,11 +31,10 @@ class UniversalKriging(Planar, Universal):
         For "specified": covariates at the data. `execute` then needs them at its points.
     functional_drift : list of callables, optional
         For "functional": functions of the coordinates, after those were turned and stretched.
-    verbose, enable_plotting, exact_values, pseudo_inv, pseudo_inv_type
-        As for `OrdinaryKriging`.
 
     Examples
     --------
+    >>> from samplets.pykrige import UniversalKriging
     >>> x, y = np.random.default_rng(0).random((2, 20))
     >>> uk = UniversalKriging(x, y, x + 2 * y, "linear", [1, 0], drift_terms=["regional_linear"])
     >>> uk.execute("points", [3.0], [4.0])[0].round(4).tolist()
@@ -96,10 +95,10 @@ class UniversalKriging(Planar, Universal):
     ) -> tuple[Any, Any]:
         """The kriged values and their variances.
 
+        Arguments that are not listed are as for `OrdinaryKriging.execute`.
+
         Parameters
         ----------
-        style, xpoints, ypoints, mask, backend
-            As for `OrdinaryKriging.execute`.
         specified_drift_arrays : list of arrays, optional
             The covariates of the drift "specified", each in the shape of the result.
         """

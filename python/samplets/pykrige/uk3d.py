@@ -1,5 +1,7 @@
 """Universal kriging in three dimensions."""
 
+from __future__ import annotations
+
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -11,14 +13,14 @@ from samplets.pykrige._drift import Universal
 class UniversalKriging3D(Solid, Universal):
     """`OrdinaryKriging3D` with a drift.
 
+    Arguments that are not listed are as for `OrdinaryKriging`.
+
     Parameters
     ----------
     x, y, z, val : array_like of shape (n,)
         The points' coordinates, and the values.
-    variogram_model, variogram_parameters, variogram_function, nlags, weight
-        The variogram, as for `OrdinaryKriging`.
     anisotropy_angle_x, anisotropy_angle_y, anisotropy_angle_z : float
-        The axes are turned by so many degrees about x, then y, then z.
+        The axes are turned by this many degrees about x, then y, then z.
     anisotropy_scaling_y, anisotropy_scaling_z : float
         After that, y and z are stretched by these factors.
     drift_terms : list of str, optional
@@ -27,11 +29,10 @@ class UniversalKriging3D(Solid, Universal):
         For "specified": covariates at the data. `execute` then needs them at its points.
     functional_drift : list of callables, optional
         For "functional": functions of the coordinates, after those were turned and stretched.
-    verbose, enable_plotting, exact_values, pseudo_inv, pseudo_inv_type
-        As for `OrdinaryKriging`.
 
     Examples
     --------
+    >>> from samplets.pykrige import UniversalKriging3D
     >>> x, y, z = np.random.default_rng(0).random((3, 20))
     >>> uk = UniversalKriging3D(x, y, z, x + z, "linear", [1, 0], drift_terms=["regional_linear"])
     >>> uk.execute("points", [3.0], [0.0], [4.0])[0].round(4).tolist()
@@ -96,12 +97,13 @@ class UniversalKriging3D(Solid, Universal):
     ) -> tuple[Any, Any]:
         """The kriged values and their variances. A grid's axes are z, y and x.
 
+        Arguments that are not listed are as for `OrdinaryKriging.execute`, but there is no backend
+        "C".
+
         Parameters
         ----------
         xpoints, ypoints, zpoints : array_like
             The targets' coordinates.
-        style, mask, backend
-            As for `OrdinaryKriging.execute`, but there is no backend "C".
         specified_drift_arrays : list of arrays, optional
             The covariates of the drift "specified", each in the shape of the result.
         """

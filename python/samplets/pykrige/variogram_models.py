@@ -1,5 +1,7 @@
 """The variogram models, as functions of their parameters m and of distances d."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
