@@ -276,8 +276,8 @@ def variogram(
         The distance at which equal bins end. By default it is a third of the diagonal of the
         points' bounding box.
     estimator : {"classical", "robust"}
-        The classical mean of squares, or the estimator of Cressie and Hawkins, which outliers move
-        less.
+        The classical mean of squares, or the estimator of Cressie and Hawkins, which is less
+        sensitive to outliers.
     direction : float or (d,) array, optional
         Uses only the pairs that lie along this direction. It is in degrees from axis 0 towards axis
         1, like a kernel's `rotation`, or a vector.
@@ -290,7 +290,7 @@ def variogram(
     covariates : (n, c) or (n,) array, optional
         Other quantities at the points, which are removed as further terms of that trend.
     max_pairs : float, optional
-        If more than about so many pairs are in reach, a random sample of that size is used. By
+        If more than about this many pairs are in reach, a random sample of that size is used. By
         default all are used up to 2e9, which takes seconds, and beyond that 3e8. ``np.inf`` always
         uses all.
     rng : int or numpy.random.Generator, optional
@@ -368,14 +368,14 @@ def variogram_map(
         How far the map reaches along each axis. By default it is a third of the diagonal of the
         points' bounding box.
     estimator : {"classical", "robust"}
-        The classical mean of squares, or the estimator of Cressie and Hawkins, which outliers move
-        less.
+        The classical mean of squares, or the estimator of Cressie and Hawkins, which is less
+        sensitive to outliers.
     degree : int
         The degree of a polynomial trend that is fitted by least squares and removed first.
     covariates : (n, c) or (n,) array, optional
         Other quantities at the points, which are removed as further terms of that trend.
     max_pairs : float, optional
-        If more than about so many pairs are in reach, a random sample of that size is used. By
+        If more than about this many pairs are in reach, a random sample of that size is used. By
         default all are used up to 2e9, which takes seconds, and beyond that 3e8. ``np.inf`` always
         uses all.
     rng : int or numpy.random.Generator, optional

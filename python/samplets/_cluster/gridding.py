@@ -69,7 +69,7 @@ def interpolate(
     smoothing : float, or (n,) Dask array or series
         How far the result may depart from the values, as in `samplets.Interpolator`.
     degree : int, optional
-        The degree of a polynomial trend. By default it is the least that the kernel needs.
+        The degree of a polynomial trend. By default it is the lowest that the kernel needs.
     rtol : float
         Bounds the difference between neighbouring tiles along their seam, relative to the standard
         deviation of the values. A miss gives an `AccuracyWarning`.

@@ -82,8 +82,8 @@ class Simulations(Predictions):
             With `block`, the number of equal parts along each axis whose centres stand for a cell.
             By default it takes as many as the accuracy needs.
         batch : int, optional
-            Returns an iterator over arrays of so many realisations each, so that you need not hold
-            them all in memory.
+            Returns an iterator over arrays of this many realisations each, so that you need not
+            hold them all in memory.
         progress : bool
             Whether to show progress bars.
 
@@ -141,8 +141,8 @@ class Simulations(Predictions):
             With `block`, the number of equal parts along each axis whose centres stand for a cell.
             By default it takes as many as the accuracy needs.
         batch : int, optional
-            Returns an iterator over arrays of so many realisations each, so that you need not hold
-            them all in memory.
+            Returns an iterator over arrays of this many realisations each, so that you need not
+            hold them all in memory.
         progress : bool
             Whether to show progress bars.
 
@@ -236,8 +236,8 @@ class RandomField(Immutable, tag="RandomField"):
             With `block`, the number of equal parts along each axis whose centres stand for a cell.
             By default it takes as many as the accuracy needs.
         batch : int, optional
-            Returns an iterator over arrays of so many realisations each, so that you need not hold
-            them all in memory.
+            Returns an iterator over arrays of this many realisations each, so that you need not
+            hold them all in memory.
         progress : bool
             Whether to show progress bars.
         """
@@ -272,8 +272,8 @@ class RandomField(Immutable, tag="RandomField"):
             With `block`, the number of equal parts along each axis whose centres stand for a cell.
             By default it takes as many as the accuracy needs.
         batch : int, optional
-            Returns an iterator over arrays of so many realisations each, so that you need not hold
-            them all in memory.
+            Returns an iterator over arrays of this many realisations each, so that you need not
+            hold them all in memory.
         progress : bool
             Whether to show progress bars.
         """

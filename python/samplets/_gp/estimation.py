@@ -34,8 +34,8 @@ class Candidate(Report):
     n_parameters : int
         The number of its parameters, with those of the trend.
     log_likelihood : float
-        Its log-likelihood. Beyond 500 sites this comes from a cheap approximation, and beyond
-        10,000 from a sample.
+        Its log-likelihood. Except in a small survey, this comes from a cheap approximation, and in
+        a large one from a sample of the sites.
     bic : float
         The Bayesian information criterion, which weighs the fit against the number of parameters.
         The least wins.

@@ -66,10 +66,10 @@ class Interpolator(Immutable, Isosurfaces, tag="Interpolator"):
         they disagree.
     degree : int, optional
         The degree of a polynomial trend: 0 for a constant, 1 for a plane, or −1 for none. By
-        default it is the least that the kernel needs. Without a trend, the function falls to zero
+        default it is the lowest that the kernel needs. Without a trend, the function falls to zero
         far from the points.
     rtol : float
-        Bounds the residual of the system, relative to the values less their trend.
+        Bounds the residual of the system, relative to the values minus their trend.
     solver : {"auto", "cg", "cholesky", "dense"}
         How to solve the system. "cg" is conjugate gradients, for any size. "cholesky" factors the
         compressed matrix, and "dense" the whole one. "auto" takes the one that is predicted to be

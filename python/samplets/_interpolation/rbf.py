@@ -51,8 +51,8 @@ class RBFInterpolator(Savable, Isosurfaces, tag="RBFInterpolator"):
     d : (n, ...) array
         The values at the points, real or complex.
     neighbors : int, optional
-        Uses only so many nearest points for each target. That job goes to SciPy's own local method,
-        so it gets no faster, and `rtol`, `solver` and `progress` have no effect.
+        Uses only this many nearest points for each target. That job goes to SciPy's own local
+        method, so it gets no faster, and `rtol`, `solver` and `progress` have no effect.
     smoothing : float or (n,) array
         How far the function may depart from the values. With 0, it passes through them.
     kernel : str
@@ -62,8 +62,8 @@ class RBFInterpolator(Savable, Isosurfaces, tag="RBFInterpolator"):
         The factor by which distances are multiplied. The last four kernels need it, and for the
         others it is 1 by default.
     degree : int, optional
-        The degree of a polynomial trend, or −1 for none. By default it is the least that the kernel
-        needs, and at least 0.
+        The degree of a polynomial trend, or −1 for none. By default it is the lowest that the
+        kernel needs, and at least 0.
     rtol : float
         The relative residual to which the linear system is solved.
     solver : {"auto", "cg", "cholesky", "dense"}

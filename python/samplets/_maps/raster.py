@@ -95,7 +95,7 @@ def raster(
         Limits, in the values' units. They add the layer "exceedance", the probability of a value
         above the limit; a list gives it the first dimension "limit".
     draws : int, optional
-        Adds so many random realisations, as the layer "draws" with the first dimension "draw".
+        Adds this many random realisations, as the layer "draws" with the first dimension "draw".
     rng : int or numpy.random.Generator, optional
         The seed or source of the random numbers for `draws`.
     progress : bool

@@ -126,8 +126,8 @@ def bin_points(
 ) -> BinnedPoints:
     """Reduce a dense survey to the means of its cells, which any model can take.
 
-    The points are read a chunk at a time, so the memory follows the occupied cells. A cell on the
-    edge of a hole gives up to nine means, since the slope there decides how the hole is filled.
+    The points are read a chunk at a time, so the memory depends on the occupied cells. A cell on
+    the edge of a hole gives up to nine means, since the slope there decides how the hole is filled.
 
     Parameters
     ----------

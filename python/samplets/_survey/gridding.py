@@ -35,8 +35,9 @@ def grid_survey(
 ) -> Any:
     """Make a terrain model of a dense survey, such as one by lidar, multibeam or drone.
 
-    The points are reduced to the means of their cells as they are read, so the memory follows the
-    cells. The means are kriged with a linear variogram, whose nugget is estimated from the survey.
+    The points are reduced to the means of their cells as they are read, so the memory depends on
+    the cells. The means are kriged with a linear variogram, whose nugget is estimated from the
+    survey.
 
     Parameters
     ----------
