@@ -14,6 +14,7 @@ from mkdocs.structure.files import File, Files
 
 LINK = re.compile(r"```.*?```|\]\((?P<path>[\w./-]+)(?P<anchor>#[^)]*)?\)", re.DOTALL)
 LANGUAGES = {".cpp": "cpp", ".hpp": "cpp", ".txt": "cmake", ".py": "python", ".yml": "yaml"}
+PICTURE = re.compile(r'(?<=<p>)<img [^>]*src="(?P<path>[^"]+)"[^>]*>')
 GALLERY_MARK = "<!-- gallery -->"
 
 
@@ -53,6 +54,11 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
         if example.picture.exists():
             add(f"gallery/{example.name}.png", example.picture.read_bytes())
     return files
+
+
+def on_page_content(html: str, **_: object) -> str:
+    """Link each picture to its file, since a phone shows it too small to read."""
+    return PICTURE.sub(r'<a href="\g<path>">\g<0></a>', html)
 
 
 def page_of_file(name: str) -> str:
