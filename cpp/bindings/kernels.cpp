@@ -12,13 +12,26 @@ using RowMajor = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::Ro
 RowMajor for_python(const kernels::PointBlock& points) { return points; }
 Index for_python(Index axis) { return axis; }
 
+/// NumPy's own copy would let go of the GIL, and take it back where no exit of Python is expected.
+Matrix as_matrix(const py::array_t<double>& array) {
+  constexpr Index unlocked_entries = 500;  // fewer are copied sooner than the GIL changes hands
+  const auto entries = array.unchecked<2>();
+  std::optional<LongCall> unlocked;
+  if (entries.size() > unlocked_entries) unlocked.emplace();
+  Matrix matrix(entries.shape(0), entries.shape(1));
+  for (Index j = 0; j < matrix.cols(); ++j) {
+    for (Index i = 0; i < matrix.rows(); ++i) matrix(i, j) = entries(i, j);
+  }
+  return matrix;
+}
+
 /// Empty for None.
 template <class Function>
 Function from_python(py::object function) {
   if (function.is_none()) return nullptr;
   return [function = share(std::move(function))](const auto&... arguments) {
     const Gil gil;
-    return call_python(*function, for_python(arguments)...).template cast<Matrix>();
+    return as_matrix(call_python(*function, for_python(arguments)...));
   };
 }
 
