@@ -80,6 +80,8 @@ def test_transpose_is_exact_however_loose_the_operator():
 @pytest.mark.parametrize("times", ["months", "any", "days"])
 def test_sums_and_products_of_terms(times):
     x = stations(6000) if times == "days" else uniform(6000, 3) * [1, 1, 5]
+    if times == "days":  # each station has days of its own, so that they fill no table
+        x[:, 2] += x[:, 0] / 100
     if times == "months":
         x[:, 2] = np.round(12 * x[:, 2]) / 12
     y = np.r_[x[:1000] + 0.01, x[:1000]]

@@ -4,11 +4,19 @@
 
 namespace samplets::detail {
 
-enum class SumMethod : std::uint8_t { direct, treecode, lattice, tiles, clusters, fourier };
+enum class SumMethod : std::uint8_t {
+  direct,
+  treecode,
+  lattice,
+  tiles,
+  clusters,
+  fourier,
+  kronecker
+};
 
 inline const char* name_of(SumMethod method) {
-  constexpr std::array<const char*, 6> names{"direct", "treecode", "lattice",
-                                             "tiles",  "clusters", "fourier"};
+  constexpr std::array<const char*, 7> names{"direct",   "treecode", "lattice",  "tiles",
+                                             "clusters", "fourier",  "kronecker"};
   return names[static_cast<std::size_t>(method)];
 }
 

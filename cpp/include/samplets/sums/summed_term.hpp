@@ -3,6 +3,7 @@
 #include <functional>
 
 #include "samplets/core/simd/routines.hpp"
+#include "samplets/sums/method.hpp"
 
 namespace samplets::detail {
 
@@ -17,6 +18,8 @@ class SummedTerm {
   SummedTerm(const SummedTerm&) = delete;
   SummedTerm& operator=(const SummedTerm&) = delete;
   virtual ~SummedTerm() = default;
+
+  virtual SumMethod method() const = 0;
 
   /// The targets, such that neighbours mostly follow each other.
   virtual std::vector<Index> target_order() const = 0;

@@ -68,6 +68,8 @@ class SphericalTerm final : public SummedTerm {
     return made;
   }
 
+  SumMethod method() const override { return SumMethod::fourier; }
+
   std::vector<Index> target_order() const override { return targets().order(); }
 
   double work(Index columns) const override {

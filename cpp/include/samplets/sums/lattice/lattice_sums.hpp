@@ -2,6 +2,7 @@
 
 #include "samplets/sums/fast_sums.hpp"
 #include "samplets/sums/fourier/spherical_term.hpp"
+#include "samplets/sums/kronecker_term.hpp"
 #include "samplets/sums/lattice/lattice_term.hpp"
 
 namespace samplets::detail::tuning {
@@ -35,8 +36,9 @@ struct SumAim {
   Vector slopes;
 };
 
-/// A built-in kernel between given points, a term at a time on regular lattices or a Fourier grid.
-/// That is several times as fast as irregular clusters, which share no operators.
+/// A built-in kernel between given points, a term at a time: on regular lattices, on a Fourier grid
+/// or as a Kronecker product. That is several times as fast as irregular clusters, which share no
+/// operators.
 class LatticeSums : public std::enable_shared_from_this<LatticeSums> {
  public:
   using Product = FastSums::Product;
@@ -51,11 +53,11 @@ class LatticeSums : public std::enable_shared_from_this<LatticeSums> {
     if (made->sizes_[0] + made->sizes_[1] > std::numeric_limits<int>::max()) return nullptr;
     double work = 0;
     for (const KernelTerm& term : kernel->radial_terms()) {
-      auto spherical = gradient ? nullptr : SphericalTerm::make(term, sources, targets, columns);
-      made->has_fourier_grid_ = made->has_fourier_grid_ || spherical;
-      made->terms_.push_back(spherical
-                                 ? std::move(spherical)
-                                 : LatticeTerm::make(term, sources, targets, columns, gradient));
+      std::unique_ptr<const SummedTerm> summed;
+      if (!gradient) summed = KroneckerTerm::make(term, sources, targets);
+      if (!gradient && !summed) summed = SphericalTerm::make(term, sources, targets, columns);
+      if (!summed) summed = LatticeTerm::make(term, sources, targets, columns, gradient);
+      made->terms_.push_back(std::move(summed));
       if (!made->terms_.back()) return nullptr;
       work += made->terms_.back()->work(columns);
     }
@@ -96,7 +98,13 @@ class LatticeSums : public std::enable_shared_from_this<LatticeSums> {
   /// The targets, such that neighbours mostly follow each other.
   std::vector<Index> target_order() const { return terms_[0]->target_order(); }
 
-  SumMethod method() const { return has_fourier_grid_ ? SumMethod::fourier : SumMethod::lattice; }
+  /// That of the first term that is not on a lattice.
+  SumMethod method() const {
+    for (const auto& term : terms_) {
+      if (term->method() != SumMethod::lattice) return term->method();
+    }
+    return SumMethod::lattice;
+  }
 
  private:
   /// Small problems go through the lattice as one direct block, and should not be turned away.
@@ -106,7 +114,6 @@ class LatticeSums : public std::enable_shared_from_this<LatticeSums> {
   Index dimension_ = 0;
   std::array<Index, 2> sizes_{};  ///< of targets and sources
   std::vector<std::unique_ptr<const SummedTerm>> terms_;
-  bool has_fourier_grid_ = false;
 };
 
 }  // namespace samplets::detail

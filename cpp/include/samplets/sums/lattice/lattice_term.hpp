@@ -36,6 +36,8 @@ class LatticeTerm final : public SummedTerm {
     return nullptr;
   }
 
+  SumMethod method() const override { return SumMethod::lattice; }
+
   std::vector<Index> target_order() const override {
     return {sites_[0]->order().begin(), sites_[0]->order().end()};
   }
