@@ -112,7 +112,7 @@ def _structure(kernel: Kernel, sill: bool = True) -> str:
     ranges = _numbers(_range_factor(inner) * np.atleast_1d(inner.length_scale), " by ")
     turn = inner.rotation
     turned = f", the first at {turn:.0f}° from axis 0" if isinstance(turn, float) else ", rotated"
-    size = f", sill {inner.variance:.4g}" * (sill or inner.variance != 1)
+    size = f", sill {_numbers(inner.variance, '')}" * (sill or inner.variance != 1)
     return f"{name}{size}, range {ranges}{turned * (turn is not None)}{axes}"
 
 
