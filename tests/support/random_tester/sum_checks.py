@@ -113,7 +113,7 @@ def mesh(case, gp, rng):
 
 
 def pursuit(case, gp, rng):
-    """Its objective is within the duality gap of the least."""
+    """Its objective is within the duality gap of the least, and it meets a goal."""
     if case.intrinsic or case.n > 2500:
         return
     group = case.groups[0]
@@ -129,3 +129,13 @@ def pursuit(case, gp, rng):
     ]
     best = np.sum((y - columns @ least) ** 2) / 2 + weight * np.abs(least).sum()
     yield "pursuit", (reached - best) / (1e-4 * reached)
+    # The same fit must be within reach by its error, and by its number of terms.
+    error = np.linalg.norm(y - columns @ beta) / np.linalg.norm(y)
+    if found.nnz == 0 or error > 0.9:
+        return
+    goal = {"relative_error": 1.05 * error} if rng.random() < 0.5 else {"nnz": found.nnz}
+    steered = samplets.basis_pursuit(x, y, [case.kernel], rtol=1e-4, matrix=kind, **goal)
+    misfit = np.linalg.norm(y - columns @ steered.coefficients[0]) / np.linalg.norm(y)
+    reached = {"relative_error": misfit, "nnz": steered.nnz}
+    yield "pursuit's goal", max(reached[name] / goal[name] for name in goal)
+    yield "pursuit's error", abs(steered.relative_error / misfit - 1) / 1e-3

@@ -15,6 +15,12 @@ namespace samplets::detail::tuning {
 /// Beside the small eigenvalues; a looser factor is seldom definite without a lift.
 inline constexpr double loosest_compression = 0.002;
 
+/// The error of a log-determinant adds up the squared errors of the inverse's diagonal. For that
+/// diagonal it may be this much for each site, and at most the second in all. [random tester;
+/// accuracy]
+inline constexpr double diagonal_error_per_site = 2e-5;
+inline constexpr double diagonal_error = 0.2;
+
 }  // namespace samplets::detail::tuning
 
 namespace samplets::detail {
@@ -23,8 +29,8 @@ namespace samplets::detail {
 /// of its inverse; a preconditioner is not.
 class AccurateFactor {
  public:
-  /// The log-determinant is to be within `tolerance`. The default also does for the diagonal.
-  AccurateFactor(const KernelSystem& system, Solver solver, double tolerance = 0.2)
+  /// The log-determinant is to be within `tolerance`.
+  AccurateFactor(const KernelSystem& system, Solver solver, double tolerance)
       : system_(system), solver_(choose(system, solver)), tolerance_(tolerance) {
     if (solver_ == Solver::dense) {
       dense_ = sound_dense_factor(system);
@@ -33,6 +39,12 @@ class AccurateFactor {
       compress();
     }
   }
+
+  /// For the diagonal of the inverse.
+  AccurateFactor(const KernelSystem& system, Solver solver)
+      : AccurateFactor(system, solver,
+                       std::min(tuning::diagonal_error_per_site * real(system.size()),
+                                tuning::diagonal_error)) {}
 
   Solver solver() const { return solver_; }
 
