@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+import noaa
 import samplets
 from fits import relief
 from harness import Array, Bench, Row, forget_peak, peak_gb, timed, uniform
@@ -127,6 +128,13 @@ def unknown_model(name: str) -> tuple[Array, Array]:
         station, month = np.divmod(np.arange(N), 100)
         weather = np.sin(x[station] @ [5, 3] + month / 2) + np.cos(7 * x[station, 1] - month / 9)
         return np.c_[x[station], month], y[station] / 2000 + weather + noise
+    if name == "winds":
+        (_, north, east), winds = noaa.read("monthly_navy_winds", "UWND")
+        cells = rng.choice(winds[0].size, 500, replace=False)
+        row, column = np.unravel_index(cells, winds[0].shape)
+        station, month = np.divmod(np.arange(N), 100)
+        row, column = row[station], column[station]
+        return np.c_[east[column], north[row], month], winds[month, row, column]
     if name == "drill holes":
         hole, depth = np.divmod(np.arange(N), 250)
         dips = 0.15 * rng.standard_normal((200, 3)) - [0, 0, 1]
@@ -170,7 +178,7 @@ def cliffs(bench: Bench) -> None:
     for length in 0.01, 0.03, 0.1:
         bench.measure(f"2,000 deviations, length {length}", smooth_deviations, length)
     plain = bench.measure("no kernel, relief", choice, "relief")
-    for name in "smooth", "stations", "drill holes":
+    for name in "smooth", "stations", "winds", "drill holes":
         row = bench.measure(f"no kernel, {name}", choice, name)
         bench.compare(f"no kernel, {name} over relief", plain, row, "s")
     two, three = (bench.measure(f"estimation of {i} scales", scales, i) for i in (2, 3))

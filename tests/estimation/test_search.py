@@ -68,18 +68,42 @@ def hidden_cycle(n):
     return t, y, lambda a, b: Periodic(500.0, 0.005)(a, b)
 
 
+def test_estimates_and_their_errors_are_right_where_no_neighbour_tells(limits):
+    t, y, kernel = hidden_cycle(1500)
+    exact = GaussianProcess.fit(t, y, kernel, degree=0, solver="dense")
+    limits.exact_at_need, limits.exact, limits.neighbours = 0, 0, 16
+    gp = GaussianProcess.fit(t, y, kernel, degree=0, solver="dense")
+    assert (exact.estimation.likelihood, gp.estimation.likelihood) == ("exact", "vecchia")
+    assert gp.estimation.converged
+    assert dense_likelihood(t, y, gp.kernel, gp.noise) > exact.estimation.log_likelihood - 0.2
+    # Fisher's information for the logarithms of the variance and the noise.
+    signal = np.linalg.eigvalsh(gp.kernel(t))
+    shares = np.stack([signal, np.full(len(t), gp.noise)]) / (signal + gp.noise)
+    errors = np.sqrt(np.diag(np.linalg.inv(shares @ shares.T / 2)))
+    for found in exact.estimation, gp.estimation:
+        assert found.standard_errors["noise"] == pytest.approx(errors[1] * gp.noise, rel=0.1)
+
+
+def out_of_lanczos_reach(n):
+    """As in `hidden_cycle`, but so smooth and exact that the eigenvalues span many decades."""
+    t = np.arange(float(n))
+    kernel = Periodic(500.0, 0.02)
+    cycle = GaussianProcess(t[:1], [0.0], kernel, 1e6).sample(t[:500], 1, rng=0)[:, 0]
+    return t, np.tile(cycle, 9)[:n] + 1e-3 * noise(n), lambda a, b: kernel(a, b)
+
+
 def test_a_likelihood_that_fails_its_validation_becomes_exact():
-    t, y, kernel = hidden_cycle(2050)
+    t, y, kernel = out_of_lanczos_reach(2050)
     gp = GaussianProcess.fit(t, y, kernel, degree=0, solver="dense")
     assert gp.estimation.likelihood == "exact"
     exact = dense_likelihood(t, y, gp.kernel, gp.noise)
     assert gp.estimation.log_likelihood == pytest.approx(exact, abs=1e-5)
-    assert gp.noise == pytest.approx(0.09, rel=0.15)
+    assert gp.noise == pytest.approx(1e-6, rel=0.15)
 
 
 def test_or_it_warns_where_that_is_out_of_reach(limits):
     limits.exact_at_need, limits.exact, limits.neighbours = 0, 0, 16
-    t, y, kernel = hidden_cycle(1500)
+    t, y, kernel = out_of_lanczos_reach(1500)
     with pytest.warns(samplets.AccuracyWarning, match="estimates may be off"):
         assert not GaussianProcess.fit(t, y, kernel, degree=0, solver="dense").estimation.converged
 

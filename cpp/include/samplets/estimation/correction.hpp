@@ -1,17 +1,16 @@
 #pragma once
 
-#include "samplets/estimation/likelihood.hpp"
+#include "samplets/estimation/true_model.hpp"
 
-// From the maximum of Vecchia's likelihood to that of the true one. Their difference is dear, but
-// smooth. So it is measured at the maximum and linearised, and the search goes on with the
-// approximation plus that slope, until it gains nothing.
+// From the maximum of Vecchia's likelihood to that of the true one. Where the two differ, Newton's
+// method goes on with the true gradient and information, which take a few solves for each step.
 namespace samplets::detail::tuning {
 
 /// Not tuned, but gains in log-likelihood: of moving by half a standard error, and by two.
 inline constexpr double settled_gain = 0.125;
 inline constexpr double telling_gain = 2;
 
-/// That of four standard errors, over which the slope was measured.
+/// That of four standard errors, within which one slope is trusted.
 inline constexpr double short_step_gain = 8;
 
 /// Per site, by how much the approximate likelihood may differ before it is corrected.
@@ -22,8 +21,20 @@ inline constexpr double tolerated_misfit = 2e-4;
 inline constexpr double mild_misfit = 3;
 inline constexpr Index trial_directions = 2;
 
+/// The scatter of a likelihood is averaged over at most so many sets of probes. [cliffs; speed]
+inline constexpr Index most_probe_sets = 16;
+
+/// The solves for a likelihood may leave an error of these shares: of its scatter, and of the gain
+/// that the step to it has promised. [cliffs; speed]
+inline constexpr double tolerated_scatter = 0.05;
+inline constexpr double tolerated_gain_error = 0.01;
+
 /// Smooth fields under noise take about four. [cliffs; speed]
-inline constexpr int correction_rounds = 8;
+inline constexpr int correction_rounds = 12;
+
+/// One step may overshoot to where the true likelihood cannot be had. After so many, more
+/// neighbours are cheaper than ever shorter steps. [cliffs; speed]
+inline constexpr int failed_validations = 2;
 
 }  // namespace samplets::detail::tuning
 
@@ -33,110 +44,152 @@ struct Corrected {
   Vector theta;
   Likelihood::Score score;
   bool sure;
+  std::optional<Matrix> information{};  ///< the true one, where the approximation's is in doubt
 };
 
 /// The error of a log-likelihood that goes into a slope.
 inline constexpr double precise_likelihood = 0.1;
 
-/// The principal axes of the curvature, as columns, with a length of one standard error.
-inline Matrix principal_steps(const Likelihood& likelihood, const SearchBox& box,
-                              const Vector& theta) {
-  const std::vector<Index> inner = box.inner(theta);
-  const Eigenpairs axes = eigenpairs(principal_part(likelihood.curvature(theta), inner));
-  Matrix steps = Matrix::Zero(theta.size(), length(inner));
-  for (Index i = 0; i < length(inner); ++i)
-    steps.row(inner[i]) =
-        axes.vectors.row(i).cwiseQuotient(axes.values.cwiseMax(0.1).cwiseSqrt().transpose());
-  return steps;
-}
-
-/// By how much the difference, which is `here` at θ, changes in one such step. It is measured over
-/// up to four.
-inline double correction_change(const Likelihood& likelihood, const SearchBox& box,
-                                const Vector& theta, double here, const Vector& step) {
-  constexpr double longest_step = 0.3;  // in factors of e
-  const double count = std::min(4.0, longest_step / step.norm());
-  const Vector place = box.clip(theta + count * step);
-  const double taken = step.dot(place - theta) / step.squaredNorm();
-  if (!(taken * step.norm() > 1e-4)) return 0;
-  // Over more standard errors, the same error in the difference moves the maximum less.
-  const double tolerance = precise_likelihood * std::max(1.0, count);
-  return (likelihood.validate(place, tolerance).change - here) / taken;
-}
-
-inline Vector correction_slope(const Likelihood& likelihood, const SearchBox& box,
-                               const Vector& theta, double here) {
-  const Matrix steps = principal_steps(likelihood, box, theta);
-  Vector slope = Vector::Zero(theta.size());
-  for (const auto& step : steps.colwise())
-    slope += correction_change(likelihood, box, theta, here, step) / step.squaredNorm() * step;
-  return slope;
-}
-
-/// The square of the move that the slope would cause, in standard errors, from random mixtures of
-/// the axes. It is infinite where there are too few axes for that to pay.
+/// The square of the move that the difference, which is `here` at θ, would cause in standard
+/// errors. It comes from random mixtures of the axes, and is infinite where there are too few for
+/// that.
 inline double squared_move(const Likelihood& likelihood, const SearchBox& box, const Vector& theta,
                            double here) {
-  const Matrix steps = principal_steps(likelihood, box, theta);
+  const Matrix steps = principal_steps(likelihood.curvature(theta), box, theta);
   if (steps.cols() <= tuning::trial_directions) return infinity;
   const Matrix mixed = product(steps, Random(3).signs(steps.cols(), tuning::trial_directions));
   double squares = 0;
   for (const auto& step : mixed.colwise())
-    squares += square(correction_change(likelihood, box, theta, here, step));
+    squares +=
+        square(likelihood.validate(box.clip(theta + step), precise_likelihood).change - here);
   return squares / real(mixed.cols());
 }
 
-/// The true maximum near θ.
-inline Corrected corrected_maximum(const Problem& problem, const Likelihood& likelihood,
-                                   Vector theta) {
-  constexpr double settled = tuning::settled_gain;
-  const SearchBox& whole = problem.space.box();
-  // On MODIS the estimates stand at 1.2e-4 a site; on tracks and drill holes, 1e-3 moves them.
-  const double close =
-      (0.5 + tuning::tolerated_misfit * real(problem.n_sites)) * real(problem.survey.units.size());
-  Likelihood::Validation here = likelihood.validate(theta, close / 2);
-  if (here.distance + here.error <= close || here.error > 2 * close)
-    return {theta, here.score, here.error <= 2 * close};
-  here = likelihood.validate(theta, precise_likelihood);
-  if (here.distance + here.error <= tuning::mild_misfit * close &&
-      squared_move(likelihood, whole, theta, here.change) < 1)
-    return {theta, here.score, true};
-  double radius = 1;  // of the trust region, in factors of e
-  for (int round = 0; round < tuning::correction_rounds && here.error <= 2 * close; ++round) {
-    const Vector slope = correction_slope(likelihood, whole, theta, here.change);
-    Objective model = likelihood.objective();
-    model.value = [&](const Vector& trial) { return likelihood(trial) + slope.dot(trial - theta); };
-    model.gradient = [&](const Vector& trial) -> Vector {
-      return likelihood.gradient(trial) + slope;
-    };
-    const SearchBox box{whole.clip(theta.array() - radius), whole.clip(theta.array() + radius),
-                        whole.is_variance};
-    const Minimum better = minimise(model, box, theta, settled / 4);
-    if (likelihood(theta) - better.value < settled) return {theta, here.score, true};
-    Likelihood::Validation reached = likelihood.validate(better.place, precise_likelihood);
-    if (reached.score.loss > here.score.loss - settled) {  // the maximum lies between the two
-      const Vector middle = (theta + better.place) / 2;
-      const Likelihood::Validation between = likelihood.validate(middle, precise_likelihood);
-      Corrected best{theta, here.score, false};
-      if (between.score.loss < best.score.loss) best = {middle, between.score, false};
-      if (reached.score.loss < best.score.loss) best = {better.place, reached.score, false};
-      best.sure =
-          between.error <= 2 * close && reached.score.loss < best.score.loss + tuning::telling_gain;
-      return best;
+/// The search for the true maximum from that of the approximation.
+///
+/// 1. Compare the two likelihoods. The estimates stand if they agree, or differ mildly and alike in
+///    all directions.
+/// 2. Else take Newton steps in a trust region, with solves that are only as tight as each needs.
+/// 3. Average the last likelihood over more probes, if it scatters too much.
+class Correction {
+ public:
+  /// A `rough` one ends within two standard errors, and its likelihood may scatter.
+  Correction(const Problem& problem, const Likelihood& likelihood, Vector theta, bool rough)
+      : problem_(problem),
+        likelihood_(likelihood),
+        theta_(std::move(theta)),
+        // On MODIS the estimates stand at 1.2e-4 a site; on tracks and drill holes, 1e-3 moves
+        // them.
+        close_((0.5 + tuning::tolerated_misfit * real(problem.n_sites)) *
+               real(problem.survey.units.size())),
+        rough_(rough) {}
+
+  Corrected run() {
+    validate(close_ / 2);
+    const double misfit = here_.distance + here_.error;
+    if (misfit <= close_ || !is_usable(here_)) return {theta_, here_.score, is_usable(here_)};
+    if (misfit <= tuning::mild_misfit * close_) {
+      validate(precise_likelihood);
+      if (is_usable(here_) &&
+          squared_move(likelihood_, problem_.space.box(), theta_, here_.change) < 1)
+        return {theta_, here_.score, true};
     }
-    const double promised = likelihood(theta) - better.value;
-    const double gained = here.score.loss - reached.score.loss;
-    // A short step that keeps its promise confirms the slope, which then need not be measured
-    // again.
-    const bool is_short =
-        promised < tuning::short_step_gain && (better.place - theta).cwiseAbs().maxCoeff() < radius;
-    if (is_short && square(gained - promised) < settled * promised && reached.error <= 2 * close)
-      return {better.place, reached.score, true};
-    if (gained > promised / 2) radius = std::min(2 * radius, 4.0);
-    theta = better.place;
-    here = std::move(reached);
+    return finish();
   }
-  return {theta, here.score, false};
-}
+
+  /// From where a correction with fewer neighbours gave up, which is no maximum of this
+  /// approximation.
+  Corrected resume() {
+    validate(close_ / 2);
+    return finish();
+  }
+
+ private:
+  Corrected finish() {
+    const bool sure = is_usable(here_) && descend() && (rough_ || average());
+    return {theta_, here_.score, sure, information_};
+  }
+
+  bool is_usable(const Likelihood::Validation& found) const {
+    return found.error <= 2 * close_ * std::sqrt(real(tuning::most_probe_sets));
+  }
+
+  void validate(double tolerance) {
+    tolerance_ = tolerance;
+    here_.solves.clear();
+    here_ = likelihood_.validate(theta_, tolerance, true);
+  }
+
+  double tolerance_for(double gain) const {
+    const double least = std::clamp(tuning::tolerated_scatter * here_.error, precise_likelihood,
+                                    tuning::telling_gain / 2);
+    return std::max(least, std::min(tuning::tolerated_gain_error * gain, close_ / 2));
+  }
+
+  bool descend() {
+    const double settled = rough_ ? tuning::telling_gain : tuning::settled_gain;
+    std::optional<TrueModel> model;
+    double radius = 1;
+    int failures = 0;
+    for (int round = 0; round < tuning::correction_rounds && is_usable(here_); ++round) {
+      if (!model) model.emplace(problem_, likelihood_, theta_, here_);
+      here_.solves.clear();
+      if (!model->is_sound()) return false;
+      information_ = model->information();
+      const double within_reach = model->gain(model->step(1));
+      if (tolerance_ > std::max(2 * tolerance_for(within_reach), within_reach / 2)) {
+        validate(tolerance_for(within_reach));
+        model.reset();
+        continue;
+      }
+      if (within_reach < settled) return true;
+      const Vector step = model->step(radius);
+      const double promised = model->gain(step);
+      const double size = step.cwiseAbs().maxCoeff();
+      const double tolerance = tolerance_for(promised);
+      Likelihood::Validation reached = likelihood_.validate(theta_ + step, tolerance, true);
+      if (!is_usable(reached) && ++failures == tuning::failed_validations) return false;
+      const double gained = is_usable(reached) ? here_.score.loss - reached.score.loss : -infinity;
+      // A short step that keeps its promise confirms the gradient, which then need not be measured
+      // again. One that promises little and gains nothing has met the scatter of the probes.
+      const bool confirms = promised < tuning::short_step_gain && size < radius &&
+                            square(gained - promised) < settled * promised;
+      const bool is_noise = gained < settled && within_reach - gained < tuning::telling_gain;
+      radius = gained > promised / 2 ? std::min(2 * radius, tuning::longest_correction)
+                                     : size / (gained > 0 ? 1 : 3);
+      if (gained > 0) {
+        theta_ += step;
+        std::tie(here_, tolerance_) = std::pair{std::move(reached), tolerance};
+        model.reset();
+      }
+      if (confirms || is_noise) return true;
+    }
+    return false;
+  }
+
+  /// False if that does not suffice.
+  bool average() {
+    here_.solves.clear();
+    double squares = square(here_.error);
+    for (Index count = 1; std::sqrt(squares) > 2 * close_ * real(count); ++count) {
+      if (count == tuning::most_probe_sets) return false;
+      const Likelihood::Validation more =
+          likelihood_.validate(theta_, close_ / 2, false, static_cast<std::uint64_t>(count));
+      if (!(more.error < infinity)) return false;
+      here_.score.loss += (more.score.loss - here_.score.loss) / real(count + 1);
+      squares += square(more.error);
+    }
+    return true;
+  }
+
+  const Problem& problem_;
+  const Likelihood& likelihood_;
+  Vector theta_;
+  double close_;  ///< the difference of two likelihoods that does not matter
+  bool rough_;
+  Likelihood::Validation here_{};
+  double tolerance_ = 0;  ///< of that
+  std::optional<Matrix> information_;
+};
 
 }  // namespace samplets::detail

@@ -101,12 +101,8 @@ class Likelihood {
     const KernelDerivatives kernel = problem_.kernel(theta, wanted());
     Vector slopes = Vector::Zero(theta.size());
     for (Index i = 0; i < length(parts_); ++i) {
-      const std::vector<Index>& columns = problem_.survey.columns[i];
-      Vector precisions(length(columns));
-      for (Index j = 0; j < precisions.size(); ++j)
-        precisions[j] = problem_.counts(columns[j]) ? 1 / here.variances[columns[j]] : 0;
       const Vector of_part =
-          parts_[i].gradient(kernel, pooled(i, theta), stride_, here.terms[i], precisions);
+          parts_[i].gradient(kernel, pooled(i, theta), stride_, here.terms[i], precisions(i, here));
       for (Index j = 0; j < of_part.size(); ++j) slopes[place(kernel, j)] += of_part[j];
     }
     problem_.penalty.add_gradient(theta, slopes);
@@ -129,8 +125,9 @@ class Likelihood {
   }
 
   /// The expected one of the loss.
-  Matrix curvature(const Vector& theta) const {
-    const Matrix all = information(theta);
+  Matrix curvature(const Vector& theta) const { return curvature(theta, information(theta)); }
+
+  Matrix curvature(const Vector& theta, const Matrix& all) const {
     const Index p = theta.size();
     Matrix result = all.topLeftCorner(p, p);
     if (problem_.space.is_profiled())
@@ -154,33 +151,76 @@ class Likelihood {
     double change;    ///< of its loss, from the approximation's
     double distance;  ///< of the approximation from that; parts that happen to cancel still count
     double error;     ///< of the score
+    std::vector<TrueSolves> solves;
   };
 
-  Validation validate(const Vector& theta, double tolerance) const {
+  Validation validate(const Vector& theta, double tolerance, bool with_solves = false,
+                      std::uint64_t seed = 0) const {
     ++problem_.evaluations;
     const KernelPointer kernel = problem_.kernel(theta).kernel();
     std::vector<VecchiaLikelihood::Terms> approximate;
     std::vector<VecchiaLikelihood::Terms> corrected;
+    std::vector<TrueSolves> solves;
     double in_logs = 0;
     double error = 0;
     for (Index i = 0; i < length(parts_); ++i) {
-      auto of_part = parts_[i].validate(kernel, pooled(i, theta),
-                                        tolerance / real(problem_.survey.units.size()));
+      auto of_part =
+          parts_[i].validate(kernel, pooled(i, theta),
+                             tolerance / real(problem_.survey.units.size()), with_solves, seed);
       const double count = real(length(problem_.survey.columns[i]));
       in_logs +=
           count * (of_part.corrected.log_determinant - of_part.approximate.log_determinant) / 2;
       error += count * of_part.error / 2;
       approximate.push_back(std::move(of_part.approximate));
       corrected.push_back(std::move(of_part.corrected));
+      solves.push_back(std::move(of_part.solves));
     }
     Score truth = scored(theta, std::move(corrected));
     const double change = truth.loss - scored(theta, std::move(approximate)).loss;
-    return {std::move(truth), change, std::abs(in_logs) + std::abs(change - in_logs), error};
+    return {std::move(truth), change, std::abs(in_logs) + std::abs(change - in_logs), error,
+            std::move(solves)};
+  }
+
+  /// The true loss's along the `steps`, which are columns. It takes a validation at θ with solves.
+  TrueSolves::Derivatives true_derivatives(const Vector& theta, const Validation& here,
+                                           const Matrix& steps) const {
+    const KernelDerivatives kernel = problem_.kernel(theta, wanted());
+    Vector slopes = Vector::Zero(theta.size());
+    problem_.penalty.add_gradient(theta, slopes);
+    TrueSolves::Derivatives all{Vector::Zero(steps.cols()),
+                                Matrix::Zero(steps.cols() + 1, steps.cols() + 1)};
+    for (Index i = 0; i < length(parts_); ++i) {
+      const PooledData data = pooled(i, theta);
+      const Vector each = precisions(i, here.score);
+      if (each.isZero(0)) continue;
+      const Vector of_determinant =
+          real((each.array() > 0).count()) * parts_[i].determinant_gradient(kernel, data);
+      for (Index j = 0; j < of_determinant.size(); ++j)
+        slopes[place(kernel, j)] += of_determinant[j];
+      const auto path = [&](Index s, double share) {
+        const Vector end = theta + share * steps.col(s);
+        return parts_[i].system(problem_.kernel(end).kernel(), pooled(i, end));
+      };
+      const auto of_part = here.solves[i].along(steps, path, data, each);
+      all.slopes += of_part.slopes;
+      all.information += of_part.information;
+    }
+    all.slopes += product(steps.transpose(), slopes);
+    return all;
   }
 
  private:
   PooledData pooled(Index part, const Vector& theta) const {
     return problem_.data[part].with(problem_.nugget(theta));
+  }
+
+  /// Of a part's columns; 0 for those that do not count.
+  Vector precisions(Index part, const Score& score) const {
+    const std::vector<Index>& columns = problem_.survey.columns[part];
+    Vector each(length(columns));
+    for (Index j = 0; j < each.size(); ++j)
+      each[j] = problem_.counts(columns[j]) ? 1 / score.variances[columns[j]] : 0;
+    return each;
   }
 
   std::vector<Index> wanted() const {

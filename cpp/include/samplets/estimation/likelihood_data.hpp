@@ -18,6 +18,11 @@ struct PooledData {
   Matrix column_slopes;  ///< empty if the shares of the readings stay
   Vector nugget_shares;  ///< of each pooled reading's noise
   Vector freedom;        ///< one less its share in the mean
+
+  /// That of the squared scatter of the columns times each row of `mix`.
+  double scatter_slope(const Matrix& mix) const {
+    return -nugget_shares.dot(product(mix, scatter).colwise().squaredNorm().transpose());
+  }
 };
 
 /// The observations as a likelihood needs them, for any nugget on top of their known noise.

@@ -323,8 +323,10 @@ class ModelChoice {
       for (const std::string& name : best_.shape_names(i)) more.fixed.push_back(name);
       return more;
     };
+    SearchLimits rough = limits_;
+    rough.is_rough = true;
     const Estimates apart = estimated(whole_.sample(limits_.thinned, 0), best_.kernel(),
-                                      fixing(1 - longer), limits_, stage_, true);
+                                      fixing(1 - longer), rough, stage_, true);
     evaluations_ += apart.info.evaluations;
     // It may have found nothing to explain at those distances.
     const EstimatedTerm& term = apart.terms[longer];

@@ -85,6 +85,8 @@ class Search {
     Result result;
     Index neighbours = n <= limits_.exact ? everything() : usual;
     bool valid = false;
+    bool converged = false;
+    bool was_corrected = false;
     for (int attempt = 0; attempt < 2 && !valid; ++attempt) {
       if (attempt > 0) neighbours = n <= limits_.exact_at_need ? everything() : 3 * usual;
       const bool exact = neighbours == everything();
@@ -92,17 +94,29 @@ class Search {
       std::optional<Likelihood> informant;
       if (exact && n > tuning::exact_information) informant.emplace(problem_, theta_, usual);
       const double negligible = !exact ? tuning::settled_gain / 2 : (informant ? 2e-3 : 1e-4);
-      const Minimum found =
-          minimise(accurate.objective(informant ? &*informant : nullptr), box_, theta_, negligible);
-      if (found.value == infinity) throw_indefinite_kernel();
+      // Corrected estimates are nearer to the true maximum than that of any approximation.
+      const bool resumes = !exact && was_corrected;
+      if (!resumes) {
+        const Minimum found = minimise(accurate.objective(informant ? &*informant : nullptr), box_,
+                                       theta_, negligible);
+        if (found.value == infinity) throw_indefinite_kernel();
+        std::tie(theta_, converged) = std::pair{found.place, found.converged};
+      }
       stage.report(0.9);
-      Corrected end = exact ? Corrected{found.place, accurate.score(found.place), true}
-                            : corrected_maximum(problem_, accurate, found.place);
-      theta_ = std::move(end.theta);
+      Correction correction(problem_, accurate, theta_, limits_.is_rough);
+      Corrected end = exact ? Corrected{theta_, accurate.score(theta_), true}
+                            : (resumes ? correction.resume() : correction.run());
+      was_corrected = end.theta != theta_;
+      theta_ = end.theta;
       put_long_axes_first(problem_.family, problem_.space, theta_);
       valid = end.sure;
-      result = {std::move(end.score), (informant ? *informant : accurate).information(theta_), {}};
-      result.info.converged = found.converged;
+      if (informant && std::abs(informant->score(theta_).loss - end.score.loss) >
+                           tuning::informed_misfit * real(n))
+        informant.reset();
+      if (!end.information || end.theta != theta_)  // the axes may have changed places
+        end.information = (informant ? *informant : accurate).information(theta_);
+      result = {std::move(end.score), std::move(*end.information), {}};
+      result.info.converged = converged;
       result.info.likelihood = exact ? "exact" : "vecchia";
     }
 

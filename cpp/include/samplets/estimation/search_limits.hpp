@@ -11,6 +11,10 @@ inline constexpr Index exact_likelihood = 2000;
 inline constexpr Index exact_likelihood_at_need = 6000;
 inline constexpr Index exact_information = 500;
 
+/// Beyond that, the standard errors come from the approximation only if its log-likelihood is this
+/// near to the exact one, per site. [tests/estimation; accuracy]
+inline constexpr double informed_misfit = 0.005;
+
 /// Sites that place the optimum well within the reach of Newton's method. [modis; speed]
 inline constexpr Index thinned_sites = 8000;
 
@@ -24,6 +28,7 @@ struct SearchLimits {
   Index exact_at_need = tuning::exact_likelihood_at_need;
   Index neighbours = 0;  ///< or the usual number
   Index thinned = tuning::thinned_sites;
+  bool is_rough = false;  ///< whether estimates within two standard errors will do
 };
 
 }  // namespace samplets::detail

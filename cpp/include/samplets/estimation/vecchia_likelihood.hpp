@@ -1,6 +1,7 @@
 #pragma once
 
 #include "samplets/estimation/block_derivatives.hpp"
+#include "samplets/estimation/true_solves.hpp"
 #include "samplets/gp/whitened_system.hpp"
 
 namespace samplets::detail::tuning {
@@ -60,18 +61,13 @@ class VecchiaLikelihood {
     Vector weights =
         Vector::Constant(precisions.size() + (restricted_ ? data_.n_trend() : 0), count);
     weights.tail(precisions.size()) = precisions;
-    const Matrix mix = weights.cwiseSqrt().asDiagonal() * terms.mix.bottomRows(weights.size());
-    const std::vector<Chosen> chosen = thinned(stride);
-    Matrix parts(length(kernel.wanted()) + 1, length(chosen));
-    parallel_for(parts.cols(), [&](Index i) {
-      parts.col(i) =
-          chosen[i].weight *
-          BlockDerivatives(kernel, plan_->hierarchy(), *chosen[i].block, data).gradient(count, mix);
-    });
-    Vector slopes = parts.rowwise().sum();
-    const Vector scatter = product(mix, data.scatter).colwise().squaredNorm().transpose();
-    slopes[slopes.size() - 1] += data.nugget_shares.dot(count * data.freedom - scatter);
-    return slopes / 2;
+    return gradient(kernel, data, stride, count,
+                    weights.cwiseSqrt().asDiagonal() * terms.mix.bottomRows(weights.size()));
+  }
+
+  /// That of half the log-determinant of the covariance alone.
+  Vector determinant_gradient(const KernelDerivatives& kernel, const PooledData& data) const {
+    return gradient(kernel, data, 1, 1, Matrix::Zero(1, data.columns->cols()));
   }
 
   /// As in `BlockDerivatives`, from about a hundred blocks: the coarsest, and then ever fewer.
@@ -100,13 +96,16 @@ class VecchiaLikelihood {
     Terms approximate;
     Terms corrected;
     double error;  ///< of the corrected log-determinant; infinite if it could not be had
+    TrueSolves solves{};
   };
 
   /// The terms under the true covariance, from a few products with it, to about `tolerance`. The
-  /// probes are the same in each call, so differences between nearby kernels are more accurate.
-  Validation validate(const KernelPointer& kernel, const PooledData& data, double tolerance) const {
-    const KernelSystem truth{kernel, data_.tree(), data.noise};
-    const VecchiaFactor w(plan_, *kernel, &data.noise);
+  /// probes are the same for one `seed`, so differences between nearby kernels are more accurate.
+  Validation validate(const KernelPointer& kernel, const PooledData& data, double tolerance,
+                      bool with_solves, std::uint64_t seed) const {
+    const auto covariance = std::make_shared<TrueCovariance>(system(kernel, data), plan_);
+    const KernelSystem& truth = covariance->system;
+    const VecchiaFactor& w = covariance->w;
     Matrix rows = w.whiten(data.columns->transpose());
     const Terms approximate = orthogonalised(w.log_determinant(), rows, data);
     // In units of their own scatter, the residuals weigh in the tolerance as the probes do.
@@ -119,20 +118,33 @@ class VecchiaLikelihood {
       accuracy =
           std::clamp(0.01 * signal / std::max(data.noise.minCoeff(), 1e-300), 1e-6, accuracy);
     }
-    const auto found = WhitenedSystem(truth, w, accuracy)
-                           .correction(Random(7).signs(tuning::validation_probes, truth.size()),
-                                       variances.cwiseSqrt().cwiseInverse().asDiagonal() *
-                                           rows.bottomLeftCorner(variances.size(), truth.size()),
-                                       tolerance);
+    const WhitenedSystem& b = covariance->whitened.emplace(truth, w, accuracy);
+    const Matrix signs = Random(7 + seed).signs(tuning::validation_probes, truth.size());
+    const Vector units = variances.cwiseSqrt();
+    Matrix solutions;
+    const auto found = b.correction(
+        signs,
+        units.cwiseInverse().asDiagonal() * rows.bottomLeftCorner(units.size(), truth.size()),
+        tolerance, with_solves ? &solutions : nullptr);
     const double error = std::hypot(
         sample_deviation(found.probes) / std::sqrt(real(found.probes.size())), found.bias);
     if (found.capped || !std::isfinite(error)) return {approximate, approximate, infinity};
-    Terms corrected = approximate;
-    corrected.log_determinant +=
-        found.probes.mean() +
-        found.squares.head(variances.size() - k).array().max(-0.999).log1p().sum();
-    corrected.squares += found.squares.cwiseProduct(variances).tail(k);
-    return {approximate, std::move(corrected), error};
+    Validation result{approximate, approximate, error};
+    const Eigen::ArrayXd of_trend = found.squares.head(units.size() - k).array().max(-0.999);
+    result.corrected.log_determinant += found.probes.mean() + of_trend.log1p().sum();
+    result.corrected.squares += found.squares.cwiseProduct(variances).tail(k);
+    if (!with_solves) return result;
+    result.solves = {covariance,
+                     b.weights(signs),
+                     b.weights(solutions.topRows(signs.rows()) - signs),
+                     b.weights(units.asDiagonal() * solutions.bottomRows(units.size())),
+                     approximate.mix.bottomRows(units.size()),
+                     1 + of_trend};
+    return result;
+  }
+
+  KernelSystem system(const KernelPointer& kernel, const PooledData& data) const {
+    return {kernel, data_.tree(), data.noise};
   }
 
  private:
@@ -141,6 +153,22 @@ class VecchiaLikelihood {
     double weight;
     Index first;  ///< of its sites among those of all that are chosen
   };
+
+  /// Half of `BlockDerivatives::gradient` over all blocks, with the scatter of pooled readings.
+  Vector gradient(const KernelDerivatives& kernel, const PooledData& data, Index stride,
+                  double count, const Matrix& mix) const {
+    const std::vector<Chosen> chosen = thinned(stride);
+    Matrix parts(length(kernel.wanted()) + 1, length(chosen));
+    parallel_for(parts.cols(), [&](Index i) {
+      parts.col(i) =
+          chosen[i].weight *
+          BlockDerivatives(kernel, plan_->hierarchy(), *chosen[i].block, data).gradient(count, mix);
+    });
+    Vector slopes = parts.rowwise().sum();
+    slopes[slopes.size() - 1] +=
+        count * data.nugget_shares.dot(data.freedom) + data.scatter_slope(mix);
+    return slopes / 2;
+  }
 
   Index sites_in(Index first, Index end, Index stride = 1) const {
     Index count = 0;

@@ -43,13 +43,22 @@ class WhitenedSystem {
 
   /// For a factor without means. Then B has a unit diagonal, so log det B is the trace of log B - B
   /// + I. That is of second order, and so is the scatter of its estimate from rows of random signs.
-  Correction correction(const Matrix& signs, const Matrix& residuals, double tolerance) const;
+  /// The `solutions` are B⁻¹ times the signs, and then times the residuals.
+  Correction correction(const Matrix& signs, const Matrix& residuals, double tolerance,
+                        Matrix* solutions = nullptr) const;
+
+  /// Wᵀ z, as weights that annihilate the polynomials of an intrinsic kernel.
+  Matrix weights(const Matrix& z) const { return weights_(z); }
+
+  /// The error of an entry in the products with C.
+  double entry_error() const { return c_->tolerance(); }
 
  private:
   Index size_;
   double accuracy_;
   std::shared_ptr<AccurateProduct> c_;
   LinearMap b_;
+  LinearMap weights_;
 };
 
 }  // namespace samplets::detail

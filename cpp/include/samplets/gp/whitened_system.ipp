@@ -20,11 +20,12 @@ SAMPLETS_API WhitenedSystem::WhitenedSystem(const KernelSystem& system, const Ve
   if (const Index degree = system.kernel->min_degree(); degree >= 0)
     whitened = w.whiten(Trend(system.points(), degree).basis().transpose()).transpose();
   const auto polynomials = std::make_shared<const Trend>(system.points(), -1, whitened);
+  weights_ = [&w, polynomials](const Matrix& z) {
+    return w.whiten_transposed(polynomials->size() == 0 ? z : polynomials->remove(z));
+  };
   const Matrix signs = Random(7).signs(1, size_);
   c_ = std::make_shared<AccurateProduct>(
-      system,
-      whitened.cols() == 0 ? w.solve(signs) : w.whiten_transposed(polynomials->remove(signs)),
-      accuracy);
+      system, whitened.cols() == 0 ? w.solve(signs) : weights_(signs), accuracy);
   b_ = [&w, c = c_, polynomials](const Matrix& z) -> Matrix {
     const auto plain = [&](const Matrix& x) { return w.whiten((*c)(w.whiten_transposed(x))); };
     if (polynomials->size() == 0) return plain(z);
@@ -49,7 +50,8 @@ SAMPLETS_API std::optional<Matrix> WhitenedSystem::solve(const Matrix& z, double
 
 SAMPLETS_API WhitenedSystem::Correction WhitenedSystem::correction(const Matrix& signs,
                                                                    const Matrix& residuals,
-                                                                   double tolerance) const {
+                                                                   double tolerance,
+                                                                   Matrix* solutions) const {
   const Index probes = signs.rows();
   Matrix rows(probes + residuals.rows(), size_);
   rows.topRows(probes) = signs;
@@ -62,7 +64,7 @@ SAMPLETS_API WhitenedSystem::Correction WhitenedSystem::correction(const Matrix&
         return r < probes ? tridiagonal_log(diagonal, beside) - diagonal[0] + 1
                           : tridiagonal_inverse(diagonal, beside) - 1;
       },
-      tolerance);
+      tolerance, solutions);
   // The errors of the products swamp eigenvalues of their own size.
   const bool sound = c_->sound() && mean_inverse * accuracy_ < tuning::resolved_eigenvalue_share;
   return {found.values.head(probes), found.values.tail(residuals.rows()),

@@ -49,6 +49,30 @@ class Lanczos {
   Index steps_ = 0;
 };
 
+/// Solves (B + shift) x = z beside the recurrence, by the LDLᵀ factors of its tridiagonal matrices.
+class ShiftedSystem {
+ public:
+  ShiftedSystem(const Matrix& z, double shift)
+      : shift_(shift), direction_(0 * z), coefficient_(row_norms(z)) {}
+
+  double shift() const { return shift_; }
+
+  /// Adds a multiple of what the last step adds to x. False if the matrix is not definite.
+  bool add_step(const Lanczos& lanczos, double factor, Matrix& x);
+
+  /// The largest norm of a row's residual.
+  double residual() const {
+    return beside_.cwiseProduct(coefficient_).cwiseQuotient(pivot_).cwiseAbs().maxCoeff();
+  }
+
+ private:
+  double shift_;
+  Matrix direction_;
+  Vector coefficient_;
+  Vector pivot_;
+  Vector beside_;
+};
+
 struct Quadrature {
   Vector values;
   double error = 0;     ///< that stopping leaves in their mean
@@ -56,14 +80,21 @@ struct Quadrature {
 };
 
 /// zᵀ f(B) z for each row z of the probes, where `rule(row, diagonal, beside)` gives e₁ᵀ f(T) e₁.
+/// The same steps can give the `solutions` B⁻¹ z.
 template <class Rule>
 Quadrature lanczos_quadrature(const LinearMap& b, const Matrix& probes, const Rule& rule,
-                              double tolerance) {
+                              double tolerance, Matrix* solutions = nullptr) {
   const Vector squares = row_dots(probes, probes);
+  std::optional<ShiftedSystem> system;
+  if (solutions != nullptr) {
+    system.emplace(probes, 0);
+    *solutions = 0 * probes;
+  }
   Lanczos lanczos(b, probes);
   Quadrature result{Vector::Constant(probes.rows(), infinity), infinity, false};
   while (result.error > tolerance && lanczos.steps() < Lanczos::max_steps) {
     lanczos.step();
+    if (system && !system->add_step(lanczos, 1, *solutions)) return {result.values, infinity, true};
     const Vector before = result.values;
     double unseen = 0;
     for (Index r = 0; r < probes.rows(); ++r) {
@@ -83,7 +114,7 @@ Quadrature lanczos_quadrature(const LinearMap& b, const Matrix& probes, const Ru
 /// residuals do not fall to `goal`.
 ///
 /// It is (2 / π) ∫ t (B + t²)⁻¹ z d log t. The shifted systems of the trapezoidal rule share their
-/// Krylov space, and each is solved by the LDLᵀ recurrence of its tridiagonal matrix.
+/// Krylov space.
 std::optional<Matrix> inverse_root(const LinearMap& b, const Matrix& z, double goal);
 
 }  // namespace samplets::detail

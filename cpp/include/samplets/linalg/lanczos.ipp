@@ -55,42 +55,38 @@ SAMPLETS_API void Lanczos::step() {
   beside_.row(steps_++) = norms_.transpose();
 }
 
+SAMPLETS_API bool ShiftedSystem::add_step(const Lanczos& lanczos, double factor, Matrix& x) {
+  const Index last = lanczos.steps() - 1;
+  const Vector coupling = last == 0 ? Vector::Zero(x.rows()) : beside_;
+  const Vector ratio = last == 0 ? coupling : Vector(coupling.cwiseQuotient(pivot_));
+  pivot_.resize(x.rows());
+  beside_.resize(x.rows());
+  for (Index r = 0; r < x.rows(); ++r) {
+    pivot_[r] = lanczos.diagonal(r)[last] + shift_ - ratio[r] * coupling[r];
+    beside_[r] = lanczos.beside(r)[last];
+  }
+  if (!(pivot_.array() > 0).all()) return false;
+  if (last > 0) coefficient_.array() *= -ratio.array();
+  direction_ =
+      pivot_.cwiseInverse().asDiagonal() * (lanczos.current() - coupling.asDiagonal() * direction_);
+  add_scaled_rows(x, factor * coefficient_, direction_);
+  return true;
+}
+
 SAMPLETS_API std::optional<Matrix> inverse_root(const LinearMap& b, const Matrix& z, double goal) {
   constexpr double step = 2;
-  struct Shifted {
-    double root;
-    Matrix direction;
-    Vector pivot, coefficient;
-  };
-  std::vector<Shifted> systems;
-  for (int node = -3; node <= 4; ++node)
-    systems.push_back({std::exp(step * node), 0 * z, {}, row_norms(z)});
+  std::vector<ShiftedSystem> systems;
+  for (int node = -3; node <= 4; ++node) systems.emplace_back(z, std::exp(2 * step * node));
   Matrix x = 0 * z;
-  Vector beside = Vector::Zero(z.rows());
   for (Lanczos lanczos(b, z); lanczos.steps() < Lanczos::max_steps;) {
     lanczos.step();
-    Vector diagonal(z.rows());
-    const Vector coupling = beside;
-    for (Index r = 0; r < z.rows(); ++r) {
-      diagonal[r] = lanczos.diagonal(r)[lanczos.steps() - 1];
-      beside[r] = lanczos.beside(r)[lanczos.steps() - 1];
+    for (ShiftedSystem& system : systems) {
+      if (!system.add_step(lanczos, 2 / pi * step * std::sqrt(system.shift()), x)) return {};
     }
-    for (Shifted& s : systems) {
-      const Vector ratio =
-          lanczos.steps() == 1 ? coupling : Vector(coupling.cwiseQuotient(s.pivot));
-      s.pivot = diagonal.array() + square(s.root) - ratio.array() * coupling.array();
-      if (!(s.pivot.array() > 0).all()) return {};
-      if (lanczos.steps() > 1) s.coefficient.array() *= -ratio.array();
-      s.direction = s.pivot.cwiseInverse().asDiagonal() *
-                    (lanczos.current() - coupling.asDiagonal() * s.direction);
-      add_scaled_rows(x, 2 / pi * step * s.root * s.coefficient, s.direction);
-    }
-    const auto residual = [&](const Shifted& s) {
-      return beside.cwiseProduct(s.coefficient).cwiseQuotient(s.pivot).cwiseAbs().maxCoeff();
-    };
-    if (residual(systems.front()) <= goal) return x;
+    if (systems.front().residual() <= goal) return x;
     // Large shifts are done after a step or two, and each holds as much memory as z.
-    while (systems.back().root > 1 && residual(systems.back()) <= 0.1 * goal * systems.back().root)
+    while (systems.back().shift() > 1 &&
+           systems.back().residual() <= 0.1 * goal * std::sqrt(systems.back().shift()))
       systems.pop_back();
   }
   return {};

@@ -11,6 +11,12 @@ class AccurateProduct {
   /// They err by the share `accuracy` for weights like these, which (K + D)⁻¹ made from signs.
   AccurateProduct(const KernelSystem& system, const Matrix& rough, double accuracy);
 
+  /// With this error of an entry.
+  AccurateProduct(const KernelSystem& system, double tolerance)
+      : system_(system), tolerance_(tolerance) {}
+
+  double tolerance() const { return tolerance_; }
+
   /// False if the check failed, and direct sums are too dear.
   bool sound() const { return sound_; }
 
