@@ -11,6 +11,14 @@ namespace samplets::detail::tuning {
 inline constexpr double joining_share = 0.9;
 inline constexpr double staying_share = 0.7;
 
+/// A factor costs more than a product with the dictionary if the Gram matrix has so many entries
+/// for each point. Then the first rounds at new weights only sweep, and the very first takes only
+/// the gradients beyond the third number of weights, which explain many others away. [pursuit;
+/// speed]
+inline constexpr Index costly_gram = 30;
+inline constexpr int sweeping_rounds = 2;
+inline constexpr double leading_share = 1.3;
+
 /// The columns of Newton's model err by at most the first share of the weakest direction that
 /// matters. Since that falls along the path, they are made finer by up to the second. They are made
 /// anew if the image of a step is off by the third, or by less after many steps. [pursuit; speed]
@@ -94,7 +102,7 @@ class NewtonLasso {
   }
 
  private:
-  /// The minimum of the model.
+  /// The minimum of the model, or what sweeps reach of it.
   struct Proposal {
     Vector from, to;
     double gain;       ///< in the objective
@@ -143,8 +151,12 @@ class NewtonLasso {
     for (int round = 0;; ++round) {
       const Certificate certificate(point_, weights, rounding());
       if (certificate.gap <= rtol_ || out_of_steps() || round == 100) return certificate.gap;
-      const bool complete = grow(weights, round == 0 ? 1.0 : tuning::joining_share);
-      const Proposal proposal = minimise(weights);
+      const bool sweeps = !certain && round < tuning::sweeping_rounds &&
+                          set_.gram().n_entries() > tuning::costly_gram * dictionary_.size();
+      const double first_share = sweeps ? tuning::leading_share : 1;
+      const bool complete =
+          grow(weights, round == 0 ? first_share : tuning::joining_share) && !sweeps;
+      const Proposal proposal = minimise(weights, sweeps);
       const double estimate = std::max(proposal.gain, 0.0) / std::max(certificate.objective, 1e-14);
       if (!certain && complete && !out_of_steps() && estimate <= 0.5 * rtol_)
         return std::min(certificate.gap, estimate);
@@ -184,16 +196,16 @@ class NewtonLasso {
     factor_.reset();
   }
 
-  Proposal minimise(const Matrix& weights) {
+  Proposal minimise(const Matrix& weights, bool sweeps) {
     try {
-      return minimise_model(weights);
+      return minimise_model(weights, sweeps);
     } catch (const IndefiniteGram&) {
       set_.make_certain();
-      return minimise_model(weights);
+      return minimise_model(weights, sweeps);
     }
   }
 
-  Proposal minimise_model(const Matrix& weights) {
+  Proposal minimise_model(const Matrix& weights, bool sweeps) {
     Vector of_set(set_.size());
     Vector gradient(set_.size());
     for (Index i = 0; i < of_set.size(); ++i) {
@@ -203,7 +215,11 @@ class NewtonLasso {
     const Vector from = coefficients();
     Vector x = from;
     SemismoothNewton newton(set_.gram(), gradient, of_set, factor_, x);
-    steps_ += newton.run(0.01 * rtol_, 16 * epsilon, max_steps_ - steps_);
+    if (sweeps) {
+      newton.sweep_only(16 * epsilon);
+    } else {
+      steps_ += newton.run(0.01 * rtol_, 16 * epsilon, max_steps_ - steps_);
+    }
     const double gain = 0.5 * (gradient + newton.gradient()).dot(x - from) -
                         of_set.dot(x.cwiseAbs() - from.cwiseAbs());
     return {from, x, gain, (gradient - newton.gradient()).dot(x - from)};

@@ -57,8 +57,13 @@ class SemismoothNewton {
       if (optimal || step >= max_steps) return step;
       settle(floor);
       if (!leap()) descend();
-      refresh();
     }
+  }
+
+  /// Lowers the objective without a factor.
+  void sweep_only(double noise) {
+    gradient_ = at_start_;
+    settle(noise + 8 * epsilon * beta_.norm());
   }
 
   /// c - G β
@@ -136,8 +141,10 @@ class SemismoothNewton {
       if (forces.x()[i] > 0 || crosses(tried[i], next[tried[i]])) next[tried[i]] = 0;
     }
     const Vector step = next - beta_;
-    if (!(step.dot(0.5 * (gram_ * step) - slope) <= 0)) return false;
+    const Vector image = gram_ * step;
+    if (!(step.dot(0.5 * image - slope) <= 0)) return false;
     beta_ = next;
+    gradient_ -= image;
     return true;
   }
 
