@@ -52,7 +52,7 @@ def main():
         print(f"{what}: {len(each)} cases, the worst at {max(each):.2g} of its promise")
     print("seconds:", ", ".join(f"{name} {own:.0f}" for name, own in seconds.items()))
     print(f"{missed} of {len(seeds)} cases missed; {warned} of {good} well-conditioned ones warned")
-    return missed > 0 or warned > MOST_WARNED * good
+    return bool(missed > 0 or warned > MOST_WARNED * good)
 
 
 if __name__ == "__main__":
