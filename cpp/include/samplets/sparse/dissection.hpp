@@ -13,7 +13,7 @@ inline constexpr double cut_axis_share = 0.7;
 inline constexpr double separator_side_share = 0.44;
 
 /// Parts with no more vertices are left in their order. [cholesky; speed]
-inline constexpr Index smallest_part = 8;
+inline constexpr Index smallest_part = 32;
 
 }  // namespace samplets::detail::tuning
 
