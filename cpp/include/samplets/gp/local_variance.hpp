@@ -41,8 +41,10 @@ inline constexpr double beyond_luck = 0.125;
 /// The probes' own sums err by this share of the deviation. [tests/gp; accuracy]
 inline constexpr double probe_noise = 0.025;
 
-/// What a probe takes for each observation and target. [maps; speed]
+/// What a probe takes for each observation and target, and how many times that if it needs Lanczos
+/// steps. [maps, modis; speed]
 inline constexpr double probe_seconds = 1.5e-7;
+inline constexpr double whitened_probe_cost = 3;
 
 /// A noise that is added to a variance relaxes its check. The two smallest neighbourhoods count
 /// only this share of it, so that a map still shows where the points are. [pykrige; speed]
@@ -272,8 +274,13 @@ class LocalVariance {
       // A stubborn excess would take this size and the next.
       const bool stubborn =
           2 * last.stubborn > real(length(failed)) && by_probes < (1 + growth) * by_size;
-      if ((stubborn || largest || by_size > exact) && by_probes < exact &&
-          fits_in_memory(64 * entries) && model_.probes(step).usable()) {
+      const bool is_whitened = tuning::probe_counts[step].count > tuning::trusted_probes;
+      const bool beats_exact =
+          by_probes *
+              (is_whitened && exact < tuning::exact_seconds ? tuning::whitened_probe_cost : 1) <
+          exact;
+      if ((stubborn || largest || by_size > exact) && beats_exact && fits_in_memory(64 * entries) &&
+          model_.probes(step).usable()) {
         step_ = step;
         size_ -= is_trial && stubborn ? 1 : 0;
         is_comparable_ = false;
