@@ -154,7 +154,8 @@ class Correction {
       // again. One that promises little and gains nothing has met the scatter of the probes.
       const bool confirms = promised < tuning::short_step_gain && size < radius &&
                             square(gained - promised) < settled * promised;
-      const bool is_noise = gained < settled && within_reach - gained < tuning::telling_gain;
+      const double unresolved = tuning::telling_gain + std::min(2 * here_.error, close_);
+      const bool is_noise = gained < settled && within_reach - gained < unresolved;
       radius = gained > promised / 2 ? std::min(2 * radius, tuning::longest_correction)
                                      : size / (gained > 0 ? 1 : 3);
       if (gained > 0) {
