@@ -100,12 +100,10 @@ class PriorSampler::Term {
 
   void merge_points(Locations& at) {
     if (at.points.rows() == 0) return;
-    std::vector<Index> place = first_equal(at.points, Vector::Ones(at.points.cols()));
-    std::vector<Index> distinct;
+    const auto [distinct, place] = distinct_rows(at.points, Vector::Ones(at.points.cols()));
     for (Index i = 0; i < length(place); ++i) {
-      at.noise[place[i]] = std::min(at.noise[place[i]], at.noise[i]);
-      if (place[i] == i) distinct.push_back(i);
-      place[i] = place[i] == i ? length(distinct) - 1 : place[place[i]];
+      double& least = at.noise[distinct[place[i]]];
+      least = std::min(least, at.noise[i]);
     }
     const Index n_cells = at.n_cells();
     for (Index& row : row_) row = row < n_cells ? row : n_cells + place[row - n_cells];

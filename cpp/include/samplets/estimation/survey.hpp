@@ -26,9 +26,7 @@ inline void require_estimation_memory(const MatrixRef& points, const KernelFunct
   const Index dimension = std::min((metric.array() > 0).count(), kernel.dimension());
   const double each = dimension > 1 ? 8 * real(tuning::likelihood_neighbours(dimension)) : 0;
   if (fits_in_memory(each * real(points.rows()))) return;
-  const std::vector<Index> first = first_equal(points, metric);
-  Index sites = 0;
-  for (Index i = 0; i < length(first); ++i) sites += first[i] == i ? 1 : 0;
+  const Index sites = length(distinct_rows(points, metric).rows);
   require_memory(each * real(sites), "estimation",
                  "estimate the kernel and the noise from a sample of the points, and give them to "
                  "GaussianProcess with all");

@@ -57,6 +57,16 @@ SAMPLETS_API std::vector<Index> first_equal(const MatrixRef& points, const Vecto
   return first;
 }
 
+SAMPLETS_API DistinctRows distinct_rows(const MatrixRef& points, const Vector& metric) {
+  DistinctRows found{{}, first_equal(points, metric)};
+  for (Index i = 0; i < points.rows(); ++i) {
+    const Index first = found.index[i];
+    found.index[i] = first == i ? length(found.rows) : found.index[first];
+    if (first == i) found.rows.push_back(i);
+  }
+  return found;
+}
+
 SAMPLETS_API std::vector<Index> first_nearby(const MatrixRef& points) {
   const Tree tree(points, 8, Vector::Ones(points.cols()));
   std::vector<Index> first(points.rows(), -1);

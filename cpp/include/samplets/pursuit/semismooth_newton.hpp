@@ -49,7 +49,7 @@ class SemismoothNewton {
   Index run(double tolerance, double noise, Index max_steps) {
     gradient_ = at_start_;
     for (Index step = 0;; ++step) {
-      const double floor = noise + 8 * epsilon * beta_.norm();
+      const double floor = with_rounding(noise);
       bool optimal = true;
       for (Index j = 0; j < size(); ++j)
         optimal = optimal &&
@@ -63,7 +63,7 @@ class SemismoothNewton {
   /// Lowers the objective without a factor.
   void sweep_only(double noise) {
     gradient_ = at_start_;
-    settle(noise + 8 * epsilon * beta_.norm());
+    settle(with_rounding(noise));
   }
 
   /// c - G β
@@ -71,6 +71,9 @@ class SemismoothNewton {
 
  private:
   Index size() const { return beta_.size(); }
+
+  /// Each entry of the gradient also carries a few roundings of G β.
+  double with_rounding(double noise) const { return noise + 8 * epsilon * beta_.norm(); }
 
   void refresh() { gradient_ = at_start_ - gram_ * (beta_ - start_); }
 

@@ -101,12 +101,7 @@ class KroneckerTerm final : public SummedTerm {
   }
 
   static Distinct distinct(const Points& points, const Vector& axes) {
-    std::vector<Index> index = first_equal(points, axes);
-    std::vector<Index> rows;
-    for (Index i = 0; i < length(index); ++i) {
-      if (index[i] == i) rows.push_back(i);
-      index[i] = index[i] == i ? length(rows) - 1 : index[index[i]];
-    }
+    auto [rows, index] = distinct_rows(points, axes);
     return {select_rows(points, rows), std::move(index)};
   }
 

@@ -74,6 +74,8 @@ class SiteHierarchy {
   bool has_means() const { return n_variables() > n_observations(); }
 
  private:
+  SiteHierarchy(const KernelSystem& system, Means means, const std::vector<int>& variables);
+
   /// As columns.
   Matrix places_of(const Matrix& points) const;
 

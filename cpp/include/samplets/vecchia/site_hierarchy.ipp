@@ -50,10 +50,14 @@ inline std::vector<Index> variable_roots(const MidpointTree& tree,
 }
 
 SAMPLETS_API SiteHierarchy::SiteHierarchy(const KernelSystem& system, Means means)
+    : SiteHierarchy(system, means, variables_of(system)) {}
+
+SAMPLETS_API SiteHierarchy::SiteHierarchy(const KernelSystem& system, Means means,
+                                          const std::vector<int>& variables)
     : space_(balanced_space(system)),
-      tree_(places_of(system.points()), metric(), variables_of(system)),
+      tree_(places_of(system.points()), metric(), variables),
+      roots_(variable_roots(tree_, variables)),
       variable_(tree_.n_inner()) {
-  roots_ = variable_roots(tree_, variables_of(system));
   const Index n = system.size();
   // A centroid reproduces polynomials up to degree 1 only.
   const bool average =

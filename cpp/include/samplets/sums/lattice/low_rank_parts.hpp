@@ -40,13 +40,9 @@ class LowRankParts {
     if (targets != nullptr) all.bottomRows(targets->rows()) = *targets;
     Vector seen = Vector::Zero(all.cols());
     for (const Index a : axes) seen[a] = 1;
-    const std::vector<Index> first = first_equal(all, seen);
-    std::vector<Index> distinct;
+    const auto [distinct, place] = distinct_rows(all, seen);
     place_of_.resize(n);
-    for (Index i = 0; i < n; ++i) {
-      place_of_[i] = first[i] == i ? static_cast<int>(distinct.size()) : place_of_[first[i]];
-      if (first[i] == i) distinct.push_back(i);
-    }
+    for (Index i = 0; i < n; ++i) place_of_[i] = static_cast<int>(place[i]);
     max_rank =
         std::min({max_rank, tuning::largest_rank, tuning::expanded_weights * n / length(distinct)});
     // A sample tells most high ranks at little cost.
