@@ -79,49 +79,16 @@ class Search {
 
   Result finish(Stage& stage) {
     const Index n = problem_.n_sites;
-    const Index usual = limits_.neighbours > 0
-                            ? limits_.neighbours
-                            : tuning::likelihood_neighbours(problem_.family.dimension());
-    Result result;
-    Index neighbours = n <= limits_.exact ? everything() : usual;
-    bool valid = false;
-    bool converged = false;
-    bool was_corrected = false;
-    for (int attempt = 0; attempt < 2 && !valid; ++attempt) {
-      if (attempt > 0) neighbours = n <= limits_.exact_at_need ? everything() : 3 * usual;
-      const bool exact = neighbours == everything();
-      const Likelihood accurate(problem_, theta_, neighbours);
-      std::optional<Likelihood> informant;
-      if (exact && n > tuning::exact_information) informant.emplace(problem_, theta_, usual);
-      const double negligible = !exact ? tuning::settled_gain / 2 : (informant ? 2e-3 : 1e-4);
-      // Corrected estimates are nearer to the true maximum than that of any approximation.
-      const bool resumes = !exact && was_corrected;
-      if (!resumes) {
-        const Minimum found = minimise(accurate.objective(informant ? &*informant : nullptr), box_,
-                                       theta_, negligible);
-        if (found.value == infinity) throw_indefinite_kernel();
-        std::tie(theta_, converged) = std::pair{found.place, found.converged};
-      }
-      stage.report(0.9);
-      Correction correction(problem_, accurate, theta_, limits_.is_rough);
-      Corrected end = exact ? Corrected{theta_, accurate.score(theta_), true}
-                            : (resumes ? correction.resume() : correction.run());
-      was_corrected = end.theta != theta_;
-      theta_ = end.theta;
-      put_long_axes_first(problem_.family, problem_.space, theta_);
-      valid = end.sure;
-      if (informant && std::abs(informant->score(theta_).loss - end.score.loss) >
-                           tuning::informed_misfit * real(n))
-        informant.reset();
-      if (!end.information || end.theta != theta_)  // the axes may have changed places
-        end.information = (informant ? *informant : accurate).information(theta_);
-      result = {std::move(end.score), std::move(*end.information), {}};
-      result.info.converged = converged;
-      result.info.likelihood = exact ? "exact" : "vecchia";
+    Index neighbours = n <= limits_.exact ? everything() : usual_neighbours();
+    Attempt last = attempt(neighbours, nullptr, stage);
+    if (!last.is_sure) {
+      neighbours = n <= limits_.exact_at_need ? everything() : 3 * usual_neighbours();
+      last = attempt(neighbours, &last, stage);
     }
 
+    Result result = std::move(last.result);
     EstimationInfo& info = result.info;
-    if (!valid) {
+    if (!last.is_sure) {
       info.warning =
           message("the estimates may be off: with ", neighbours,
                   " neighbours, the approximate likelihood is too far from the true one to be "
@@ -142,7 +109,56 @@ class Search {
   }
 
  private:
+  struct Attempt {
+    Result result;
+    bool is_sure;
+    bool was_corrected;
+  };
+
   Index everything() const { return 2 * problem_.n_sites + 8; }
+
+  Index usual_neighbours() const {
+    return limits_.neighbours > 0 ? limits_.neighbours
+                                  : tuning::likelihood_neighbours(problem_.family.dimension());
+  }
+
+  /// Steps 2 and 3, with so many neighbours. An attempt with fewer may have `failed`.
+  Attempt attempt(Index neighbours, const Attempt* failed, Stage& stage) {
+    const Index n = problem_.n_sites;
+    const bool exact = neighbours == everything();
+    const Likelihood accurate(problem_, theta_, neighbours);
+    std::optional<Likelihood> informant;
+    if (exact && n > tuning::exact_information)
+      informant.emplace(problem_, theta_, usual_neighbours());
+    // Corrected estimates are nearer to the true maximum than that of any approximation.
+    const bool resumes = !exact && failed != nullptr && failed->was_corrected;
+    EstimationInfo info;
+    info.likelihood = exact ? "exact" : "vecchia";
+    if (resumes) {
+      info.converged = failed->result.info.converged;
+    } else {
+      const double negligible = !exact ? tuning::settled_gain / 2 : (informant ? 2e-3 : 1e-4);
+      const Minimum found =
+          minimise(accurate.objective(informant ? &*informant : nullptr), box_, theta_, negligible);
+      if (found.value == infinity) throw_indefinite_kernel();
+      std::tie(theta_, info.converged) = std::pair{found.place, found.converged};
+    }
+    stage.report(0.9);
+    Correction correction(problem_, accurate, theta_, limits_.is_rough);
+    Corrected end = exact ? Corrected{theta_, accurate.score(theta_), true}
+                          : (resumes ? correction.resume() : correction.run());
+    const bool was_corrected = end.theta != theta_;
+    theta_ = end.theta;
+    put_long_axes_first(problem_.family, problem_.space, theta_);
+    if (informant && std::abs(informant->score(theta_).loss - end.score.loss) >
+                         tuning::informed_misfit * real(n))
+      informant.reset();
+    if (!end.information || end.theta != theta_)  // the axes may have changed places
+      end.information = (informant ? *informant : accurate).information(theta_);
+    return {{std::move(end.score), std::move(*end.information), std::move(info)},
+            end.sure,
+            was_corrected};
+  }
 
   void plan_cheaply() {
     cheap_.emplace(problem_, theta_, tuning::search_neighbours(problem_.family.dimension()),

@@ -46,12 +46,14 @@ class TrueModel {
     gradient_ = product(duals.topLeftCorner(p, steps.cols()), slopes);
     information_ =
         product(product(duals, information), duals.transpose()) + usual_share * usual_information;
+    Matrix of_penalty = Matrix::Zero(p, p);  // `curvature` adds it, so no information may hold it
+    problem.penalty.add_curvature(theta, of_penalty);
     std::optional<Vector> approximate;
     for (Index i = 0; i < theta.size(); ++i) {
       if (!box_.at_lower(theta, i) && !box_.at_upper(theta, i)) continue;
       if (!approximate) approximate = likelihood.gradient(theta);
       gradient_[i] = (*approximate)[i];
-      information_(i, i) += usual(i, i);
+      information_(i, i) += usual(i, i) - of_penalty(i, i);
     }
     curvature_ = likelihood.curvature(theta, information_);
     curvature_.diagonal().array() += 1 / square(tuning::longest_correction);  // idle ones stay
