@@ -49,6 +49,33 @@ def test_relief_is_covered_in_each_fifth_by_roughness():
     assert_allclose(local.cross_validate(5).coverage_by_roughness, 0.94, atol=0.04)
 
 
+def test_local_deviations_do_not_depend_on_the_order_of_the_sites():
+    # These points lie on a grid, so a tiny shift breaks the ties of the ordering in another way.
+    x, y = load_relief()
+    alps = np.all((x >= [4, 43]) & (x <= [18, 50]), axis=1)
+    x, y = x[alps], y[alps]
+    shifts = 1e-10 * np.random.default_rng(0).standard_normal((4, 2600, 2))
+    fits = [samplets.krige(x[:2600] + shift, y[:2600], Exponential()) for shift in shifts]
+    assert all(gp.local_scale for gp in fits)
+    first, *others = (gp.predict(x[2600:], True)[1] for gp in fits)
+    assert np.quantile(np.abs(np.log(others / first)), 0.9) < 0.1
+
+
+@pytest.mark.parametrize("count", [5, 300])
+def test_a_hidden_value_does_not_widen_its_own_interval(uneven, count):
+    x, folds = uniform(1500, 2), np.arange(1500) % count
+    y, hidden = amplitude(x) * draw(x), folds == 0
+    plain, changed = (
+        GaussianProcess(x, values, uneven.kernel, uneven.noise, 0).cross_validate(folds)
+        for values in (y, y + 50 * hidden)
+    )
+    assert_allclose(changed.roughness[hidden], plain.roughness[hidden], rtol=1e-6)
+    assert np.any(changed.roughness > 2 * plain.roughness)
+    # The local scale is a power of such a roughness.
+    local = uneven.cross_validate(folds)
+    assert np.corrcoef(np.log(local.std / plain.std), np.log(local.roughness))[0, 1] > 0.99
+
+
 def test_even_fields_get_no_local_scale():
     x = uniform(300, 2)
     fits = (samplets.krige(x, draw(x, seed), Exponential(), transform=None) for seed in range(30))

@@ -7,8 +7,11 @@
 namespace samplets::detail::tuning {
 
 /// A local scale chooses its `Roughness::Window` among these. [krige; accuracy]
-inline constexpr std::array<Index, 3> scale_neighbours{16, 48, 144};
+inline constexpr std::array<Index, 3> scale_neighbours{24, 60, 144};
 inline constexpr std::array<double, 2> finer_gaps{3, 20};
+
+/// Above 1, a power undoes the smoothing of the roughness by its window. [krige; accuracy]
+inline constexpr double largest_scale_power = 1.3;
 
 /// The gain in log-likelihood up to which a field counts as even. About one in a hundred even
 /// fields gains more. [tests/gp; accuracy]
@@ -36,18 +39,15 @@ class LocalScale {
     double factor = 1;
   };
 
-  /// Whether a target may use a site.
-  using Uses = std::function<bool(Index target, Index site)>;
+  LocalScale(FeatureSpace space, Roughness roughness, Settings settings)
+      : space_(std::move(space)), roughness_(std::move(roughness)), settings_(settings) {}
 
-  LocalScale(FeatureSpace space, const Matrix& places, Vector gaps, Vector sizes, Settings settings)
-      : space_(std::move(space)),
-        roughness_(places, std::move(gaps), std::move(sizes)),
-        settings_(settings) {}
+  /// For one column, from its innovations.
+  LocalScale(const LocalResiduals& residuals, Index column, Settings settings)
+      : LocalScale(residuals.space, by_innovations(residuals, column), settings) {}
 
-  /// For one column. It is 1 everywhere until `choose` is called.
-  LocalScale(const LocalResiduals& residuals, Index column)
-      : LocalScale(residuals.space, residuals.places, residuals.gaps,
-                   residuals.innovations.standardised.row(column).cwiseAbs(), {}) {}
+  /// It is 1 everywhere until `choose` is called.
+  LocalScale(const LocalResiduals& residuals, Index column) : LocalScale(residuals, column, {}) {}
 
   const Settings& settings() const { return settings_; }
   const Roughness& roughness() const { return roughness_; }
@@ -68,10 +68,9 @@ class LocalScale {
     const auto improves = [&](const Roughness::Window& window) {
       const Eigen::ArrayXd logs = at_sites(places, sample, window).array().log();
       const double before = gain;
-      for (int step = 1; step <= 13; ++step) {
-        const double found = even - loss(logs, step / 10.0);
-        if (found > gain) std::tie(gain, settings_.power) = std::pair{found, step / 10.0};
-      }
+      const double power = best_power([&](double tried) { return loss(logs, tried); });
+      const double found = even - loss(logs, power);
+      if (found > gain) std::tie(gain, settings_.power) = std::pair{found, power};
       if (gain > before) std::tie(best, settings_.window) = std::pair{logs, window};
       return gain > before;
     };
@@ -90,9 +89,15 @@ class LocalScale {
         std::sqrt(scaled.min(tuning::winsorised_error * scaled.mean()).square().mean());
   }
 
+  /// Only after `choose`: a leave-one-out error holds its neighbours' values, and so would give
+  /// away their innovations.
+  void use_left_out(const LocalResiduals& residuals, Index column) {
+    roughness_.use_left_out(residuals.left_out.standardised.row(column).cwiseAbs());
+  }
+
   /// At the sites of a kernel.
-  Vector operator()(const Matrix& sites, const Uses& uses = nullptr) const {
-    return is_even() ? Vector::Ones(sites.rows()) : scale_of(roughness_at(sites, uses, true));
+  Vector operator()(const Matrix& sites) const {
+    return is_even() ? Vector::Ones(sites.rows()) : scale_of(roughness_at(sites, true));
   }
 
   /// The factor for each of these innovations, from the others.
@@ -102,17 +107,16 @@ class LocalScale {
   }
 
   /// With `by_gap`, at the scale of each one's gap; and else from the nearest sites of any scale.
-  Vector roughness_at(const Matrix& sites, const Uses& uses, bool by_gap) const {
+  Vector roughness_at(const Matrix& sites, bool by_gap) const {
     Vector result(sites.rows());
     parallel_ranges(sites.rows(), grain, [&](Index first, Index count) {
       const Matrix places = LocalResiduals::places_in(space_, sites.middleRows(first, count));
       Neighbours nearest;
       Vector place;
       for (Index i = 0; i < count; ++i) {
-        const auto usable = [&](Index site) { return !uses || uses(first + i, site); };
         place = places.row(i);
-        const double gap = by_gap ? roughness_.gap(place, usable, nearest) : 0;
-        result[first + i] = roughness_(place, gap, settings_.window, usable, nearest);
+        const double gap = by_gap ? roughness_.gap(place, nearest) : 0;
+        result[first + i] = roughness_(place, gap, settings_.window, nearest);
       }
     });
     return result;
@@ -120,6 +124,25 @@ class LocalScale {
 
  private:
   static constexpr Index grain = 128;
+
+  static Roughness by_innovations(const LocalResiduals& residuals, Index column) {
+    const Vector sizes = residuals.innovations.standardised.row(column).cwiseAbs();
+    return {residuals.places, residuals.gaps, sizes, sizes};
+  }
+
+  /// By bisection on the slope of the loss, which is convex. A coarse choice would move the
+  /// deviations on plains in large steps.
+  template <class Loss>
+  static double best_power(const Loss& loss) {
+    constexpr double resolution = 0.005;
+    double lower = 0;
+    double upper = tuning::largest_scale_power;
+    while (upper - lower > 2 * resolution) {
+      const double middle = (lower + upper) / 2;
+      (loss(middle + resolution) < loss(middle - resolution) ? lower : upper) = middle;
+    }
+    return (lower + upper) / 2;
+  }
 
   Vector scale_of(const Vector& roughness) const {
     return settings_.factor * roughness.array().pow(settings_.power);
@@ -142,9 +165,8 @@ class LocalScale {
     parallel_ranges(result.size(), grain, [&](Index first, Index count) {
       Neighbours nearest;
       for (Index i = first; i < first + count; ++i) {
-        const auto others = [&](Index site) { return site != sites[i]; };
-        result[i] =
-            roughness_(places.row(sites[i]), roughness_.gaps()[sites[i]], window, others, nearest);
+        result[i] = roughness_(places.row(sites[i]), roughness_.gaps()[sites[i]], window, nearest,
+                               sites[i]);
       }
     });
     return result;

@@ -73,27 +73,29 @@ inline Vector downweighted_noise(const Table& table, const Vector& noise, const 
   return each;
 }
 
-/// Downweighted outliers tell nothing of the roughness.
-inline LocalResiduals local_residuals(const Model& model, Index part) {
-  LocalResiduals residuals(model.data(part).system, process_values(model, part),
-                           model.trend(part).basis());
-  if (!model.outliers_are_downweighted) return residuals;
+/// The sites of a part's downweighted outliers, which tell nothing of the roughness.
+inline std::vector<Index> downweighted_sites(const Model& model, Index part) {
+  if (!model.outliers_are_downweighted) return {};
   std::vector<bool> is_outlier(model.n_rows);
   for (const Index row : model.outliers) is_outlier[row] = true;
+  std::vector<Index> sites;
   for (Index i = 0; i < length(model.parts[part].rows); ++i) {
     if (is_outlier[model.kept[model.parts[part].rows[i]]])
-      residuals.gaps[model.data(part).site_of[i]] = -1;
+      sites.push_back(model.data(part).site_of[i]);
   }
-  return residuals;
+  return sites;
 }
 
 inline void add_local_scales(Model& model) {
   for (Index p = 0; p < length(model.parts); ++p) {
-    const LocalResiduals residuals = local_residuals(model, p);
+    LocalResiduals residuals(model.data(p).system, process_values(model, p),
+                             model.trend(p).basis());
+    for (const Index site : downweighted_sites(model, p)) residuals.gaps[site] = -1;
     for (Index j = 0; j < length(model.parts[p].columns); ++j) {
       auto scale = std::make_shared<LocalScale>(residuals, j);
       scale->choose(residuals.places);
       if (scale->is_even()) continue;
+      scale->use_left_out(residuals, j);
       model.local_scales.resize(model.n_columns());
       model.local_scales[model.parts[p].columns[j]] = std::move(scale);
     }

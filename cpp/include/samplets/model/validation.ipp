@@ -1,8 +1,8 @@
 #pragma once
 
 #include "samplets/core/checked.hpp"
+#include "samplets/model/held_out_roughness.hpp"
 #include "samplets/model/marginal.hpp"
-#include "samplets/model/screening.hpp"
 
 namespace samplets {
 namespace detail {
@@ -60,28 +60,26 @@ class Validator {
     }
     const GaussianProcess::LeaveOneOut found = held_out(p, folds);
     const Observations& data = model_.data(p);
-    const Matrix sites = select_rows(data.system.points(), data.site_of);
     IndexVector site_folds(data.system.size());
     for (Index i = 0; i < folds.size(); ++i) site_folds[data.site_of[i]] = folds[i];
-    const LocalScale::Uses others = [&](Index i, Index site) {
-      return site_folds[site] != folds[i];
-    };
-    std::optional<LocalResiduals> local;
-    if (labels_) local = local_residuals(model_, p);
+    const auto is_scaled = [&](Index column) { return model_.local_scale(column) != nullptr; };
+    std::optional<HeldOutRoughness> local;
+    if (labels_ || std::any_of(columns.begin(), columns.end(), is_scaled))
+      local.emplace(model_, p, site_folds);
     const Matrix observed = model_.joint ? select_rows(model_.joint->data().values.col(p), rows)
                                          : model_.processes[p].values();
     for (Index j = 0; j < length(columns); ++j) {
       Vector variance = found.variance;
-      if (const LocalScale* scale = model_.local_scale(columns[j])) {
+      if (local && is_scaled(columns[j])) {
         Vector known = select_rows(data.system.smoothing, data.site_of).cwiseMin(variance);
         if (model_.scales_noise) known.setZero();
-        variance = known + (variance - known).cwiseProduct((*scale)(sites, others).cwiseAbs2());
+        const Vector scales = select_rows(local->scales.col(j), data.site_of);
+        variance = known + (variance - known).cwiseProduct(scales.cwiseAbs2());
       }
       const Vector covered = score(rows, columns[j], observed.col(j), found.residuals.col(j),
                                    square(model_.scales[columns[j]]) * variance);
-      if (local)
-        classify(rows, columns[j], LocalScale(*local, j).roughness_at(sites, others, false),
-                 covered);
+      if (local && labels_)
+        classify(rows, columns[j], select_rows(local->roughness.col(j), data.site_of), covered);
     }
   }
 

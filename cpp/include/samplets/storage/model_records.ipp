@@ -112,7 +112,8 @@ SAMPLETS_API Record treatment_record(const Model& model) {
                       Matrix(Eigen::Vector3d(scale->settings().window.finer_gaps,
                                              scale->settings().power, scale->settings().factor))},
                      {name + "_gaps", Matrix(scale->roughness().gaps())},
-                     {name + "_sizes", Matrix(scale->roughness().sizes())}});
+                     {name + "_sizes", Matrix(scale->roughness().sizes())},
+                     {name + "_finest", Matrix(scale->roughness().finest())}});
     }
   }
   return record;
@@ -150,11 +151,15 @@ inline void read_treatment(const RecordReader& in, Model& model) {
     const FeatureSpace space = balanced_space(system);
     const Vector numbers = in.non_negative(name + "_numbers", 3);
     RecordReader::check(numbers[0] > 0, name);
+    const auto sizes = [&](const char* kind) {
+      return in.non_negative(name + kind, system.size());
+    };
     model.local_scales.resize(model.n_columns());
     model.local_scales[j] = std::make_shared<const LocalScale>(
-        space, LocalResiduals::places_in(space, system.points()),
-        in.matrix(name + "_gaps", system.size(), 1),
-        in.non_negative(name + "_sizes", system.size()),
+        space,
+        Roughness(LocalResiduals::places_in(space, system.points()),
+                  in.matrix(name + "_gaps", system.size(), 1), sizes("_sizes"),
+                  sizes(in.has(name + "_finest") ? "_finest" : "_sizes")),
         LocalScale::Settings{
             {in.integer(name, 1, RecordReader::huge), numbers[0]}, numbers[1], numbers[2]});
   }
