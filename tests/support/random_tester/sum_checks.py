@@ -35,7 +35,9 @@ def residual(case, gp, rng):
     for group in case.groups:
         weights = gp.mean.coefficients[np.ix_(group.rows, group.columns)]
         rest = group.oracle.project(group.values - group.oracle.apply(weights))
-        yield "residual", rms(rest) / (case.rtol * group.spread + group.oracle.rounding(weights))
+        # Taking off a trend that explains nearly all leaves the rounding of the values.
+        rounding = group.oracle.rounding(weights) + 8 * EPSILON * rms(group.values)
+        yield "residual", rms(rest) / (case.rtol * group.spread + rounding)
 
 
 def _own_expansion(case, gp, group):
