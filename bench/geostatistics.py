@@ -73,5 +73,7 @@ def variograms(bench: Bench) -> None:
     theirs = bench.peer(f"{job}: GSTools", exact_variogram, False)
     bench.compare(job, ours, theirs, "s")
     if theirs is not None:
-        bench.report(job, {"equal counts": ours["sample"] == theirs["sample"]})
+        # The points lie on a grid, so a few pairs are on an edge and may round either way.
+        apart = np.abs(np.subtract(ours["sample"], theirs["sample"])).sum()
+        bench.report(job, {"counts apart": apart / np.sum(theirs["sample"])})
     bench.measure("variogram, 1e6", sampled_variogram)
