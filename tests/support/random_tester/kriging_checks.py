@@ -251,6 +251,11 @@ def chosen_model(case, gp, rng):
     shares = np.mean(quantiles > y.mean(), axis=1)
     yield "chosen exceedance", np.abs(model.exceedance(limit=y.mean(), **at) - shares) / 0.003
     yield "chosen sign", 0.0 if y.min() <= 0 or mean.min() > 0 or not model.transform else np.inf
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        found = model.cross_validate(4)
+    is_sound = np.all(found.std >= 0) and np.all(found.roughness > 0)  # which NaN is not
+    yield "chosen validation", 0.0 if is_sound else np.inf
 
 
 def estimation(case, gp, rng):
