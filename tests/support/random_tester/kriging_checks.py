@@ -148,6 +148,16 @@ def leave_one_out(case, gp, rng):
             yield f"leave-one-out {what}", excess
 
 
+def _refitted(case, group, held):
+    """Residuals and variances. A block of the inverse would lose them among near duplicates."""
+    rest, k = case.oracle(group.rows[~held]), group.oracle.k[held]
+    weights, trend = rest.fit(group.values[~held])
+    terms = case.terms(group.oracle.x[held])
+    covariance = rest.predict(k[:, held], k[:, ~held], terms)[0]
+    noise = np.broadcast_to(case.noise, case.n)[group.rows[held]]
+    return group.values[held] - k[:, ~held] @ weights - terms @ trend, covariance.diagonal() + noise
+
+
 def cross_validation(case, gp, rng):
     if not 100 <= case.n <= 2500:
         return
@@ -156,9 +166,8 @@ def cross_validation(case, gp, rng):
     for group in case.groups:
         exact, variance = np.empty_like(group.values), np.empty(len(group.rows))
         for label in np.unique(labels):
-            rows = np.flatnonzero(labels[group.rows] == label)
-            covariance = np.linalg.inv(group.oracle.precision(rows))
-            exact[rows], variance[rows] = covariance @ group.fit[0][rows], covariance.diagonal()
+            held = labels[group.rows] == label
+            exact[held], variance[held] = _refitted(case, group, held)
         cells = np.ix_(group.rows, group.columns)
         allowed = _mean_allowed(case, group, exact)
         yield "fold residual", rms(found.residuals[cells] - exact) / allowed

@@ -78,13 +78,10 @@ class Oracle:
     def inverse_factor(self):
         return scipy.linalg.lapack.dtrtri(self.lower, lower=1)[0]
 
-    def precision(self, rows=None):
-        """A block of the matrix that gives the weights from the values; or its whole diagonal."""
-        if rows is None:
-            diagonal = np.einsum("ij,ij->j", self.inverse_factor, self.inverse_factor)
-            return diagonal - np.sum(self.q**2, axis=1) / self.size
-        columns = self.inverse_factor[:, rows]
-        return columns.T @ columns - self.q[rows] @ self.q[rows].T / self.size
+    def precision(self):
+        """The diagonal of the matrix that gives the weights from the values."""
+        diagonal = np.einsum("ij,ij->j", self.inverse_factor, self.inverse_factor)
+        return diagonal - np.sum(self.q**2, axis=1) / self.size
 
     def trend_covariance(self):
         """Of the coefficients of Q."""
