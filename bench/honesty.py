@@ -16,7 +16,7 @@ from samplets.datasets import load_relief
 R_LIBRARY = Path("/usr/lib/R/site-library")  # Debian's r-cran-sp and r-cran-gstat
 LEVELS = (np.arange(100) + 0.5) / 100
 MOST_TARGETS = 20_000
-MOST_FOR_PYKRIGE = 6000  # its variogram takes all pairs
+MOST_FOR_PYKRIGE = 1000  # in three dimensions it always solves one system for each point
 # The package, file, table, coordinates and values of the textbook surveys.
 TEXTBOOK = {
     "Meuse zinc": ("sp", "meuse", "meuse", ["x", "y"], "zinc"),
