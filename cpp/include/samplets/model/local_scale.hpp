@@ -67,12 +67,12 @@ class LocalScale {
     Eigen::ArrayXd best;
     const auto improves = [&](const Roughness::Window& window) {
       const Eigen::ArrayXd logs = at_sites(places, sample, window).array().log();
-      const double before = gain;
       const double power = best_power([&](double tried) { return loss(logs, tried); });
       const double found = even - loss(logs, power);
-      if (found > gain) std::tie(gain, settings_.power) = std::pair{found, power};
-      if (gain > before) std::tie(best, settings_.window) = std::pair{logs, window};
-      return gain > before;
+      if (!(found > gain)) return false;
+      std::tie(gain, best) = std::pair{found, logs};
+      std::tie(settings_.power, settings_.window) = std::pair{power, window};
+      return true;
     };
     for (const Index count : tuning::scale_neighbours) {
       if (!improves({count, tuning::finer_gaps[0]}) && !is_even()) break;
